@@ -1,46 +1,15 @@
-"""A scenario with every series read or drawn: all that a model needs."""
+"""From a scenario to the data of its run: groups, series, the feeder's customers, then uncertainty."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-from .arrays import Array
 from .clock import Clock
 from .errors import ScenarioError
 from .groups import expand
 from .places import on_flat_map
-from .schema.agent import AgentSpec
+from .run_data import REACTIVE, AgentInputs, Inputs
 from .schema.scenario import Scenario
 from .series import SeriesResolver
 from .uncertainty import with_uncertainty
 
-if TYPE_CHECKING:
-    from .feeder.circuit import Feeder
-
-REACTIVE = "reactive_kvar"  # the further series of an agent that a feeder made
-
-
-@dataclass(frozen=True)
-class AgentInputs:
-    """One agent's private data.
-
-    `series` is keyed like the scenario (`load`, `grid.import_price`). Each array spans the clock's timeline,
-    and is NaN only where the past is unknown.
-    """
-
-    spec: AgentSpec
-    series: dict[str, Array]
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The data of a run. `series` holds those that belong to no one agent, such as `grid.import_price`."""
-
-    scenario: Scenario
-    clock: Clock
-    series: dict[str, Array]
-    agents: list[AgentInputs]
-    notices: tuple[str, ...] = ()  # what the user should know about how the data were read
-    feeder: "Feeder | None" = None
+__all__ = ["REACTIVE", "AgentInputs", "Inputs", "resolve"]
 
 
 def resolve(scenario: Scenario) -> Inputs:

@@ -5,7 +5,7 @@ What comes out is the truth of the run. Agents forecast it from its past, as the
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +15,13 @@ from .errors import ScenarioError, within
 from .noise import Field, wandering
 from .profiles.calendar import noise
 from .resampling import drawn_entries
+from .run_data import Inputs
 from .schema.base import Spec
 from .schema.scenario import Scenario
 from .schema.tariff import TariffSeries
 from .schema.uncertainty import AgentNoiseSpec, PriceNoiseSpec, ResampledDaysSpec
 
-if TYPE_CHECKING:
-    from .inputs import Inputs
-
-Read = Callable[[Scenario], "Inputs"]
+Read = Callable[[Scenario], Inputs]
 
 AGENT_SERIES = {
     "load": ("load", "flexible_demand.ideal", "reactive_kvar"),
@@ -35,7 +33,7 @@ _EXPORT = ("grid.export_price", "retailer.wholesale_sell_price")
 _PRICES = {"import": _IMPORT, "export": _EXPORT, "both": _IMPORT + _EXPORT}
 
 
-def with_uncertainty(inputs: "Inputs", read: Read) -> "Inputs":
+def with_uncertainty(inputs: Inputs, read: Read) -> Inputs:
     """The data as this seed changes them. `read` gives a scenario's data as stated."""
     scenario, spec = inputs.scenario, inputs.scenario.uncertainty
     if spec is None:
@@ -61,7 +59,7 @@ def _scaled(series: dict[str, Array], keys: tuple[str, ...], factor: Array) -> d
     return series | {key: _frozen(series[key] * factor) for key in keys if key in series}
 
 
-def _with_agent_noise(inputs: "Inputs", spec: AgentNoiseSpec, kind: str) -> "Inputs":
+def _with_agent_noise(inputs: Inputs, spec: AgentNoiseSpec, kind: str) -> Inputs:
     keys, field = AGENT_SERIES[kind], Field(spec, inputs.clock, inputs.scenario.seed, kind)
     owners = [row for row, own in enumerate(inputs.agents) if own.series.keys() & keys]
     if not owners:
@@ -77,14 +75,14 @@ def _with_agent_noise(inputs: "Inputs", spec: AgentNoiseSpec, kind: str) -> "Inp
     return replace(inputs, agents=agents)
 
 
-def _with_price_noise(inputs: "Inputs", spec: PriceNoiseSpec) -> "Inputs":
+def _with_price_noise(inputs: Inputs, spec: PriceNoiseSpec) -> Inputs:
     normal = wandering(inputs.clock, spec.memory_hours, inputs.scenario.seed, "price")[:, 0]
     keys, factor = _PRICES[spec.applies_to], noise(normal, spec.deviation)
     agents = [replace(own, series=_scaled(own.series, keys, factor)) for own in inputs.agents]
     return replace(inputs, series=_scaled(inputs.series, keys, factor), agents=agents)
 
 
-def _resampled(inputs: "Inputs", spec: ResampledDaysSpec, read: Read) -> "Inputs":
+def _resampled(inputs: Inputs, spec: ResampledDaysSpec, read: Read) -> Inputs:
     """The days before the run stay as they were, and so do tariffs that the calendar fixes."""
     pool = _pool(inputs, spec, read)
     entries = drawn_entries(spec, inputs.clock, pool.clock, inputs.scenario.seed)
@@ -107,7 +105,7 @@ def _resampled(inputs: "Inputs", spec: ResampledDaysSpec, read: Read) -> "Inputs
     return replace(inputs, series=series, agents=agents, notices=(*inputs.notices, *notices))
 
 
-def _pool(inputs: "Inputs", spec: ResampledDaysSpec, read: Read) -> "Inputs":
+def _pool(inputs: Inputs, spec: ResampledDaysSpec, read: Read) -> Inputs:
     if spec.first is None or spec.last is None:
         return inputs
     scenario, days = inputs.scenario, (spec.last - spec.first).days + 1

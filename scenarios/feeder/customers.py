@@ -9,6 +9,13 @@ from ..errors import ScenarioError
 
 SIGNS = {"load": 1, "sgen": -1, "gen": -1, "storage": 1}  # of the power drawn
 CONSTANT = ""  # in place of a profile's name
+# SimBench gives a village's generation and its storage one name, so a name holds only within its kind.
+_PROFILE_TABLES = {
+    "load": ("load",),
+    "sgen": ("powerplants", "renewables"),
+    "gen": ("powerplants", "renewables"),
+    "storage": ("storage",),
+}
 _FIGURES = (
     "p_mw", "q_mvar", "scaling", "sn_mva", "min_p_mw", "max_p_mw", "min_e_mwh", "max_e_mwh", "soc_percent",
     "efficiency_percent", "self-discharge_percent_per_day",
@@ -33,7 +40,7 @@ def _of_kind(net: Any, kind: str) -> pd.DataFrame:
     if len(unknown := table.index[~np.isfinite(factor * figures["p_mw"])]):
         raise ScenarioError(f"{kind} {unknown[0]} has no p_mw or no scaling; give it both")
     named = table.reindex(columns=["profile"])["profile"]
-    names = [CONSTANT if pd.isna(name) else str(name) for name in named]
+    names = [CONSTANT if pd.isna(name) else f"{kind}/{name}" for name in named]
     active, reactive = ("_pload", "_qload") if kind == "load" else ("", "")
     efficiency = figures["efficiency_percent"]
     columns = {
@@ -65,18 +72,15 @@ def customer_notices(net: Any) -> list[str]:
 
 
 def profile_table(net: Any, customers: pd.DataFrame) -> pd.DataFrame:
-    """The profiles that the customers name, with their `time`. Empty if they name none."""
+    """The profiles that the customers name, as `kind/name`, with their `time`. Empty if they name none."""
     wanted = sorted({*customers["kw_profile"], *customers["kvar_profile"]} - {CONSTANT})
     if not wanted:
         return pd.DataFrame()
-    tables = [table for table in net.get("profiles", {}).values() if table.columns.isin(wanted).any()]
-    columns = {name: table[name].to_numpy(float) for table in tables for name in wanted if name in table}
-    for name in wanted:
-        if name not in columns or not np.isfinite(columns[name]).all():
-            raise ScenarioError(
-                f"the profile {name!r} is missing from net.profiles, or has gaps; "
-                "complete it, or clear the `profile` of those that name it"
-            )
+    tables, columns = [], {}
+    for key in wanted:
+        kind, name = key.split("/", 1)
+        tables.append(_table_holding(net.get("profiles", {}), kind, name))
+        columns[key] = tables[-1][name].to_numpy(float)
     if not all("time" in table and table["time"].equals(tables[0]["time"]) for table in tables):
         raise ScenarioError("the tables of net.profiles differ in their times; give all one column `time`")
     try:
@@ -84,3 +88,20 @@ def profile_table(net: Any, customers: pd.DataFrame) -> pd.DataFrame:
     except ValueError:
         raise ScenarioError("net.profiles has a `time` that is unreadable; write 31.01.2016 23:45") from None
     return pd.DataFrame({"time": time.to_numpy(), **columns})
+
+
+def _table_holding(tables: dict[str, pd.DataFrame], kind: str, name: str) -> pd.DataFrame:
+    """The kind's own table with that profile or, failing that, any other, if those that hold it agree."""
+    holders = [label for label, table in tables.items() if name in table]
+    holders = [label for label in _PROFILE_TABLES[kind] if label in holders][:1] or holders
+    if not holders or not np.isfinite(tables[holders[0]][name].to_numpy(float)).all():
+        raise ScenarioError(
+            f"the profile {name!r} is missing from net.profiles, or has gaps; "
+            "complete it, or clear the `profile` of those that name it"
+        )
+    if not all(tables[label][name].equals(tables[holders[0]][name]) for label in holders):
+        raise ScenarioError(
+            f"the tables {' and '.join(holders)} of net.profiles differ on the profile {name!r}; "
+            f"put that of the {kind} in a table named {_PROFILE_TABLES[kind][-1]!r}"
+        )
+    return tables[holders[0]]

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array, csr_array
 from .. import limits
 from ..arrays import Array
 from ..errors import ScenarioError, within
-from ..inputs import REACTIVE, AgentInputs, Inputs
 from ..randomness import stream
+from ..run_data import REACTIVE, AgentInputs, Inputs
 from ..schema.agent import AgentSpec
 from ..schema.devices import BatterySpec
 from ..schema.feeder import FeederSpec

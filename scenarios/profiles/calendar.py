@@ -57,21 +57,28 @@ def _offsets(seconds: Indices, zone: tzinfo) -> Indices:
     return wall.to_numpy().astype("datetime64[s]").astype(np.int64) - seconds
 
 
-def _standard_offset(start: int, zone: tzinfo) -> int:
-    return int(_offsets(start + np.array([0, 182 * DAY_SECONDS]), zone).min())
+def _standard_offsets(seconds: Indices, zone: tzinfo) -> Indices:
+    """The same without summer time: the least offset of each instant's calendar year.
+
+    The zone's own `dst` would not do, since some zones count their winter as negative summer time.
+    """
+    years, which = np.unique(seconds.astype("datetime64[s]").astype("datetime64[Y]"), return_inverse=True)
+    days = years.astype("datetime64[s]").astype(np.int64)[:, None] + DAY_SECONDS * np.arange(365)
+    return _offsets(days.ravel(), zone).reshape(days.shape).min(axis=1)[which]
 
 
 @lru_cache(maxsize=16)
 def _calendar(start: int, slots: int, step: int, zone: tzinfo, parts: int, summer_time: bool) -> Calendar:
     slot_edges = start + step * np.arange(slots + 1)
-    offsets = np.unique(_offsets(slot_edges, zone)) if summer_time else [_standard_offset(start, zone)]
+    offsets_at = _offsets if summer_time else _standard_offsets
+    offsets = np.unique(offsets_at(slot_edges, zone))
     # Cut the timeline wherever a slot or a part of the day may begin; each piece then lies in one of each.
     part = DAY_SECONDS / parts
     cuts = np.arange((start - DAY_SECONDS) // part, (slot_edges[-1] + DAY_SECONDS) // part) * part
     edges = np.unique(np.concatenate([slot_edges, *(cuts - offset for offset in offsets)]))
     edges = edges[(edges >= start) & (edges <= slot_edges[-1])]
     middles = (edges[:-1] + edges[1:]) / 2
-    wall = middles + (_offsets(middles.astype(np.int64), zone) if summer_time else offsets[0])
+    wall = middles + offsets_at(middles.astype(np.int64), zone)
     cells = (wall // part).astype(np.int64)
     dates = np.arange(cells.min() // parts, cells.max() // parts + 1)
     first_pieces = np.searchsorted(edges, slot_edges[:-1])

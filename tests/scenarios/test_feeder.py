@@ -10,6 +10,8 @@ from peerwatt.network.topology import build_links
 from peerwatt.scenarios.errors import ScenarioError
 from peerwatt.scenarios.inputs import resolve
 
+FLAT = {"name": "flat", "bus": 3}
+
 
 @pytest.fixture(scope="module")
 def plain():
@@ -49,6 +51,25 @@ def test_each_bus_with_customers_is_an_agent_whose_energy_is_kept(base, plain):
     assert np.isnan(load_kw[: inputs.clock.past]).all()
     fine = resolve(peerwatt.load(base, {"time.step_minutes": 5, "time.slots": 3}))
     assert fine.agents[0].series["load"][-3:] == pytest.approx(10 * plain.profiles["load"]["load0_pload"][0])
+
+
+def test_a_generator_and_a_store_whose_profiles_share_a_name_each_get_their_own(net, tmp_path):
+    pp.create_storage(net, 2, 0.003, 0.01, profile="sgen0")
+    net.profiles["storage"] = net.profiles["renewables"].assign(sgen0=0.5)
+    feeder = resolve(scenario(net, tmp_path, {"customers": "background"}, agents=[FLAT], minutes=15)).feeder
+    drawn_kw = (feeder.background_kva @ feeder.background_factors).real[feeder.circuit.nodes_of([2, 4]), 0]
+    first = {name: table.iloc[0] for name, table in net.profiles.items()}
+    expected_kw = [10 * first["load"]["load0_pload"] + 3 * 0.5, -20 * first["renewables"]["sgen0"]]
+    assert drawn_kw == pytest.approx(expected_kw)
+
+
+def test_a_profile_is_found_in_a_table_of_any_name_unless_two_differ(net, base, tmp_path):
+    net.profiles["roofs"] = net.profiles.pop("renewables")
+    moved = resolve(scenario(net, tmp_path, slots=2))
+    assert moved.agents[2].series["pv"][-2:] == pytest.approx(resolve(base).agents[2].series["pv"][-2:])
+    net.profiles["fields"] = net.profiles["roofs"].assign(sgen0=0.5)
+    with pytest.raises(ScenarioError, match=r"differ on the profile 'sgen0'; .* named 'renewables'"):
+        resolve(scenario(net, tmp_path))
 
 
 def test_noise_on_a_load_keeps_its_power_factor(base):

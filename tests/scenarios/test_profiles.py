@@ -6,6 +6,7 @@ import pvlib
 import pytest
 from peerwatt.scenarios.clock import Clock
 from peerwatt.scenarios.profiles import draw
+from peerwatt.scenarios.profiles.calendar import Calendar
 from peerwatt.scenarios.profiles.solar import Sky
 from peerwatt.scenarios.schema.generated import AnyGenerated
 from peerwatt.scenarios.schema.time import TimeSpec
@@ -111,6 +112,36 @@ def test_the_sun_ignores_summer_time_and_an_east_roof_peaks_first():
     assert mean_hour(180, "UTC") == pytest.approx(12.3, abs=0.3)
     assert mean_hour(180, "Europe/Paris") == pytest.approx(mean_hour(180, "UTC") + 1)
     assert mean_hour(90, "UTC") + 1 < mean_hour(270, "UTC")
+
+
+@pytest.mark.parametrize(
+    ("zone", "standard"),
+    [
+        ("Europe/Berlin", "UTC+1"),
+        ("America/New_York", "UTC-5"),
+        ("Europe/Dublin", "UTC"),  # whose winter is negative summer time
+        ("Africa/Casablanca", "UTC"),  # an hour ahead but for one month
+        ("Australia/Adelaide", "UTC+9:30"),
+        ("Pacific/Auckland", "UTC+12"),
+        ("America/Santiago", "UTC-4"),
+    ],
+)
+def test_the_sun_keeps_standard_time_whichever_day_the_run_begins(zone, standard):
+    year = series(KINDS[2], start="2024-12-30 00:00", days=370, step_minutes=30, timezone=standard)
+    for day in pd.date_range("2025-01-01 12:00", "2025-12-31 12:00").tz_localize(zone):
+        noon = Clock(pd.date_range(day, periods=2, freq="30min"), 0, 30)
+        hours = Calendar.of(noon, 24, summer_time=False)
+        at_site = noon.timeline.tz_convert(year.index.tz)
+        assert hours.slot_means(np.tile(np.arange(24), len(hours.dates))).tolist() == at_site.hour.tolist()
+    for start in ("2025-04-14 00:00", "2025-10-07 00:00"):
+        days = series(KINDS[2], start=start, step_minutes=30, timezone=zone)
+        np.testing.assert_allclose(days, year[days.index], rtol=1e-12)
+
+
+def test_weather_does_not_depend_on_the_start_where_a_zone_changed_its_standard_time():
+    long = series(KINDS[2], start="2023-12-01 00:00", days=120, timezone="Asia/Almaty")
+    late = series(KINDS[2], start="2024-03-10 00:00", timezone="Asia/Almaty")
+    np.testing.assert_allclose(long[late.index], late, rtol=1e-12)
 
 
 def test_global_irradiance_alone_gives_pv():

@@ -1,0 +1,38 @@
+"""A scenario with every series read or drawn: all that a model needs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .arrays import Array
+from .clock import Clock
+from .schema.agent import AgentSpec
+from .schema.scenario import Scenario
+
+if TYPE_CHECKING:
+    from .feeder.circuit import Feeder
+
+REACTIVE = "reactive_kvar"  # the further series of an agent that a feeder made
+
+
+@dataclass(frozen=True)
+class AgentInputs:
+    """One agent's private data.
+
+    `series` is keyed like the scenario (`load`, `grid.import_price`). Each array spans the clock's timeline,
+    and is NaN only where the past is unknown.
+    """
+
+    spec: AgentSpec
+    series: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The data of a run. `series` holds those that belong to no one agent, such as `grid.import_price`."""
+
+    scenario: Scenario
+    clock: Clock
+    series: dict[str, Array]
+    agents: list[AgentInputs]
+    notices: tuple[str, ...] = ()  # what the user should know about how the data were read
+    feeder: "Feeder | None" = None
