@@ -178,7 +178,7 @@ def test_replay_ends_at_the_contracts_even_when_thinned(monkeypatch):
     numbers = [each.number for each in run.day.iterations]
     assert numbers[:10] == list(range(1, 11)) and len(numbers) <= 21 < numbers[-1]
     assert numbers[-1] == run.model.days[0]["iterations"]
-    assert run.day.iterations[-1].flow_kwh == pytest.approx(run.day.contracts.flow_kwh, abs=0.01)
+    assert run.day.iterations[-1].flow_kwh == pytest.approx(run.day.contracted_kwh, abs=0.01)
 
 
 def test_buyer_turns_to_the_other_seller_when_a_link_is_taken_out():

@@ -6,14 +6,12 @@ from functools import wraps
 import numpy as np
 from markupsafe import Markup
 
-from ...agents.blocks import Kind
-from ...agents.control.book import Ladder
 from ...scenarios.arrays import Array
 from .. import palette
 from .frame import Frame
 from .markup import act, blank, card, hint, join
 from .plot import Axis, Plot, number_axis, stairs, time_axis
-from .recorder import Clearing
+from .readings import Matching, Quotes
 from .rounding import money_format, short
 
 Chart = Callable[[Frame], Markup]
@@ -72,7 +70,7 @@ def prices(frame: Frame) -> Markup:
     plot.line(x, sold, palette.GRID, "Export", "dashed")
     # In a shortage peers pay many times the tariff, which would flatten all else.
     assert frame.day
-    reach, peak = 3 * max(frame.day.tariff.scale, bought.max()), -np.inf
+    reach, peak = 3 * max(frame.day.price_scale, bought.max()), -np.inf
     for stage, label, colour in (
         ("day_ahead", "Day ahead", palette.DAY_AHEAD),
         ("real_time", "Real time", palette.REAL_TIME),
@@ -159,19 +157,18 @@ def gains(frame: Frame) -> Markup:
     return join([hint(ends), plot.html()])
 
 
-def order_book(frame: Frame, clearing: Clearing, rows: slice = slice(None)) -> Markup:
+def order_book(frame: Frame, clearing: Matching, agent: int | None = None) -> Markup:
     """Bids from the highest down and asks from the lowest up.
 
     Left out are offers to trade with the grid for a peer, and bids that would displace free output.
     """
     assert frame.day
-    asks = _curve(clearing.book.asks, rows, [Kind.IMPORT], 1)
-    bids = _curve(clearing.book.bids, rows, [Kind.EXPORT, Kind.RENEWABLE, Kind.MUST_RUN], -1)
+    asks, bids = _curve(clearing.asks, agent, 1), _curve(clearing.bids, agent, -1)
     if not len(asks[0]) and not len(bids[0]):
         return blank("Nothing was bid or asked in this slot.")
     tariff = [frame.history[name][clearing.slot] for name in ("import_price", "export_price")]
     # Prices of load that would go unserved are far above all others, and leave the chart at the top.
-    offered, reach = np.r_[asks[1], bids[1], tariff, 0.0], 3 * max(frame.day.tariff.scale, *np.abs(tariff))
+    offered, reach = np.r_[asks[1], bids[1], tariff, 0.0], 3 * max(frame.day.price_scale, *np.abs(tariff))
     usual = offered[np.abs(offered) <= reach]
     most_kwh = max(asks[0][asks[1] <= reach].max(initial=0), bids[0].max(initial=0))
     amount = number_axis(0, 1.03 * most_kwh, "kWh on offer")
@@ -183,9 +180,9 @@ def order_book(frame: Frame, clearing: Clearing, rows: slice = slice(None)) -> M
     return plot.html()
 
 
-def _curve(ladder: Ladder, rows: slice, left_out: list[Kind], rising: int) -> tuple[Array, Array]:
-    price, kwh, kind = (part[rows] for part in ladder)
-    own = (kwh > 0) & np.isfinite(kwh) & ~np.isin(kind, left_out)
+def _curve(quotes: Quotes, agent: int | None, rising: int) -> tuple[Array, Array]:
+    price, kwh = quotes.price, quotes.kwh
+    own = slice(None) if agent is None else quotes.agent == agent
     order = np.argsort(rising * price[own], kind="stable")
     steps = np.linspace(0, len(order) - 1, min(len(order), MOST_STEPS)).round().astype(int)
     edges = np.r_[0.0, kwh[own][order].cumsum()[steps]]

@@ -1,15 +1,13 @@
 """What the page draws from. Nothing in a frame changes once it is made, so the model may run on meanwhile."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from ...market.ledger import Contracts, Entry
-from ...market.tariff import Tariff
 from ...network.links import Links
 from ...scenarios.arrays import Array, Mask
 from ...scenarios.clock import Clock
 from ...scenarios.schema.scenario import Scenario
-from .recorder import Clearing, Iteration
+from .readings import DayReading, Matching, Transfers
 
 
 @dataclass(frozen=True)
@@ -29,48 +27,26 @@ class Setting:
         return f"{currency}/kWh" if currency else "per kWh"
 
 
-class Forecast(NamedTuple):
-    """A day as an agent expected it, and as it turns out."""
-
-    expected_kw: Array
-    actual_kw: Array
-
-
-@dataclass(frozen=True)
-class Day:
-    """What was settled as the present day began."""
-
-    number: int
-    slots: slice
-    tariff: Tariff
-    forecasts: list[dict[str, Forecast]]  # by agent: `load` and `output`, if it forecasts them
-    planned_kwh: Array  # stored, slots by agents; NaN where no plan steers the battery
-    contracts: Contracts
-    iterations: list[Iteration]
-    converged: bool
-
-
 @dataclass(frozen=True)
 class Frame:
     """A run after `slot` slots. Of arrays by slot, only the rows before `slot` may be read."""
 
     setting: Setting
     slot: int
-    day: Day | None
+    day: DayReading | None
     columns: dict[str, Array]  # slots by agents
     history: dict[str, Array]  # the community's figures, by slot
     figures: dict[str, Any]  # so far, named as in summary.json
     without_market: dict[str, Any]
     accounts: dict[str, Array]  # so far, named as in agents.csv
-    entries: list[Entry]  # the last slot's trades
-    clearings: list[Clearing]  # of the last slot
-    matching: list[Clearing]  # of the last slot in which the book led to a trade
+    trades: dict[str, Transfers]  # the last slot's, by stage
+    clearings: list[Matching]  # of the last slot
+    matching: list[Matching]  # of the last slot in which the book led to a trade
     messages_by_end: Array
     capacity_kwh: Array
     agent_in: Mask
     link_in: Mask
     talking: Mask  # by link
-    carrying: Mask
     grid_up: Mask
     largest: dict[str, float]  # so far; they set the map's scales
     notices: list[str]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup, escape
 
-from ...market.ledger import STAGES
 from ...scenarios.arrays import Array, Indices, Mask
 from .. import palette
 from .frame import Frame
@@ -59,7 +58,7 @@ class NetworkMap:
         charge = frame.now("stored_kwh") / np.maximum(frame.capacity_kwh, 1e-12)
         surplus = frame.now("generation_kwh") - frame.now("load_kwh")
         discs = Discs(surplus, frame.largest["net_kwh"], charge, frame.now("unserved_kwh") > 1e-6)
-        arrows = [Arrows(STAGES[entry.stage], entry.end, entry.sent_kwh) for entry in frame.entries]
+        arrows = [Arrows(stage, each.end, each.sent_kwh) for stage, each in frame.trades.items()]
         drawn = self.draw(discs, arrows, frame.largest["sent_kwh"], self._losses())
         return join([drawn, self._legend(with_legend)])
 
@@ -161,7 +160,7 @@ class NetworkMap:
     def _losses(self) -> str:
         """A diamond on each link, whose area is its loss; the largest also say how much."""
         loss, largest = np.zeros(len(self.links)), self.frame.largest["loss_kwh"]
-        for entry in self.frame.entries:
+        for entry in self.frame.trades.values():
             np.add.at(loss, entry.end // 2, entry.sent_kwh - entry.received_kwh)
         lossy = np.argsort(-loss, kind="stable")[:MOST_ARROWS]
         lossy = lossy[loss[lossy] > max(0.02 * largest, 1e-6)]

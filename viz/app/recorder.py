@@ -1,34 +1,18 @@
 """Keep what the negotiations said, so that they can be replayed."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.blocks import Kind
 from ...agents.control.book import Book, Ladder
 from ...market.community import Observer
 from ...market.ledger import Trades
 from ...scenarios.arrays import Array
+from .readings import Iteration, Matching, Quotes, Transfers
 
 MOST_VALUES = 12_000_000  # kept of one day's ADMM; past this, later iterations are thinned out
 ALWAYS_KEPT = 10
-
-
-class Iteration(NamedTuple):
-    """One ADMM iteration. The second axis is the slot of the day."""
-
-    number: int
-    asked_kwh: Array  # by end: the import that it asks for
-    price: Array  # by end
-    flow_kwh: Array  # by link
-
-
-class Clearing(NamedTuple):
-    """One real-time clearing."""
-
-    slot: int
-    book: Book
-    trades: Trades
 
 
 class Recorder(Observer):
@@ -36,7 +20,7 @@ class Recorder(Observer):
 
     def __init__(self, on_iteration: Callable[[int], None]) -> None:
         self.on_iteration = on_iteration
-        self.clearings: list[Clearing] = []
+        self.clearings: list[Matching] = []
         self._kept: list[Iteration] = []
         self._last: Iteration | None = None
         self._stride = 1
@@ -56,10 +40,9 @@ class Recorder(Observer):
         return iteration.number <= ALWAYS_KEPT or iteration.number % self._stride == 0
 
     def cleared(self, slot: int, book: Book, trades: Trades) -> None:
-        asks, bids = (
-            Ladder(side.price.copy(), side.kwh.copy(), side.kind) for side in (book.asks, book.bids)
-        )
-        self.clearings.append(Clearing(slot, book._replace(asks=asks, bids=bids), trades))
+        asks = _quotes(book.asks, [Kind.IMPORT])
+        bids = _quotes(book.bids, [Kind.EXPORT, Kind.RENEWABLE, Kind.MUST_RUN])
+        self.clearings.append(Matching(slot, asks, bids, Transfers(*trades)))
 
     def take_iterations(self) -> list[Iteration]:
         """The negotiation that has just ended, always with its last iteration."""
@@ -67,7 +50,12 @@ class Recorder(Observer):
         self._kept, self._last = [], None
         return kept if last is None or kept[-1] is last else [*kept, last]
 
-    def take_clearings(self) -> list[Clearing]:
+    def take_clearings(self) -> list[Matching]:
         """The clearings since the last call."""
         clearings, self.clearings = self.clearings, []
         return clearings
+
+
+def _quotes(ladder: Ladder, left_out: list[Kind]) -> Quotes:
+    own = (ladder.kwh > 0) & np.isfinite(ladder.kwh) & ~np.isin(ladder.kind, left_out)
+    return Quotes(np.nonzero(own)[0], ladder.price[own], ladder.kwh[own])

@@ -3,14 +3,14 @@
 import numpy as np
 from markupsafe import Markup
 
-from ....market.ledger import STAGES
 from ... import palette
 from ...wording import BILL, count
 from ..charts import NOT_STARTED, Recent, order_book
-from ..frame import Day, Frame
+from ..frame import Frame
 from ..markup import act, blank, card, hint, join, select, table, tag
 from ..network_map import NetworkMap
 from ..plot import Plot, stairs, time_axis
+from ..readings import STAGES, DayReading
 from ..rounding import money_format, short
 from ..state import State
 from .market import link_card, switch_button
@@ -41,7 +41,7 @@ def draw(state: State, frame: Frame) -> Markup:
     return tag("div.dossier", network, *cards, _bill(frame, row), _messages(frame, row))
 
 
-def _forecast(frame: Frame, day: Day, row: int) -> Markup:
+def _forecast(frame: Frame, day: DayReading, row: int) -> Markup:
     clock, done = frame.setting.clock, slice(day.slots.start, frame.slot)
     plot, forecast = Plot(time_axis(clock, day.slots)), day.forecasts[row]
     output = frame.columns["generation_kwh"][done, row] + frame.columns["curtailed_kwh"][done, row]
@@ -58,11 +58,11 @@ def _forecast(frame: Frame, day: Day, row: int) -> Markup:
     return join([None if forecast else hint("It has no forecast of these."), plot.html()])
 
 
-def _plan(frame: Frame, day: Day, row: int) -> Markup:
+def _plan(frame: Frame, day: DayReading, row: int) -> Markup:
     setting, start = frame.setting, day.slots.start
     plot = Plot(time_axis(setting.clock, day.slots))
     ends = _ends(frame, row)
-    flow = day.contracts.flow_kwh[ends // 2] * np.where(ends % 2, 1, -1)[:, None]
+    flow = day.contracted_kwh[ends // 2] * np.where(ends % 2, 1, -1)[:, None]
     x, bought = stairs(start, flow.sum(axis=0))
     plot.band(x, 0 * x, np.maximum(bought, 0), palette.DEFICIT + "55", "Buys")
     plot.band(x, np.minimum(bought, 0), 0 * x, palette.SURPLUS + "88", "Sells")
@@ -77,7 +77,7 @@ def _plan(frame: Frame, day: Day, row: int) -> Markup:
     return join([None if planned else hint("It follows no plan today."), plot.html()])
 
 
-def _queue(frame: Frame, day: Day, row: int) -> Markup:
+def _queue(frame: Frame, day: DayReading, row: int) -> Markup:
     setting = frame.setting
     if not setting.has_battery[row]:
         return blank("It has no battery, and so no queue.")
@@ -87,15 +87,15 @@ def _queue(frame: Frame, day: Day, row: int) -> Markup:
     plot = Plot(recent.axis)
     plot.line(*recent.at_ends(frame.columns["queue_kwh"][recent.done, row]), palette.BATTERY)
     target = "its fixed target" if np.isnan(day.planned_kwh[0, row]) else "the plan"
-    value = short(frame.now("stored_value")[row], day.tariff.scale)
+    value = short(frame.now("stored_value")[row], day.price_scale)
     words = f"Its charge less {target}. It now values stored energy at {value} {setting.price_unit}."
     return join([hint(words), plot.html()])
 
 
-def _bids(frame: Frame, day: Day, row: int) -> Markup:
+def _bids(frame: Frame, day: DayReading, row: int) -> Markup:
     if not frame.clearings:
         return blank("No bids were collected in this slot.")
-    return order_book(frame, frame.clearings[0], slice(row, row + 1))
+    return order_book(frame, frame.clearings[0], row)
 
 
 def _bill(frame: Frame, row: int) -> Markup:
@@ -113,13 +113,13 @@ def _bill(frame: Frame, row: int) -> Markup:
 
 def _messages(frame: Frame, row: int) -> Markup:
     links, ends, counts = frame.setting.links, _ends(frame, row), frame.messages_by_end
-    scale = frame.day.tariff.scale if frame.day else None
+    scale = frame.day.price_scale if frame.day else None
 
     def deal(end: int, stage: str) -> str:
         deals = []
-        for entry in frame.entries:
+        if (entry := frame.trades.get(stage)) is not None:
             for verb, seller in (("sold", end), ("bought", end ^ 1)):
-                for at in np.flatnonzero(entry.end == seller) if STAGES[entry.stage] == stage else ():
+                for at in np.flatnonzero(entry.end == seller):
                     deals.append(
                         f"{verb} {short(entry.sent_kwh[at], digits=2)} at {short(entry.price[at], scale)}"
                     )

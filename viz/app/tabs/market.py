@@ -80,7 +80,7 @@ def link_card(frame: Frame, link: int) -> Markup:
     """What a link is and carries."""
     links = frame.setting.links
     sent = lost = 0.0
-    for entry in frame.entries:
+    for entry in frame.trades.values():
         own = entry.end // 2 == link
         sent, lost = sent + entry.sent_kwh[own].sum(), lost + (entry.sent_kwh - entry.received_kwh)[own].sum()
     facts = (

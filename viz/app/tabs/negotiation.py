@@ -3,15 +3,14 @@
 import numpy as np
 from markupsafe import Markup
 
-from ....market.ledger import Trades
 from ... import palette
 from ...wording import count
 from ..charts import order_book
-from ..frame import Day, Frame
+from ..frame import Frame
 from ..markup import Part, act, blank, button, card, hint, join, legend, select, switcher, table, tag
 from ..network_map import Arrows, Discs, NetworkMap
 from ..plot import Plot, number_axis
-from ..recorder import Iteration
+from ..readings import DayReading, Iteration, Transfers
 from ..rounding import energy, short
 from ..state import State, View
 
@@ -67,7 +66,7 @@ def _nothing_yet(frame: Frame, view: View) -> Markup:
     return blank(f"No bid has met an ask so far under {mechanism}.", step)
 
 
-def _admm(frame: Frame, day: Day, view: View, position: int) -> tuple[str, Markup]:
+def _admm(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str, Markup]:
     links, agreed, so_far = frame.setting.links, day.iterations[-1], day.iterations[: position + 1]
     t = view.slot_of_day
     if t is None or not 0 <= t < agreed.flow_kwh.shape[1]:
@@ -117,7 +116,7 @@ def _admm(frame: Frame, day: Day, view: View, position: int) -> tuple[str, Marku
     return f"Iteration {so_far[-1].number:,} of {agreed.number:,}", body
 
 
-def _proposals(frame: Frame, day: Day, iteration: Iteration, t: int, link: int) -> Markup:
+def _proposals(frame: Frame, day: DayReading, iteration: Iteration, t: int, link: int) -> Markup:
     """The map of one iteration. Prices stand on the chosen link, and on all links of a small network."""
     setting, links = frame.setting, frame.setting.links
     flow, wanted = iteration.flow_kwh[:, t], links.incidence @ iteration.asked_kwh[:, t]
@@ -125,7 +124,7 @@ def _proposals(frame: Frame, day: Day, iteration: Iteration, t: int, link: int) 
     labels = {}
     for at in range(len(links)) if len(links) <= MOST_PRICE_LABELS else [link]:
         ends = sorted((2 * at, 2 * at + 1), key=lambda end: setting.places[links.owner[end]].tolist())
-        labels[at] = " | ".join(short(iteration.price[end, t], day.tariff.scale) for end in ends)
+        labels[at] = " | ".join(short(iteration.price[end, t], day.price_scale) for end in ends)
     arrows = Arrows("day_ahead", 2 * np.arange(len(links)) + (flow < 0), np.abs(flow))
     picture, times = NetworkMap(frame, link=link), setting.clock.times[day.slots]
     slots = select(dict(enumerate(times.strftime("%H:%M"))), t, act("slot_of_day"), aria_label="Slot")
@@ -150,27 +149,30 @@ def _rounds(frame: Frame) -> list[tuple[int, int]]:
     ]
 
 
-def _matching(frame: Frame, day: Day, view: View, position: int) -> tuple[str, Markup]:
+def _matching(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str, Markup]:
     setting, links, rounds = frame.setting, frame.setting.links, _rounds(frame)
     at, turn = rounds[position - 1] if position else (0, -1)
     clearing, trades = frame.matching[at], frame.matching[at].trades
-    fresh = Trades._make(part[trades.round == turn] for part in trades)
-    before = Trades._make(part[trades.round < turn] for part in trades)
-    earlier = Trades.join([*(each.trades for each in frame.matching[:at]), before])
+    fresh = trades.where(trades.round == turn)
+    before = trades.where(trades.round < turn)
+    earlier = Transfers.join([*(each.trades for each in frame.matching[:at]), before])
 
-    def arrows(kind: str, some: Trades) -> Arrows:
+    def arrows(kind: str, some: Transfers) -> Arrows:
         return Arrows(
             kind, np.arange(2 * len(links)), np.bincount(some.end, some.sent_kwh, 2 * len(links)) * 1.0
         )
 
-    whole = Trades.join([each.trades for each in frame.matching])
-    sold, bought = whole.by_agent(links)
-    done_sold, done_bought = Trades.join([earlier, fresh]).by_agent(links)
-    discs = Discs(sold - bought - done_sold + done_bought, float(np.abs(sold - bought).max()))
+    def net_sold(some: Transfers) -> np.ndarray:
+        sent = np.bincount(some.end, some.sent_kwh, 2 * len(links))
+        return links.incidence @ (sent - np.bincount(some.end ^ 1, some.received_kwh, 2 * len(links)))
+
+    whole = Transfers.join([each.trades for each in frame.matching])
+    sold = net_sold(whole)
+    discs = Discs(sold - net_sold(Transfers.join([earlier, fresh])), float(np.abs(sold).max()))
     picture = NetworkMap(frame)
     dearest = np.argsort(-fresh.sent_kwh, kind="stable")
     labels = {
-        int(fresh.end[i]) // 2: short(fresh.price[i], day.tariff.scale) for i in dearest[:MOST_PRICE_LABELS]
+        int(fresh.end[i]) // 2: short(fresh.price[i], day.price_scale) for i in dearest[:MOST_PRICE_LABELS]
     }
     flows = [arrows("earlier", earlier), arrows("real_time", fresh)]
     keys = [
@@ -190,7 +192,7 @@ def _matching(frame: Frame, day: Day, view: View, position: int) -> tuple[str, M
         [
             *(links.names[links.owner[end]] for end in (fresh.end[i], fresh.end[i] ^ 1)),
             short(fresh.sent_kwh[i], digits=2),
-            short(fresh.price[i], day.tariff.scale),
+            short(fresh.price[i], day.price_scale),
         ]
         for i in dearest[:MOST_ROWS]
     ]
