@@ -1,12 +1,13 @@
 """From a scenario to the data of its run: groups, series, the feeder's customers, then uncertainty."""
 
 from .clock import Clock
-from .errors import ScenarioError
+from .errors import ScenarioError, within
 from .groups import expand
 from .places import on_flat_map
 from .run_data import REACTIVE, AgentInputs, Inputs
 from .schema.scenario import Scenario
 from .series import SeriesResolver
+from .sharing import check_sharing, sharing_series
 from .uncertainty import with_uncertainty
 
 __all__ = ["REACTIVE", "AgentInputs", "Inputs", "resolve"]
@@ -21,7 +22,7 @@ def _as_stated(scenario: Scenario) -> Inputs:
     specs = [*on_flat_map(scenario.agents, scenario._label), *expand(scenario)]
     clock = Clock.of(scenario.time, scenario.market.history_days)
     resolver = SeriesResolver(scenario, clock)
-    shared = resolver.all_in(scenario.grid, prefix="grid.")
+    shared = resolver.all_in(scenario.grid, prefix="grid.") | sharing_series(resolver)
     if scenario.retailer:
         shared |= resolver.all_in(scenario.retailer, prefix="retailer.")
     agents = [AgentInputs(spec, resolver.all_in(spec, agent=spec.name)) for spec in specs]
@@ -36,4 +37,7 @@ def _as_stated(scenario: Scenario) -> Inputs:
         )
     if not inputs.agents:
         raise ScenarioError(f"{scenario._label}: agents: there are none; list at least one")
+    if sharing := scenario.market.sharing:
+        with within(scenario._label):
+            check_sharing(sharing, [own.spec for own in inputs.agents], shared, clock)
     return inputs

@@ -124,7 +124,7 @@ class SeriesResolver:
 
     def _past_matters(self, quantity: Quantity) -> bool:
         market = self.scenario.market
-        forecasts = market.forecast == "history" and market.mechanism not in ("none", "central")
+        forecasts = market.forecast == "history" and market.mechanism not in ("none", "sharing", "central")
         return forecasts and quantity.kind != "price"
 
     def _source(self, file: str | Frame) -> Path | Frame:

@@ -24,8 +24,8 @@ from .schema.uncertainty import AgentNoiseSpec, PriceNoiseSpec, ResampledDaysSpe
 Read = Callable[[Scenario], Inputs]
 
 AGENT_SERIES = {
-    "load": ("load", "flexible_demand.ideal", "reactive_kvar"),
-    "pv": ("pv",),
+    "load": ("load", "meter.import", "flexible_demand.ideal", "reactive_kvar"),
+    "pv": ("pv", "meter.export"),
     "wind": ("wind_turbine.wind_speed",),
 }
 _IMPORT = ("grid.import_price", "retailer.wholesale_buy_price")

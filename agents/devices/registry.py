@@ -8,10 +8,12 @@ from .basic import basic_devices
 from .building.building import building
 from .ev import vehicles
 from .flexible import flexible_devices
+from .meter import meter_devices
 from .response import response_devices
 from .wind import wind_devices
 
 BUILDERS: list[Callable[[AgentSpec], list[Device]]] = [
+    meter_devices,
     basic_devices,
     wind_devices,
     flexible_devices,

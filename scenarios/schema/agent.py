@@ -11,6 +11,7 @@ from .demand import FlexibleDemandSpec, ReducibleLoadSpec, ShiftableLoadSpec, ch
 from .devices import BatterySpec, ElasticLoadSpec, GeneratorSpec
 from .ev import EvSpec
 from .grid import AgentGridSpec
+from .meter import MeterSpec
 from .outages import Moment
 from .series import PowerSeries
 from .wind import WindTurbineSpec
@@ -42,6 +43,8 @@ class AgentSpec(Spec):
     """What the strategy `zhu` asks for surplus output. The money is sunk, so it is no part of `cost`."""
     grid: AgentGridSpec | None = None
     """The agent's own tariff and limits."""
+    meter: MeterSpec | None = None
+    """Its two registers, in place of `load`. Other devices, `pv` too, are additions behind that meter."""
     load: PowerSeries | None = None
     """Demand that must be served."""
     pv: PowerSeries | None = None
@@ -68,6 +71,14 @@ class AgentSpec(Spec):
     """Electric vehicles to be charged."""
     building: BuildingSpec | None = None
     """Heat, gas and carbon: CCHP, boiler, heat storage, indoor temperature and carbon capture."""
+
+    @model_validator(mode="after")
+    def _meter_replaces_load(self) -> Self:
+        if self.meter is not None and self.load is not None:
+            raise ValueError(
+                "`meter` stands beside `load`, but its import register already holds the load; remove one"
+            )
+        return self
 
     @model_validator(mode="after")
     def _response_has_load(self) -> Self:

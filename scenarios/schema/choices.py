@@ -13,6 +13,7 @@ CHOICES: dict[str, list[str]] = {
         "auction",
         "mid-market",
         "supply-demand-ratio",
+        "sharing",
         "none",
         "central",
         "planner",

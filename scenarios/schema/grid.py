@@ -1,8 +1,11 @@
 """The connection to the public grid."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from .base import Spec
+from .bill import CapacitySpec, CreditCap, Netting
 from .series import PriceSeries
 
 
@@ -19,6 +22,16 @@ class AgentGridSpec(Spec):
     """Most that the agent may export."""
     charge_from_grid: bool | None = None
     """Whether the agent's battery may charge from the grid."""
+    netting: Netting | None = None
+    """Period over which its export is set against its import."""
+    credit_cap: CreditCap | None = None
+    """Whether its credit for export is limited to each month's charge."""
+    standing_per_day: float | None = Field(None, ge=0)
+    """Its fixed charge for each day."""
+    capacity: CapacitySpec | None = None
+    """Its charge on each month's peak."""
+    vat: float | None = Field(None, ge=0, le=1)
+    """Its rate of VAT."""
 
 
 class SubstationSpec(Spec):
@@ -55,3 +68,21 @@ class GridSpec(Spec):
     lost_load_price: float | None = Field(None, gt=0)
     """Price of unserved load in plans and in `planned_gain`, never in `cost`.
     Default: 100 times the dearest price or marginal cost of the day."""
+    netting: Netting = "slot"
+    """Calendar period over which export is set against import, kWh for kWh. `slot` nets nothing."""
+    credit_cap: CreditCap = "none"
+    """`month` limits each month's credit for export to that month's charge for import."""
+    standing_per_day: float = Field(0.0, ge=0)
+    """Fixed charge for each agent and day."""
+    capacity: CapacitySpec | None = None
+    """A charge on each month's peak import. Default: none."""
+    vat: float = Field(0.0, ge=0, le=1)
+    """VAT on charges and fees; 0.21 for 21%. Every price is stated without it."""
+    co2_kg_per_kwh: float | None = Field(None, ge=0, le=2)
+    """CO2 of a kWh from the grid, for the board's report. Default: 0.25, marked there as an example."""
+
+    @model_validator(mode="after")
+    def _capacity_has_a_price(self) -> Self:
+        if self.capacity and self.capacity.per_kw_month is None:
+            raise ValueError("capacity: per_kw_month is missing; give the price of a kW for a month")
+        return self

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from .base import Spec
 from .choices import MatchingName, MechanismName, SettlementName, StrategyName
+from .sharing import SharingSpec
 
 
 class MarketSpec(Spec):
@@ -13,6 +14,8 @@ class MarketSpec(Spec):
 
     mechanism: MechanismName = "two-settlement"
     """The market design."""
+    sharing: SharingSpec | None = None
+    """The rule of `mechanism: sharing`. Default: `pro-rata`."""
     forecast: Literal["history", "perfect", "noisy"] = "history"
     """`history`: the mean of the same slot over the last days. `perfect`: the truth.
     `noisy`: the truth with a seeded error."""

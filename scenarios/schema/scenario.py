@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from .agent import AgentSpec
+from .appraisal import AppraisalSpec
 from .base import Spec
 from .choices import CHOICES
 from .dynamic_pricing import DynamicPricingSpec
@@ -52,6 +53,8 @@ class Scenario(Spec):
     """Agents drawn from the seed, by the name of their group."""
     uncertainty: UncertaintySpec | None = None
     """Noise on the data and resampled days, drawn from the seed."""
+    appraisal: AppraisalSpec | None = None
+    """Investments for `peerwatt appraise` to weigh."""
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # relative paths start here
     _label: str = PrivateAttr("scenario")  # file or bundled name, for messages and titles
@@ -60,13 +63,19 @@ class Scenario(Spec):
     def mechanisms(self) -> list[str]:
         """The mechanisms to offer for it: `planner` only where a retailer plans."""
         plans = self.retailer is not None and self.retailer.strategy == "planner"
-        return [name for name in CHOICES["mechanism"] if plans or name != "planner"]
+        return [name for name in CHOICES["mechanism"] if (plans or name != "planner") and name != "sharing"]
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
         for name, count in Counter(agent.name for agent in self.agents).items():
             if count > 1:
                 raise ValueError(f"agents: the name {name!r} is used {count} times; give each agent its own")
+        return self
+
+    @model_validator(mode="after")
+    def _sharing_period_fits(self) -> Self:
+        if self.market.sharing:
+            self.market.sharing.check_period(self.time.step_minutes)
         return self
 
     @model_validator(mode="after")

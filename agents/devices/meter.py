@@ -1,0 +1,25 @@
+"""A meter's two registers, standing in for all that is behind it."""
+
+from ...scenarios.schema.agent import AgentSpec
+from ..blocks import Offer
+from ..outlook import Outlook
+from .base import Device, SlotDevice, must_run
+
+
+class Registers(SlotDevice):
+    """Import that must be served, and export that is made whatever it earns."""
+
+    def __init__(self, stated: list[str]) -> None:
+        self.stated = stated
+
+    def offer(self, outlook: Outlook) -> Offer:
+        import_kwh, export_kwh = (
+            outlook.series(f"meter.{name}") * outlook.hours if name in self.stated else 0.0
+            for name in ("import", "export")
+        )
+        return Offer([must_run(export_kwh, outlook)], load_kwh=import_kwh)
+
+
+def meter_devices(spec: AgentSpec) -> list[Device]:
+    """The agent's registers, if it has a `meter`."""
+    return [] if spec.meter is None else [Registers(spec.meter.registers)]

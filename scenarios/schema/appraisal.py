@@ -1,0 +1,61 @@
+"""Investments to weigh."""
+
+from collections import Counter
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from .base import Spec
+
+
+class ReplacementSpec(Spec):
+    """A part that must be bought again."""
+
+    year: int = Field(ge=1)
+    """Year in which it is paid for, counted from 1."""
+    cost: float = Field(ge=0)
+    """What it costs."""
+
+
+class OptionSpec(Spec):
+    """One investment, such as a roof, a battery or a new member."""
+
+    name: str = Field(min_length=1)
+    """Unique name."""
+    outlay: float = Field(0.0, ge=0)
+    """Money spent at the start."""
+    grants: float = Field(0.0, ge=0)
+    """The part of the outlay that others pay."""
+    upkeep_per_year: float = Field(0.0, ge=0)
+    """Money spent in each year."""
+    replacements: list[ReplacementSpec] = Field(default_factory=list)
+    """Money spent in single years."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Dotted keys, as after `--set`, which make the option from the scenario. `agents.NAME` with a new name
+    and a block of keys adds that agent."""
+
+
+class AppraisalSpec(Spec):
+    """What `peerwatt appraise` weighs against the scenario as it is. Other commands pass over it."""
+
+    years: int = Field(20, ge=1, le=100)
+    """Years over which savings count."""
+    discount_rate: float = Field(0.05, gt=-1, le=1)
+    """Yearly rate at which later money counts less; 0.05 for 5%."""
+    inflation: float = Field(0.0, gt=-1, le=1)
+    """Yearly growth of the saving; 0.02 for 2%. Upkeep and replacements do not grow."""
+    options: list[OptionSpec] = Field(min_length=1)
+    """The investments."""
+
+    @model_validator(mode="after")
+    def _options_fit(self) -> Self:
+        for name, count in Counter(option.name for option in self.options).items():
+            if count > 1:
+                raise ValueError(f"options: the name {name!r} is used {count} times; give each its own")
+        for option in self.options:
+            if late := [part.year for part in option.replacements if part.year > self.years]:
+                raise ValueError(
+                    f"options: {option.name!r} has a replacement in year {late[0]}, after the last of "
+                    f"{self.years} years; raise `years` or leave it out"
+                )
+        return self
