@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ..scenarios.arrays import Array, Mask
 from ..scenarios.clock import Clock
 
@@ -15,6 +17,12 @@ class Prices(NamedTuple):
     export_value: Array  # the export price, but never so high that buying to resell pays
     lost_load_price: Array
     scale: float  # a typical price, to which tolerances and penalties are scaled
+
+    def during(self, slots: slice) -> "Prices":
+        """Some of these slots."""
+        return Prices(
+            self.import_price[slots], self.export_value[slots], self.lost_load_price[slots], self.scale
+        )
 
 
 @dataclass(frozen=True)
@@ -51,3 +59,40 @@ class Outlook:
         return [
             slice(day.start - start, day.stop - start) for day in self.clock.days if start <= day.start < stop
         ]
+
+    def during(self, slots: slice) -> "Outlook":
+        """Some slots of this outlook, counted from its first."""
+        span = slice(self.span.start + slots.start, self.span.start + slots.stop)
+        return Outlook(
+            self.clock,
+            span,
+            lambda key: self.series(key)[slots],
+            self.prices.during(slots),
+            self.grid_up[slots],
+        )
+
+
+class Now(NamedTuple):
+    """What an agent knows as a slot arrives."""
+
+    slot: int
+    clock: Clock
+    reading: Callable[[str], float]  # of a scenario key, in this slot only
+    prices: Prices  # from this slot on, as far as they are posted
+    grid_up: bool
+    bids: bool  # whether its devices answer this slot's prices; if not, they keep to their plan
+
+    @property
+    def hours(self) -> float:
+        """Length of a slot."""
+        return self.clock.hours
+
+    def as_outlook(self) -> Outlook:
+        """An outlook of this slot alone."""
+        return Outlook(
+            self.clock,
+            slice(self.slot, self.slot + 1),
+            lambda key: np.array([self.reading(key)]),
+            self.prices.during(slice(1)),
+            np.array([self.grid_up]),
+        )

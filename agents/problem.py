@@ -27,13 +27,15 @@ class Plan:
     unserved_kwh: Array
     decisions: list[dict[str, Array]] = field(default_factory=list)  # of each scheduled device
     exact: bool = True
+    expected: Outlook | None = None  # on which its scheduled devices were planned
 
     def during(self, day: slice) -> "Plan":
         """Some slots of a longer plan."""
         decisions = [{name: values[day] for name, values in device.items()} for device in self.decisions]
         parts = (self.net_charge_kwh, self.stored_kwh, self.stored_value, self.used_kwh, self.unserved_kwh)
         charge, stored, value, used, unserved = (part[day] for part in parts)
-        return Plan(np.nan, charge, stored, value, used, unserved, decisions, self.exact)
+        expected = self.expected and self.expected.during(day)
+        return Plan(np.nan, charge, stored, value, used, unserved, decisions, self.exact, expected)
 
 
 def default_on_contracts(prices: Prices) -> Offer:
@@ -161,4 +163,14 @@ class Problem:
         used = np.column_stack([x[block] for block in stated.blocks])
         unserved = np.sum([x[block] for block in stated.unserved], axis=0)
         decisions = [{name: x[where] for name, where in each.decisions.items()} for each in stated.schedules]
-        return Plan(solution.objective, net_charge, stored, value, used, unserved, decisions, solution.exact)
+        return Plan(
+            solution.objective,
+            net_charge,
+            stored,
+            value,
+            used,
+            unserved,
+            decisions,
+            solution.exact,
+            self.outlook,
+        )

@@ -17,7 +17,7 @@ from .devices.battery import Batteries
 from .devices.grid import Connection
 from .devices.registry import build_devices
 from .forecast import Forecaster
-from .outlook import Outlook, Prices
+from .outlook import Now, Outlook, Prices
 from .problem import Plan, Problem
 
 
@@ -49,8 +49,21 @@ class Prosumer(mesa.Agent):
 
     @property
     def dearest_price(self) -> float:
-        """The highest marginal cost or value among its devices."""
-        return max((device.dearest_price for device in self.devices), default=0.0)
+        """The highest marginal cost or value among its devices, on the first day."""
+        first_day = self.unpriced(self.clock.days[0])
+        return max((device.dearest_price(first_day) for device in self.devices), default=0.0)
+
+    def unpriced(self, span: slice) -> Outlook:
+        """Its true series, for those who read no price."""
+        unknown = np.full(span.stop - span.start, np.nan)
+        return self._actual(
+            span, Prices(unknown, unknown, unknown, np.nan), np.ones(len(unknown), dtype=bool)
+        )
+
+    def now(self, slot: int, prices: Prices, grid_up: bool, bids: bool) -> Now:
+        """What it knows as a slot arrives."""
+        series, place = self.forecaster.own.series, self.clock.past + slot
+        return Now(slot, self.clock, lambda key: float(series[key][place]), prices, grid_up, bids)
 
     def look_ahead(self, day: slice) -> None:
         """Forecast the day. With no past, it expects the day to stay as it begins, and makes no contracts."""
@@ -71,12 +84,15 @@ class Prosumer(mesa.Agent):
         return self._problem(self._actual(span, prices, grid_up))
 
     def live(self, day: slice, prices: Prices, grid_up: Mask, contracted_kwh: Array) -> Offer:
-        """What it really has in each slot of the day, with its scheduled devices keeping to the plan."""
+        """What it really has in each slot of the day, with empty places for its scheduled devices' blocks."""
         outlook = self._actual(day, prices, grid_up)
         offer = self._slot_offer(outlook)
-        if self.plan:
+        self.first_place = len(offer.blocks)
+        if self.plan and self.scheduled:
+            assert self.plan.expected is not None
             for device, decisions in zip(self.scheduled, self.plan.decisions, strict=True):
-                offer += device.follow(decisions, outlook)
+                device.adopt(decisions, self.plan.expected)
+                offer += Offer([flat(Kind.USE, 0.0, 0.0)] * device.most_blocks)
         return self._connected(offer, outlook, contracted_kwh)
 
     def _actual(self, span: slice, prices: Prices, grid_up: Mask) -> Outlook:

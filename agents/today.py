@@ -9,7 +9,9 @@ from .blocks import Kind, Offer, Table
 from .control.base import BATTERY_BLOCKS
 from .control.situation import Situation
 from .devices.battery import Batteries
+from .outlook import Now
 from .problem import Plan
+from .prosumer import Prosumer
 
 
 class Today:
@@ -47,6 +49,7 @@ class Today:
                 self.columns[name][:, row] = values
             for name, place, per_kwh in offer.meters:
                 self.per_kwh[name][:, row, place] += per_kwh
+        self._heard: list[tuple] = []
         self.planned = np.zeros((4, slots, agents))
         self.planned_used_kwh = np.zeros_like(self.table.width_kwh)
         self.mode = np.zeros((slots, agents))
@@ -61,6 +64,19 @@ class Today:
                 self.planned_used_kwh[:, row, : plan.used_kwh.shape[1]] = plan.used_kwh
                 if np.isfinite(batteries.max_switches[row]):
                     self.mode[:, row] = _modes(plan.net_charge_kwh)
+
+    def hear(self, row: int, agent: Prosumer, now: Now) -> None:
+        """Put what an agent's scheduled devices bring to this slot in their places."""
+        t, place, table = now.slot - self.day.start, agent.first_place, self.table
+        for device in agent.scheduled:
+            offer = device.offer(now)
+            for k, block in enumerate(offer.blocks, place):
+                for part, figure in zip(table, block, strict=True):
+                    part[t, row, k] = figure
+            self.load_kwh[t, row] += offer.load_kwh
+            self._heard.append((row, device, now, slice(place, place + len(offer.blocks)), offer.load_kwh))
+            place += device.most_blocks
+        table.width_kwh[t, row, table.kind[t, row] == Kind.UNSERVED] = max(self.load_kwh[t, row], 0)
 
     def situation(self, slot: int) -> Situation:
         """The slot as it arrives, before any contract is delivered."""
@@ -105,7 +121,10 @@ class Today:
         own_used = used_kwh[:, :blocks].copy()
         rest = used_kwh[:, blocks + BATTERY_BLOCKS :]
         own_used[:, : rest.shape[1]] += rest
-        cost = table.total(table.cost(own_used), Kind.RENEWABLE, Kind.GENERATION, Kind.USE)
+        block_cost = table.cost(own_used)
+        for row, _, _, places, _ in self._heard:
+            block_cost[row, places] = 0
+        cost = table.total(block_cost, Kind.RENEWABLE, Kind.GENERATION, Kind.USE)
         cost += self.fixed_cost[t] + batteries.wear(net_charge)
         batteries.move(net_charge)
         free = by_kind[Kind.MUST_RUN] + by_kind[Kind.RENEWABLE]
@@ -125,6 +144,17 @@ class Today:
         columns |= {name: values[t] for name, values in self.columns.items()}
         for name, per_kwh in self.per_kwh.items():
             columns[name] = columns[name] + (per_kwh[t] * own_used).sum(axis=1)
+        lived: dict[str, Array] = {}
+        for row, device, now, places, load_kwh in self._heard:
+            shed_kwh = by_kind[Kind.UNSERVED, row] * min(load_kwh / max(situation.load_kwh[row], 1e-300), 1)
+            own, spent = device.live(now, own_used[row, places].tolist(), float(shed_kwh))
+            cost[row] += spent
+            for name, value in own.items():
+                if name not in lived:
+                    absent = np.full(len(cost), np.nan if name.endswith("_c") else 0.0)
+                    columns[name] = lived[name] = columns.get(name, absent).copy()
+                lived[name][row] = value if name.endswith("_c") else lived[name][row] + value
+        self._heard.clear()
         return columns, cost, net_charge
 
 

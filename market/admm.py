@@ -46,7 +46,7 @@ def announced_size_kwh(problem: Problem) -> float:
     size = max(
         *(float(np.mean(width)) for width in own),
         min(battery.power_kwh[0], battery.capacity_kwh[0] * problem.outlook.hours / 4),
-        *(device.typical_kw * problem.outlook.hours for device in problem.scheduled),
+        *(device.typical_kw(problem.outlook) * problem.outlook.hours for device in problem.scheduled),
     )
     return float(2 ** np.round(np.log2(size))) if size > 0 else 0.0
 

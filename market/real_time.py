@@ -52,7 +52,7 @@ class RealTime:
         self.community, self.mechanism, self.crew, self.batteries = community, mechanism, crew, batteries
         self.day, self.tariff, self.supplier = day, tariff, supplier
         contracted_kwh = community.links.net_import_kwh(community.ledger.contracts.flow_kwh)
-        grid_up = community.conditions.grid_up(day)
+        self.grid_up = grid_up = community.conditions.grid_up(day)
         offers = [
             agent.live(day, tariff.of(row), grid_up[row], contracted_kwh[row])
             for row, agent in enumerate(community.agents)
@@ -76,6 +76,11 @@ class RealTime:
     def run_slot(self, slot: int) -> SlotReport:
         """Live one slot."""
         ledger, links, t = self.community.ledger, self.community.links, slot - self.day.start
+        bids = self.mechanism.controller is None
+        for row, agent in enumerate(self.community.agents):
+            if agent.scheduled:
+                prices = self.tariff.of(row).during(slice(t, None))
+                self.today.hear(row, agent, agent.now(slot, prices, bool(self.grid_up[row, t]), bids))
         situation = self.today.situation(slot)
 
         promised = ledger.contracts.flow_kwh[:, t]

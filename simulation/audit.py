@@ -55,9 +55,10 @@ def audit(model: "MarketModel", columns: dict[str, Array]) -> Carried:
     # Devices also keep records of heat, gas and CO2, which may be far larger than any of electricity.
     amounts = [float(values.max()) for name, values in columns.items() if name.endswith(("_kwh", "_kg"))]
     for row, agent in enumerate(model.prosumers):
+        happened = agent.unpriced(slice(0, len(columns["load_kwh"])))
         for device in (*agent.devices, agent.connection):
             for rule, error in device.audit(
-                {name: values[:, row] for name, values in columns.items()}
+                {name: values[:, row] for name, values in columns.items()}, happened
             ).items():
                 expect_zero(f"{agent.name}: {rule}", error, max(amounts))
     return _trades(model, columns, size_kwh)

@@ -1,6 +1,7 @@
 """The two ways in which a device states itself."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ...scenarios.arrays import Array, Indices
 from ...scenarios.clock import Clock
 from ..blocks import Block, Kind, Offer, flat
-from ..outlook import Outlook
+from ..outlook import Now, Outlook
 from ..solvers.program import Program, Term
 
 
@@ -18,9 +19,6 @@ class Device:
     known: tuple[str, ...] = ()
     """Keys of series that are the owner's own settings, so that they need no forecast."""
 
-    dearest_price: float = 0.0
-    """The highest marginal cost or value per kWh of electricity."""
-
     totals: tuple[str, ...] = ()
     """Those of its columns that agents.csv and summary.json add up, where the run has them."""
 
@@ -28,12 +26,19 @@ class Device:
         """Check its owner's series. Returns further ones, derived slot by slot, that are to be forecast."""
         return {}
 
+    def dearest_price(self, expected: Outlook) -> float:
+        """The highest marginal cost or value per kWh of electricity. It reads only the `known` series."""
+        return 0.0
+
     def notices(self, columns: dict[str, Array]) -> list[str]:
         """What the user should know about its run, from its owner's recorded columns."""
         return []
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
-        """Its own rules, each with an error by slot that must be zero, from its owner's recorded columns."""
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
+        """Its own rules, each with an error by slot that must be zero, from its owner's recorded columns.
+
+        `happened` spans the recorded slots, from the run's first.
+        """
         return {}
 
 
@@ -52,24 +57,38 @@ class Schedule:
     supply: list[Term] = field(default_factory=list)
     load: list[Term] = field(default_factory=list)
     fixed_load_kwh: Array | float = 0.0
-    decisions: dict[str, Indices] = field(default_factory=dict)  # by slot; their values go to `follow`
+    decisions: dict[str, Indices] = field(default_factory=dict)  # by slot; their values go to `adopt`
 
 
 class ScheduledDevice(Device, ABC):
-    """A device with ties across time. It is planned ahead, and then keeps to its plan."""
+    """A device with ties across time. It is planned as a day begins, and then lives slot by slot."""
 
-    typical_kw: float = 0.0
-    """Roughly how much electricity it moves, to which ADMM scales itself."""
+    most_blocks: int = 0
+    """The most blocks in any of its offers: of the kinds USE, GENERATION, RENEWABLE and MUST_RUN."""
+
+    def typical_kw(self, expected: Outlook) -> float:
+        """Roughly how much electricity it moves, to which ADMM scales itself."""
+        return 0.0
 
     @abstractmethod
     def state(self, program: Program, outlook: Outlook) -> Schedule:
         """Add its variables, constraints and costs to a program. This changes nothing in the device."""
 
-    @abstractmethod
-    def follow(self, decisions: dict[str, Array], outlook: Outlook) -> Offer:
-        """Live one day by the plan, against the actual outlook, and carry its state to the next day.
+    def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
+        """As a day begins, take its plan and the forecast on which that was made."""
+        self.decisions, self.expected = decisions, expected
 
-        A slot's figures depend on no later slot of the outlook.
+    @abstractmethod
+    def offer(self, now: Now) -> Offer:
+        """The load and the blocks that it brings to this slot. This changes nothing in the device."""
+
+    @abstractmethod
+    def live(
+        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
+    ) -> tuple[dict[str, float], float]:
+        """Move its state, given the use of each of its blocks and the part of its load that was shed.
+
+        Returns its columns and all its operating cost in the slot: its blocks' prices are bids, not costs.
         """
 
 

@@ -20,7 +20,9 @@ class Solar(SlotDevice):
     def __init__(self, cost_per_kwh: float, curtailment_cost_per_kwh: float) -> None:
         self.penalty = curtailment_cost_per_kwh
         self.price = cost_per_kwh - curtailment_cost_per_kwh
-        self.dearest_price = abs(self.price)
+
+    def dearest_price(self, expected: Outlook) -> float:
+        return abs(self.price)
 
     def offer(self, outlook: Outlook) -> Offer:
         output_kwh = outlook.series("pv") * outlook.hours
@@ -32,7 +34,9 @@ class Generator(SlotDevice):
 
     def __init__(self, spec: GeneratorSpec) -> None:
         self.spec = spec
-        self.dearest_price = abs(spec.linear + spec.quadratic * spec.max_kw)
+
+    def dearest_price(self, expected: Outlook) -> float:
+        return abs(self.spec.linear + self.spec.quadratic * self.spec.max_kw)
 
     def offer(self, outlook: Outlook) -> Offer:
         spec, hours = self.spec, outlook.hours
@@ -48,7 +52,9 @@ class ElasticLoad(SlotDevice):
 
     def __init__(self, spec: ElasticLoadSpec) -> None:
         self.spec = spec
-        self.dearest_price = abs(spec.linear)
+
+    def dearest_price(self, expected: Outlook) -> float:
+        return abs(self.spec.linear)
 
     def offer(self, outlook: Outlook) -> Offer:
         spec, hours = self.spec, outlook.hours

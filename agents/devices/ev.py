@@ -1,5 +1,6 @@
 """Charging of electric vehicles between arrival and departure."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
 from ..blocks import Offer
-from ..outlook import Outlook
+from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice
 
@@ -60,7 +61,9 @@ class Vehicles(ScheduledDevice):
 
     def __init__(self, spec: EvSpec) -> None:
         self.spec = spec
-        self.typical_kw = spec.count * spec.energy_kwh / spec.stay_hours
+
+    def typical_kw(self, expected: Outlook) -> float:
+        return self.spec.count * self.spec.energy_kwh / self.spec.stay_hours
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         self.stays = Stays.of(self.spec, clock)
@@ -91,14 +94,22 @@ class Vehicles(ScheduledDevice):
             load=[(charge, 1) for charge in charges], decisions=dict(zip(SIDES, charges, strict=True))
         )
 
-    def follow(self, decisions: dict[str, Array], outlook: Outlook) -> Offer:
-        stays, span = self.stays, outlook.span
-        charge_kwh = np.clip([decisions[side] for side in SIDES], 0, stays.room_kwh[:, span])
-        charge_kwh[charge_kwh < 1e-9 * stays.room_kwh[:, span]] = 0
-        self.charged_kwh += stays.total(charge_kwh, span)
-        return Offer(load_kwh=charge_kwh.sum(axis=0), columns={"ev_charge_kwh": charge_kwh.sum(axis=0)})
+    def _planned_kwh(self, slot: int) -> Array:
+        room_kwh, t = self.stays.room_kwh[:, slot], slot - self.expected.span.start
+        charge_kwh = np.clip([self.decisions[side][t] for side in SIDES], 0, room_kwh)
+        return charge_kwh * (charge_kwh >= 1e-9 * room_kwh)
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def offer(self, now: Now) -> Offer:
+        return Offer(load_kwh=float(self._planned_kwh(now.slot).sum()))
+
+    def live(
+        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
+    ) -> tuple[dict[str, float], float]:
+        charge_kwh = self._planned_kwh(now.slot)
+        self.charged_kwh[self.stays.number[:, now.slot]] += charge_kwh
+        return {"ev_charge_kwh": float(charge_kwh.sum())}, 0.0
+
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         stays, drawn_kwh = self.stays, columns["ev_charge_kwh"]
         room_kwh = stays.room_kwh[:, : len(drawn_kwh)]
         # By each slot's end, all stays that are over have had their due, and no stay more than that.

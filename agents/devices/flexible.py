@@ -1,5 +1,7 @@
 """Flexible demand (Xie and Li 2025, eqs. 13 to 19): on its own in each slot, or tied by a daily minimum."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...scenarios.arrays import Array
@@ -8,7 +10,7 @@ from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import FlexibleDemandSpec
 from ..blocks import Block, Kind, Meter, Offer, Table
 from ..dispatch import dispatch
-from ..outlook import Outlook
+from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
 from .comfort import LEAST_SHARE, MOST_SHARE, marginal_value, net_value, value_pieces
@@ -30,12 +32,11 @@ class _Flexible(Device):
         expect_within(series, UTILITY, clock, 0)
         expect_within(series, LEAST, clock, LEAST_SHARE, 1)
         expect_within(series, MOST, clock, 1, MOST_SHARE)
-        self._run_shares = series[LEAST][clock.past :], series[MOST][clock.past :]
-        first_day = clock.on_timeline(clock.days[0])
-        least, utility = series[LEAST][first_day], series[UTILITY][first_day]
-        self.dearest_price = float(marginal_value(least, 0 * least, utility, self.spec.discomfort).max())
-        self.typical_kw = float(series[IDEAL][clock.past])
         return {}
+
+    def dearest_price(self, expected: Outlook) -> float:
+        least, utility = expected.series(LEAST), expected.series(UTILITY)
+        return float(marginal_value(least, 0 * least, utility, self.spec.discomfort).max())
 
     def curve(self, outlook: Outlook) -> Offer:
         """Its least use as load, and the rest as blocks."""
@@ -52,9 +53,9 @@ class _Flexible(Device):
             [Meter("flexible_kwh", place, 1.0) for place in range(len(blocks))],
         )
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         used_kwh, ideal_kwh = columns["flexible_kwh"], columns["ideal_kwh"]
-        least_kwh, most_kwh = (share[: len(used_kwh)] * ideal_kwh for share in self._run_shares)
+        least_kwh, most_kwh = (happened.series(key) * ideal_kwh for key in (LEAST, MOST))
         return {
             "flexible demand stays within its bounds": used_kwh - np.clip(used_kwh, least_kwh, most_kwh),
             "flexible demand is part of load": np.maximum(used_kwh - columns["load_kwh"], 0),
@@ -76,6 +77,9 @@ class DailyFlexibleDemand(_Flexible, ScheduledDevice):
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         self._clock = clock
         return super().prepare(series, clock)
+
+    def typical_kw(self, expected: Outlook) -> float:
+        return float(expected.series(IDEAL).mean())
 
     def _minimum_kwh(self, day: slice, ideal_kwh: float) -> float:
         """The minimum for a day of the run; a day that the run cuts short has its part of `daily_min_kwh`."""
@@ -100,35 +104,48 @@ class DailyFlexibleDemand(_Flexible, ScheduledDevice):
         expected = program.variables(slots, ideal_kwh, ideal_kwh)
         return Schedule(load=[(used, 1)], decisions={"used_kwh": used, "ideal_kwh": expected})
 
-    def follow(self, decisions: dict[str, Array], outlook: Outlook) -> Offer:
+    def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
+        super().adopt(decisions, expected)
+        self._expected_kwh = ideal_kwh = np.maximum(decisions["ideal_kwh"], 0)
+        foreseen = ideal_kwh > 1e-9 * ideal_kwh.max()
+        share = np.divide(decisions["used_kwh"], ideal_kwh, out=np.ones(expected.slots), where=foreseen)
+        self._share = np.clip(share, expected.series(LEAST), expected.series(MOST))
+        self._used_kwh = self._ideal_kwh = 0.0  # so far today
+
+    def offer(self, now: Now) -> Offer:
         """If the day is heading below its minimum, the slots left make that up in proportion to room."""
-        curve, least, most = self.curve(outlook), outlook.series(LEAST), outlook.series(MOST)
-        ideal_kwh, expected_kwh = curve.columns["ideal_kwh"], np.maximum(decisions["ideal_kwh"], 0)
-        foreseen = expected_kwh > 1e-9 * expected_kwh.max()
-        share = np.divide(decisions["used_kwh"], expected_kwh, out=np.ones(outlook.slots), where=foreseen)
-        share = np.clip(share, least, most)
-        for t in range(outlook.slots):
-            outlook_kwh = np.concatenate([ideal_kwh[: t + 1], expected_kwh[t + 1 :]])
-            short_kwh = self._minimum_kwh(outlook.span, outlook_kwh.sum()) - share @ outlook_kwh
-            room_kwh = (most - share)[t:] @ outlook_kwh[t:]
-            if short_kwh > 0 and room_kwh > 0:
-                share[t] += (most[t] - share[t]) * min(short_kwh / room_kwh, 1)
-        used_kwh, missed_kwh = share * ideal_kwh, np.zeros(outlook.slots)
-        missed_kwh[-1] = max(self._minimum_kwh(outlook.span, ideal_kwh.sum()) - used_kwh.sum(), 0)
-        table = Table.of([curve], outlook.slots)
-        return Offer(
-            load_kwh=used_kwh,
-            cost=curve.cost + table.cost(dispatch(table, curve.load_kwh - used_kwh)).sum(axis=(1, 2)),
-            columns={"flexible_kwh": used_kwh, "ideal_kwh": ideal_kwh, "flexible_short_kwh": missed_kwh},
+        day = self.expected.span
+        t = now.slot - day.start
+        share, most = self._share[t:], self.expected.series(MOST)[t:]
+        ideal_kwh = np.append(now.reading(IDEAL) * now.hours, self._expected_kwh[t + 1 :])
+        minimum_kwh = self._minimum_kwh(day, self._ideal_kwh + ideal_kwh.sum())
+        short_kwh, room_kwh = minimum_kwh - self._used_kwh - share @ ideal_kwh, (most - share) @ ideal_kwh
+        made_up = min(short_kwh / room_kwh, 1) if short_kwh > 0 and room_kwh > 0 else 0.0
+        return Offer(load_kwh=float((share[0] + (most[0] - share[0]) * made_up) * ideal_kwh[0]))
+
+    def live(
+        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
+    ) -> tuple[dict[str, float], float]:
+        drawn_kwh, ideal_kwh = float(self.offer(now).load_kwh), now.reading(IDEAL) * now.hours
+        self._used_kwh += drawn_kwh
+        self._ideal_kwh += ideal_kwh
+        day, missed_kwh = self.expected.span, 0.0
+        if now.slot == day.stop - 1:
+            missed_kwh = max(self._minimum_kwh(day, self._ideal_kwh) - self._used_kwh, 0.0)
+        curve = self.curve(now.as_outlook())
+        table = Table.of([curve], 1)
+        cost = np.sum(curve.cost) + table.cost(dispatch(table, np.asarray(curve.load_kwh) - drawn_kwh)).sum()
+        return {"flexible_kwh": drawn_kwh, "ideal_kwh": ideal_kwh, "flexible_short_kwh": missed_kwh}, float(
+            cost
         )
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         used_kwh, ideal_kwh = columns["flexible_kwh"], columns["ideal_kwh"]
         days = [day for day in self._clock.days if day.stop <= len(used_kwh)]
         short_kwh = [self._minimum_kwh(day, ideal_kwh[day].sum()) - used_kwh[day].sum() for day in days]
         reported_kwh = [columns["flexible_short_kwh"][day].sum() for day in days]
         rule = "flexible demand meets its daily minimum, or reports what is missing"
-        return super().audit(columns) | {rule: np.maximum(short_kwh, 0) - reported_kwh}
+        return super().audit(columns, happened) | {rule: np.maximum(short_kwh, 0) - reported_kwh}
 
     def notices(self, columns: dict[str, Array]) -> list[str]:
         if columns["flexible_short_kwh"].sum() <= 1e-6 * columns["flexible_kwh"].sum():

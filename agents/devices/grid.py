@@ -89,7 +89,7 @@ class Connection(Device):
             flat(Kind.EXPORT, export_kwh, prices.export_value),
         ]
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         imports, exports = columns["import_kwh"], columns["export_kwh"]
         errors = {
             "imports keep to their limit": np.maximum(imports - self.import_limit_kw * self.hours, 0),

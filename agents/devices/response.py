@@ -1,5 +1,7 @@
 """Demand response (Xie and Li 2025, eqs. 48 to 52): part of an agent's load is shifted or given up."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...scenarios.arrays import Array
@@ -7,7 +9,7 @@ from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import ReducibleLoadSpec, ShiftableLoadSpec
 from ..blocks import Kind, Meter, Offer, flat
-from ..outlook import Outlook
+from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
 from .ranges import expect_within
@@ -22,10 +24,10 @@ class _Response(Device):
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         for key in self.known:
             expect_within(series, key, clock, 0)
-        self._clock, self._run_load_kw = clock, series["load"][clock.past :]
+        self._clock = clock
         return {}
 
-    def limit_kwh(self, load_kw: Array) -> Array:
+    def limit_kwh(self, load_kw: Array | float) -> Array:
         """The most that may be shifted or given up in each slot."""
         most_kw = np.inf if self.spec.max_kw is None else self.spec.max_kw
         return np.minimum(self.spec.share * load_kw, most_kw) * self._clock.hours
@@ -37,9 +39,8 @@ class ReducibleLoad(_Response, SlotDevice):
     known = (REDUCE_REWARD,)
     totals = ("reduced_kwh", "response_reward")
 
-    def __init__(self, spec: ReducibleLoadSpec) -> None:
-        super().__init__(spec)
-        self.dearest_price = spec.cost_per_kwh
+    def dearest_price(self, expected: Outlook) -> float:
+        return self.spec.cost_per_kwh
 
     def offer(self, outlook: Outlook) -> Offer:
         limit_kwh, reward = self.limit_kwh(outlook.series("load")), outlook.series(REDUCE_REWARD)
@@ -52,9 +53,9 @@ class ReducibleLoad(_Response, SlotDevice):
             [Meter("reduced_kwh", 0, -1.0), Meter("response_reward", 0, -reward)],
         )
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         reduced_kwh = columns["reduced_kwh"]
-        limit_kwh = self.limit_kwh(self._run_load_kw[: len(reduced_kwh)])
+        limit_kwh = self.limit_kwh(happened.series("load"))
         return {"load is reduced within its limit": reduced_kwh - np.clip(reduced_kwh, 0, limit_kwh)}
 
 
@@ -72,9 +73,8 @@ class ShiftableLoad(_Response, ScheduledDevice):
     totals = ("shifted_away_kwh", "response_reward")
     owed_kwh = 0.0  # moved away and not yet used; negative if used ahead of time
 
-    def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
-        self.typical_kw = self.spec.share * float(series["load"][clock.past])
-        return super().prepare(series, clock)
+    def typical_kw(self, expected: Outlook) -> float:
+        return self.spec.share * float(expected.series("load").mean())
 
     def state(self, program: Program, outlook: Outlook) -> Schedule:
         limit_kwh, slots = self.limit_kwh(outlook.series("load")), outlook.slots
@@ -94,25 +94,32 @@ class ShiftableLoad(_Response, ScheduledDevice):
             load=[(into, 1), (away, -1)], fixed_load_kwh=limit_kwh, decisions={"away": away, "into": into}
         )
 
-    def follow(self, decisions: dict[str, Array], outlook: Outlook) -> Offer:
-        limit_kwh, shifted_kwh = self.limit_kwh(outlook.series("load")), decisions["into"] - decisions["away"]
-        behind_kwh = self.owed_kwh - shifted_kwh.sum()
-        for t, limit in enumerate(limit_kwh):
-            wanted_kwh = shifted_kwh[t] + behind_kwh
-            shifted_kwh[t] = min(max(wanted_kwh, -limit), limit)
-            behind_kwh = wanted_kwh - shifted_kwh[t]
-        self.owed_kwh = float(behind_kwh)
-        away_kwh = np.maximum(-shifted_kwh, 0)
-        reward = outlook.series(SHIFT_REWARD) * away_kwh
-        return Offer(
-            load_kwh=limit_kwh + shifted_kwh,
-            cost=self.spec.cost_per_kwh * away_kwh - reward,
-            columns={"shifted_kwh": shifted_kwh, "shifted_away_kwh": away_kwh, "response_reward": reward},
-        )
+    def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
+        super().adopt(decisions, expected)
+        moves_kwh = decisions["into"] - decisions["away"]
+        self._planned_owed_kwh = moves_kwh.sum() - np.cumsum(moves_kwh)  # at each slot's end
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def _move_kwh(self, now: Now, limit_kwh: float) -> float:
+        wanted_kwh = self.owed_kwh - float(self._planned_owed_kwh[now.slot - self.expected.span.start])
+        return min(max(wanted_kwh, -limit_kwh), limit_kwh)
+
+    def offer(self, now: Now) -> Offer:
+        limit_kwh = float(self.limit_kwh(now.reading("load")))
+        return Offer(load_kwh=limit_kwh + self._move_kwh(now, limit_kwh))
+
+    def live(
+        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
+    ) -> tuple[dict[str, float], float]:
+        shifted_kwh = self._move_kwh(now, float(self.limit_kwh(now.reading("load"))))
+        self.owed_kwh -= shifted_kwh
+        away_kwh = max(-shifted_kwh, 0.0)
+        reward = now.reading(SHIFT_REWARD) * away_kwh
+        columns = {"shifted_kwh": shifted_kwh, "shifted_away_kwh": away_kwh, "response_reward": reward}
+        return columns, self.spec.cost_per_kwh * away_kwh - reward
+
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         shifted_kwh = columns["shifted_kwh"]
-        room_kwh = self.limit_kwh(self._run_load_kw[: len(shifted_kwh)]) - np.abs(shifted_kwh)
+        room_kwh = self.limit_kwh(happened.series("load")) - np.abs(shifted_kwh)
         ends = [day.stop - 1 for day in self._clock.days if day.stop <= len(shifted_kwh)]
         unsettled_kwh = np.minimum(np.abs(np.cumsum(shifted_kwh)), room_kwh)[ends]
         return {

@@ -35,20 +35,18 @@ class WindTurbine(SlotDevice):
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         expect_within(series, SPEED, clock, 0, 120, "m/s")
         expect_within(series, DENSITY, clock, 0.3, 2, "kg/m³")
-        power_kw = wind_power_kw(series[SPEED], series[DENSITY], self.spec)
-        self._run_kwh = power_kw[clock.past :] * clock.hours
-        return {POWER: power_kw}
+        return {POWER: wind_power_kw(series[SPEED], series[DENSITY], self.spec)}
 
     def offer(self, outlook: Outlook) -> Offer:
         wind_kwh = outlook.series(POWER) * outlook.hours
         return Offer([flat(Kind.RENEWABLE, wind_kwh, 0.0)], columns={"wind_kwh": wind_kwh})
 
-    def audit(self, columns: dict[str, Array]) -> dict[str, Array]:
+    def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
         wind_kwh = columns["wind_kwh"]
         unaccounted = wind_kwh - columns["generation_kwh"] - columns["curtailed_kwh"]
         return {
             "wind power is within the turbine's curve": np.maximum(
-                wind_kwh - self._run_kwh[: len(wind_kwh)], 0
+                wind_kwh - happened.series(POWER) * happened.hours, 0
             ),
             "wind power is used or curtailed": np.maximum(unaccounted, 0),
         }

@@ -21,7 +21,7 @@ class Boiler(Part):
         building.burnt.append((heat, 1 / spec.efficiency))
         building.schedule.decisions["boiler_heat_kwh"] = heat
 
-    def live(self, wanted_kwh: float, hours: float, slot: Slot) -> float:
+    def run(self, wanted_kwh: float, hours: float, slot: Slot) -> float:
         """Make as much of the heat wanted as it can. Returns that heat."""
         slot["boiler_heat_kwh"] = heat_kwh = min(max(0.0, wanted_kwh), self.spec.max_kw * hours)
         slot["boiler_gas_kwh"] = heat_kwh / self.spec.efficiency

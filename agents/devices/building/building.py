@@ -1,7 +1,7 @@
 """The building as one device: its heat, gas and CO2 balances (Wang et al. 2023, eqs. 1 and 9 to 11)."""
 
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from ....scenarios.arrays import Array
 from ....scenarios.clock import Clock
 from ....scenarios.schema.agent import AgentSpec
 from ....scenarios.schema.building import BuildingSpec
-from ...blocks import Offer
-from ...outlook import Outlook
+from ...blocks import Kind, Offer, flat
+from ...outlook import Now, Outlook
 from ...solvers.program import Program
-from ..base import Device, Schedule, ScheduledDevice, must_run
+from ..base import Device, Schedule, ScheduledDevice
 from .boiler import Boiler
 from .capture import Capture
 from .cchp import Cchp
@@ -49,17 +49,23 @@ class Building(ScheduledDevice):
         # Capture comes last, since it needs the gas that the others burn.
         every = (self.load, self.cchp, self.boiler, self.store, self.room, self.capture)
         self.parts: list[Part] = [part for part in every if part]
-        self.lived: list[Outlook] = []  # the days so far
         self.recorded: tuple[str, ...] = ()  # its columns
-        if spec.indoor:
-            self.typical_kw = spec.indoor.cooling_kw / spec.indoor.cooling_cop / 2
-        if spec.cchp:
-            self.typical_kw = max(self.typical_kw, spec.cchp.max_kw / 2)
-            if isinstance(spec.gas_price, float | list):
-                fuel_price = (
-                    float(np.max(spec.gas_price)) + spec.carbon_price_per_kg * spec.gas_co2_kg_per_kwh
-                )
-                self.dearest_price = abs(fuel_price / spec.cchp.electric_efficiency + spec.cchp.cost_per_kwh)
+        self.most_blocks = int(self.cchp is not None)
+
+    def typical_kw(self, expected: Outlook) -> float:
+        indoor, cchp = self.spec.indoor, self.spec.cchp
+        return (
+            max(indoor.cooling_kw / indoor.cooling_cop if indoor else 0.0, cchp.max_kw if cchp else 0.0) / 2
+        )
+
+    def dearest_price(self, expected: Outlook) -> float:
+        spec = self.spec
+        if spec.cchp is None:
+            return 0.0
+        fuel_price = (
+            float(expected.series(GAS_PRICE).max()) + spec.carbon_price_per_kg * spec.gas_co2_kg_per_kwh
+        )
+        return abs(fuel_price / spec.cchp.electric_efficiency + spec.cchp.cost_per_kwh)
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         for part in self.parts:
@@ -84,39 +90,48 @@ class Building(ScheduledDevice):
             part.state(statement)
         return statement.schedule
 
-    def follow(self, decisions: dict[str, Array], outlook: Outlook) -> Offer:
-        spec, hours = self.spec, outlook.hours
-        self.lived.append(outlook)
+    def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
+        super().adopt(decisions, expected)
         self.load.begin_day()
         if self.store:
             self.store.tank.begin_day()
-        demand_kwh, (gas_load_kwh, gas_price) = self.load.demand_kwh(outlook), self._gas(outlook)
-        climate = self.room.climate(outlook) if self.room else np.zeros((outlook.slots, 0))
-        slots: list[Slot] = [defaultdict(float) for _ in range(outlook.slots)]
-        cost = np.zeros(outlook.slots)
-        for t, slot in enumerate(slots):
-            plan = {name: float(values[t]) for name, values in decisions.items()}
-            cost[t] = self._live(plan, float(demand_kwh[t]), climate[t], hours, slot)
 
-        columns = {name: np.array([slot[name] for slot in slots]) for name in slots[0]}
-        columns["gas_load_kwh"] = gas_load_kwh
-        columns["gas_kwh"] = gas_kwh = _total(columns, GAS_DEMAND)
-        columns["emissions_kg"] = gas_kwh * spec.gas_co2_kg_per_kwh - _total(columns, ("captured_kg",))
-        columns["gas_cost"] = gas_kwh * gas_price
-        columns["carbon_cost"] = columns["emissions_kg"] * spec.carbon_price_per_kg
-        self.recorded = tuple(columns)
-        blocks = [must_run(columns["cchp_kwh"], outlook)] if self.cchp else []
-        cost += columns["gas_cost"] + columns["carbon_cost"]
-        return Offer(blocks, _total(columns, ELECTRIC_DEMAND), cost, columns)
+    def _plan(self, now: Now) -> Decided:
+        t = now.slot - self.expected.span.start
+        return {name: float(values[t]) for name, values in self.decisions.items()}
 
-    def _live(self, plan: Decided, demand_kwh: float, climate: Array, hours: float, slot: Slot) -> float:
+    def offer(self, now: Now) -> Offer:
+        slot: Slot = defaultdict(float)
+        self._run(self._plan(now), now, slot)
+        made = flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0))
+        return Offer([made] if self.cchp else [], sum(slot[name] for name in ELECTRIC_DEMAND))
+
+    def live(
+        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
+    ) -> tuple[dict[str, float], float]:
+        spec, plan = self.spec, self._plan(now)
+        slot: Slot = defaultdict(float)
+        cost = self._run(plan, now, slot)
+        for part in self.parts:
+            part.advance(plan, slot, now.hours)
+        slot["gas_load_kwh"] = 0.0 if spec.gas_load is None else now.reading("building.gas_load") * now.hours
+        slot["gas_kwh"] = gas_kwh = sum(slot.get(name, 0.0) for name in GAS_DEMAND)
+        slot["emissions_kg"] = gas_kwh * spec.gas_co2_kg_per_kwh - slot.get("captured_kg", 0.0)
+        slot["gas_cost"] = 0.0 if spec.gas_price is None else gas_kwh * now.reading(GAS_PRICE)
+        slot["carbon_cost"] = slot["emissions_kg"] * spec.carbon_price_per_kg
+        self.recorded = tuple(slot)
+        return slot, cost + slot["gas_cost"] + slot["carbon_cost"]
+
+    def _run(self, plan: Decided, now: Now, slot: Slot) -> float:
         """Fill in one slot, and return its cost apart from gas and emissions.
 
         The boiler takes up any difference from the plan, and then the store. Past that, the room goes without
         heat before the heat load does; a surplus is vented.
         """
-        cost = self.cchp.live(plan, hours, slot) if self.cchp else 0.0
-        load_kwh = self.load.live(plan, demand_kwh, slot)
+        hours = now.hours
+        demand_kwh = now.reading("building.heat_load") * hours if self.load.stated else 0.0
+        cost = self.cchp.run(plan, hours, slot) if self.cchp else 0.0
+        load_kwh = self.load.run(plan, demand_kwh, slot)
         spare_kwh = slot.get("cchp_heat_kwh", 0.0) - load_kwh
         boiler_kwh = self.boiler.spec.max_kw * hours if self.boiler else 0.0
         # Load that the plan sheds, for the sake of the room or a later slot, may be shed.
@@ -124,34 +139,25 @@ class Building(ScheduledDevice):
         if self.room:
             stored_kwh = self.store.most_discharge_kwh() if self.store else 0.0
             most_kwh = max(spare_kwh + reserve_kwh + stored_kwh, 0.0)
-            spare_kwh -= self.room.live(plan, climate, most_kwh, hours, slot)
+            spare_kwh -= self.room.run(plan, now, most_kwh, slot)
         if self.store:
-            move_kwh = self.store.live(plan, spare_kwh, reserve_kwh, hours, slot)
+            move_kwh = self.store.run(plan, spare_kwh, reserve_kwh, hours, slot)
             spare_kwh -= move_kwh
             cost += abs(move_kwh) * self.store.spec.wear_per_kwh
         if self.boiler:
-            spare_kwh += self.boiler.live(-spare_kwh, hours, slot)
+            spare_kwh += self.boiler.run(-spare_kwh, hours, slot)
         slot["heat_vented_kwh"], slot["heat_unserved_kwh"] = max(0.0, spare_kwh), max(0.0, -spare_kwh)
         if self.capture:
-            cost += self.capture.live(plan, self._planned_gas_kwh(plan), hours, slot)
+            cost += self.capture.run(plan, self._planned_gas_kwh(plan), hours, slot)
         return cost
 
     def _planned_gas_kwh(self, plan: Decided) -> float:
         cchp_kwh = plan["cchp_kwh"] / self.cchp.spec.electric_efficiency if self.cchp else 0.0
         return cchp_kwh + (plan["boiler_heat_kwh"] / self.boiler.spec.efficiency if self.boiler else 0.0)
 
-    def _so_far(self, slots: int) -> Outlook:
-        """What really happened in the first `slots` of the run."""
-
-        def series(key: str) -> Array:
-            return np.concatenate([day.series(key) for day in self.lived])[:slots]
-
-        return replace(self.lived[0], span=slice(0, slots), series=series)
-
-    def audit(self, columns: Columns) -> Columns:
+    def audit(self, columns: Columns, happened: Outlook) -> Columns:
         own = {name: columns[name] for name in self.recorded}
-        outlook = self._so_far(len(own["gas_kwh"]))
-        gas_load_kwh, gas_price = self._gas(outlook)
+        gas_load_kwh, gas_price = self._gas(happened)
         released_kg = _total(own, ("emissions_kg", "captured_kg"))
         made_kwh = columns["generation_kwh"] + columns["curtailed_kwh"]
         rules = {f"{name} is never negative": np.minimum(own[name], 0) for name in own if name not in SIGNED}
@@ -168,7 +174,7 @@ class Building(ScheduledDevice):
             ),
         }
         for part in self.parts:
-            rules |= part.audit(own, outlook)
+            rules |= part.audit(own, happened)
         return rules
 
     def notices(self, columns: Columns) -> list[str]:

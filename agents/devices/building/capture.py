@@ -37,7 +37,7 @@ class Capture(Part):
             rows = program.between([(captured, 1), (stored, -1)], upper=taken_kg)
             program.add(rows[1:], stored[:-1], 1)
 
-    def live(self, plan: Decided, planned_gas_kwh: float, hours: float, slot: Slot) -> float:
+    def run(self, plan: Decided, planned_gas_kwh: float, hours: float, slot: Slot) -> float:
         """Capture from the gas that the slot has burnt. Returns the cost."""
         gas_kwh, disposal_kg = (
             slot["cchp_gas_kwh"] + slot["boiler_gas_kwh"],
@@ -50,10 +50,13 @@ class Capture(Part):
             kg_per_kwh * gas_kwh, disposal_kg + max(self.tank.capacity_kg - self.stored_kg, 0.0)
         )
         disposed_kg = min(disposal_kg, self.stored_kg + captured_kg)
-        self.stored_kg = self.stored_kg + captured_kg - disposed_kg
+        stored_kg = self.stored_kg + captured_kg - disposed_kg
         slot["captured_kg"], slot["co2_disposed_kg"] = captured_kg, disposed_kg
-        slot["co2_stored_kg"], slot["capture_kwh"] = self.stored_kg, captured_kg * self.spec.kwh_per_kg
+        slot["co2_stored_kg"], slot["capture_kwh"] = stored_kg, captured_kg * self.spec.kwh_per_kg
         return captured_kg * self.spec.cost_per_kg
+
+    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
+        self.stored_kg = slot["co2_stored_kg"]
 
     def audit(self, columns: Columns, outlook: Outlook) -> Columns:
         captured, disposed, stored = (

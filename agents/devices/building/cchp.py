@@ -66,16 +66,19 @@ class Cchp(Part):
                     program.total([(starts[day], 1)], upper=spec.max_starts)
         return ons
 
-    def live(self, plan: Decided, hours: float, slot: Slot) -> float:
+    def run(self, plan: Decided, hours: float, slot: Slot) -> float:
         """Run as planned. Returns the cost, apart from gas."""
         spec, planned_kw = self.spec, plan["cchp_kwh"] / hours
         on = plan["cchp_on"] > 0.5 if spec.min_kw else planned_kw > 1e-8 * spec.max_kw
         started = on and not self.output_kw
-        self.output_kw = min(max(planned_kw, spec.min_kw), spec.max_kw) if on else 0.0
-        slot["cchp_kwh"] = made_kwh = self.output_kw * hours
+        output_kw = min(max(planned_kw, spec.min_kw), spec.max_kw) if on else 0.0
+        slot["cchp_kwh"] = made_kwh = output_kw * hours
         slot["cchp_heat_kwh"] = made_kwh * self.heat_ratio
         slot["cchp_gas_kwh"] = made_kwh / spec.electric_efficiency
         return spec.cost_per_kwh * made_kwh + spec.start_cost * started
+
+    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
+        self.output_kw = slot["cchp_kwh"] / hours
 
     def audit(self, columns: Columns, outlook: Outlook) -> Columns:
         spec, made_kwh, gas_kwh = self.spec, columns["cchp_kwh"], columns["cchp_gas_kwh"]

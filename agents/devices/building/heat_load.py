@@ -39,16 +39,19 @@ class HeatLoad(Part):
                 net_kwh = 0.0 if day.start else float(np.clip(-self.ahead_kwh, -most_kwh, most_kwh))
                 program.total([(moved[day], 1)], net_kwh, net_kwh)
 
-    def live(self, plan: Decided, demand_kwh: float, slot: Slot) -> float:
+    def run(self, plan: Decided, demand_kwh: float, slot: Slot) -> float:
         """Move load as planned, as far as the actual demand allows. Returns the load after the move."""
         moved_kwh = 0.0
         if self.share:
             wanted_kwh, room_kwh = plan["heat_shifted_kwh"] + self.lag_kwh, self.share * demand_kwh
             slot["heat_shifted_kwh"] = moved_kwh = min(max(wanted_kwh, -room_kwh), room_kwh)
-            self.lag_kwh = wanted_kwh - moved_kwh
-            self.ahead_kwh += moved_kwh
         slot["heat_load_kwh"] = demand_kwh + moved_kwh
         return demand_kwh + moved_kwh
+
+    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
+        if self.share:
+            self.lag_kwh += plan["heat_shifted_kwh"] - slot["heat_shifted_kwh"]
+            self.ahead_kwh += slot["heat_shifted_kwh"]
 
     def begin_day(self) -> None:
         """The new plan has taken over whatever was still to be made up."""

@@ -36,7 +36,7 @@ class HeatStore(Part):
     def most_discharge_kwh(self) -> float:
         return float(self.tank.room_kwh()[1][0])
 
-    def live(self, plan: Decided, spare_kwh: float, boiler_kwh: float, hours: float, slot: Slot) -> float:
+    def run(self, plan: Decided, spare_kwh: float, boiler_kwh: float, hours: float, slot: Slot) -> float:
         """Returns its net charge. Heat is `spare_kwh` in surplus, and the boiler can add `boiler_kwh`."""
         tank, dust_kwh = self.tank, PLAN_TOLERANCE * self.spec.power_kw * hours
         most_charge, most_discharge = (float(room[0]) for room in tank.room_kwh())
@@ -57,10 +57,12 @@ class HeatStore(Part):
         available_kwh = spare_kwh + boiler_kwh
         move_kwh = min(move_kwh, available_kwh if available_kwh < -dust_kwh else max(available_kwh, 0.0))
         move_kwh = min(max(move_kwh, -most_discharge), most_charge)
-        tank.move(np.array([move_kwh]))
         slot["heat_charge_kwh"], slot["heat_discharge_kwh"] = max(0.0, move_kwh), max(0.0, -move_kwh)
-        slot["heat_stored_kwh"] = float(tank.stored_kwh[0])
         return move_kwh
+
+    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
+        self.tank.move(np.array([slot["heat_charge_kwh"] - slot["heat_discharge_kwh"]]))
+        slot["heat_stored_kwh"] = float(self.tank.stored_kwh[0])
 
     def audit(self, columns: Columns, outlook: Outlook) -> Columns:
         spec, start = self.spec, Batteries.of([self.spec], outlook.hours)

@@ -34,13 +34,16 @@ class Statement:
 
 
 class Part:
-    """One piece of a building's plant. Each also has a `live`, which the building calls in every slot."""
+    """One piece of a building's plant. Its `run` fills in a slot's columns and changes nothing in it."""
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> None:
         """Check its owner's series, before the run."""
 
     def state(self, building: Statement) -> None:
         """Add its variables, constraints and costs."""
+
+    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
+        """Move its state by the slot that has been lived."""
 
     def audit(self, columns: Columns, outlook: Outlook) -> Columns:
         """Its rules, each with an error by slot that must be zero. The outlook spans the recorded slots."""

@@ -6,7 +6,7 @@ from ....scenarios.arrays import Array
 from ....scenarios.clock import Clock
 from ....scenarios.errors import ScenarioError
 from ....scenarios.schema.building import IndoorSpec
-from ...outlook import Outlook
+from ...outlook import Now, Outlook
 from ..ranges import expect_within
 from .part import Columns, Decided, Part, Slot, Statement
 
@@ -82,10 +82,11 @@ class Room(Part):
             "warmth_kwh": within,
         }
 
-    def live(self, plan: Decided, climate: Array, spare_heat_kwh: float, hours: float, slot: Slot) -> float:
+    def run(self, plan: Decided, now: Now, spare_heat_kwh: float, slot: Slot) -> float:
         """Heat or cool with at most `spare_heat_kwh` of the building's heat. Returns the heat taken."""
-        spec, (kept, rise) = self.spec, thermal_step(self.spec, hours)
-        outdoor_c, lowest_c, highest_c = climate
+        spec, hours = self.spec, now.hours
+        kept, rise = thermal_step(spec, hours)
+        outdoor_c, lowest_c, highest_c = (now.reading(key) for key in (OUTDOOR, LOWEST, HIGHEST))
         drifted_c = outdoor_c + kept * (self.indoor_c - outdoor_c)
         planned_c = min(lowest_c + plan["warmth_kwh"] * rise, highest_c)
         planned_rise_c = (plan["heating_kwh"] - plan["cooling_kwh"] - plan["chiller_cooling_kwh"]) * rise
@@ -101,13 +102,16 @@ class Room(Part):
         chilled_kwh = min(chilled_kwh, most_chilled_kwh)
         cooled_kwh = min(wanted_kwh - chilled_kwh, spec.cooling_kw * hours)
 
-        self.indoor_c = drifted_c + rise * (heating_kwh - cooled_kwh - chilled_kwh)
+        indoor_c = drifted_c + rise * (heating_kwh - cooled_kwh - chilled_kwh)
         slot["heating_kwh"], slot["chiller_heat_kwh"] = heating_kwh, chilled_kwh / spec.chiller_cop
         slot["cooling_kwh"] = cooled_kwh + chilled_kwh
         slot["air_conditioner_kwh"] = cooled_kwh / spec.cooling_cop
-        slot["indoor_c"], slot["outdoor_c"] = self.indoor_c, outdoor_c
-        slot["discomfort_degree_hours"] = float(outside_band_c(self.indoor_c, lowest_c, highest_c)) * hours
+        slot["indoor_c"], slot["outdoor_c"] = indoor_c, outdoor_c
+        slot["discomfort_degree_hours"] = float(outside_band_c(indoor_c, lowest_c, highest_c)) * hours
         return heating_kwh + slot["chiller_heat_kwh"]
+
+    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
+        self.indoor_c = slot["indoor_c"]
 
     def audit(self, columns: Columns, outlook: Outlook) -> Columns:
         spec, hours, indoor_c = self.spec, outlook.hours, columns["indoor_c"]
