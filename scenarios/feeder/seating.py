@@ -159,7 +159,7 @@ def _battery(stores: pd.DataFrame, spec: FeederSpec) -> BatterySpec:
         "charge_efficiency": mean("efficiency", default.charge_efficiency),
         "discharge_efficiency": mean("efficiency", default.discharge_efficiency),
         "min_soc": min_soc,
-        "initial_soc": max(mean("soc", default.initial_soc), min_soc),
+        "initial_soc": min(max(mean("soc", default.initial_soc), min_soc), spec.battery.get("max_soc", 1)),
         "self_discharge_per_hour": mean("leak_per_hour", 0),
     }
     try:

@@ -8,7 +8,7 @@ from .base import Spec
 from .building import BuildingSpec
 from .choices import StrategyName
 from .demand import FlexibleDemandSpec, ReducibleLoadSpec, ShiftableLoadSpec, check_response
-from .devices import BatterySpec, ElasticLoadSpec, GeneratorSpec
+from .devices import BatterySpec, ConnectionSpec, ElasticLoadSpec, GeneratorSpec
 from .ev import EvSpec
 from .grid import AgentGridSpec
 from .meter import MeterSpec
@@ -43,6 +43,8 @@ class AgentSpec(Spec):
     """What the strategy `zhu` asks for surplus output. The money is sunk, so it is no part of `cost`."""
     grid: AgentGridSpec | None = None
     """The agent's own tariff and limits."""
+    connection: ConnectionSpec | None = None
+    """Its fuse or contracted power. The limits under `grid` leave out trade with peers; these do not."""
     meter: MeterSpec | None = None
     """Its two registers, in place of `load`. Other devices, `pv` too, are additions behind that meter."""
     load: PowerSeries | None = None
@@ -55,6 +57,9 @@ class AgentSpec(Spec):
     """Penalty for each kWh of `pv` that is curtailed."""
     battery: BatterySpec | None = None
     """A battery."""
+    inverter_kw: float | None = Field(None, ge=0)
+    """Limit, either way, on `pv` plus discharge less charge. The battery can store PV that would be
+    clipped. Default: no limit."""
     generator: GeneratorSpec | None = None
     """A generator that burns fuel."""
     elastic_load: ElasticLoadSpec | None = None

@@ -41,12 +41,32 @@ class StoreSpec(Spec):
 class BatterySpec(StoreSpec):
     """A battery. Power and wear count at the grid side, for charge and discharge alike."""
 
+    max_soc: float = Field(1.0, gt=0, le=1)
+    """Most charge, as a share of capacity. A default `initial_soc` that is above it comes down to it."""
     wear_per_kwh2: float = Field(0.0, ge=0)
     """Further cost of a slot's use: this times the square of the kWh that enter or leave the store."""
     fade_per_kwh: float = Field(0.0, ge=0, le=0.1)
     """Capacity lost for good, in kWh, for each kWh charged or discharged."""
     fade_cost_per_kwh: float = Field(0.0, ge=0)
     """Cost of each kWh of capacity lost."""
+
+    @model_validator(mode="after")
+    def _charge_under_ceiling(self) -> Self:
+        if "initial_soc" not in self.model_fields_set and self.min_soc <= self.max_soc < self.initial_soc:
+            self.initial_soc = self.max_soc
+        for key in ("min_soc", "initial_soc", "final_soc"):
+            if (share := getattr(self, key) or 0) > self.max_soc:
+                raise ValueError(f"{key} {share:g} is above max_soc {self.max_soc:g}; lower it")
+        return self
+
+
+class ConnectionSpec(Spec):
+    """Limits on all that crosses an agent's meter, to the grid and to peers alike."""
+
+    import_kw: float | None = Field(None, ge=0)
+    """Most power drawn. Load past it that the agent cannot cover goes unserved. Default: no limit."""
+    export_kw: float | None = Field(None, ge=0)
+    """Most power fed in. Default: no limit."""
 
 
 class _CurveSpec(Spec):

@@ -31,6 +31,9 @@ class FeederSpec(Spec):
     """Voltage that the external grid holds. Default: the network's."""
     voltage_band_pu: tuple[PerUnit, PerUnit] | None = None
     """Least and most voltage allowed. Default: each bus's own limits, else `[0.9, 1.1]`."""
+    limits: Literal["report", "keep"] = "report"
+    """Under `report` the power flow only judges a run. Under `keep` an operator holds every slot within the
+    ratings and the voltage band."""
     details: bool = True
     """Whether results hold every bus and branch in every slot, besides the extremes."""
 
@@ -38,7 +41,8 @@ class FeederSpec(Spec):
     @classmethod
     def _keys_of_a_battery(cls, keys: dict[str, Any]) -> dict[str, Any]:
         try:
-            BatterySpec.model_validate({"capacity_kwh": 1, "power_kw": 1, "initial_soc": 1, **keys})
+            full = {"capacity_kwh": 1, "power_kw": 1, "initial_soc": keys.get("max_soc", 1)}
+            BatterySpec.model_validate(full | keys)
         except ValidationError as error:
             problem = first_problem(error, "battery").removeprefix("battery.")
             raise ValueError(f"{problem}; use the keys of an agent's battery") from None
