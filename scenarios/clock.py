@@ -12,15 +12,19 @@ from .schema.time import TimeSpec, zone
 
 @dataclass(frozen=True)
 class Clock:
-    """A regular timeline whose first `past` entries lie before the run. Slot 0 is entry `past`."""
+    """A regular timeline whose first `past` entries lie before the run. Slot 0 is entry `past`.
+
+    The first `older` of them lie before the days that forecasts read, and a fault there is only a gap.
+    """
 
     timeline: pd.DatetimeIndex
     past: int
     step_minutes: int
+    older: int = 0
 
     @classmethod
-    def of(cls, time: TimeSpec, history_days: int) -> "Clock":
-        """The clock of a run whose forecasts look back `history_days`."""
+    def of(cls, time: TimeSpec, history_days: int, memory_days: int = 0) -> "Clock":
+        """The clock of a run whose forecasts look back `history_days`, and its controllers `memory_days`."""
 
         def local(naive: pd.Timestamp) -> pd.Timestamp:
             return naive.tz_localize(zone(time.timezone), ambiguous=True, nonexistent="shift_forward")
@@ -30,9 +34,12 @@ class Clock:
         wall = stated if stated.tzinfo is None else start.tz_localize(None)
         step = pd.Timedelta(minutes=time.step_minutes)
         slots = time.slots or -((start - local(wall + pd.Timedelta(days=time.days or 1))) // step)
-        past = (start - local(wall - pd.Timedelta(days=history_days))) // step
+        history, past = (
+            (start - local(wall - pd.Timedelta(days=days))) // step
+            for days in (history_days, max(history_days, memory_days))
+        )
         timeline = pd.date_range(start - past * step, periods=past + slots, freq=step)
-        return cls(timeline, past, time.step_minutes)
+        return cls(timeline, past, time.step_minutes, past - history)
 
     @property
     def slots(self) -> int:

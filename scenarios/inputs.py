@@ -20,7 +20,10 @@ def resolve(scenario: Scenario) -> Inputs:
 
 def _as_stated(scenario: Scenario) -> Inputs:
     specs = [*on_flat_map(scenario.agents, scenario._label), *expand(scenario)]
-    clock = Clock.of(scenario.time, scenario.market.history_days)
+    market = scenario.market
+    learns = "learned" in (market.strategy, *(spec.strategy for spec in specs))
+    remembers = learns and market.forecast == "history"
+    clock = Clock.of(scenario.time, market.history_days, market.memory_days if remembers else 0)
     resolver = SeriesResolver(scenario, clock)
     shared = resolver.all_in(scenario.grid, prefix="grid.") | sharing_series(resolver)
     if scenario.retailer:

@@ -12,6 +12,7 @@ def expect_within(
 ) -> None:
     """Refuse a series that leaves its range, in the run or in the past that forecasts read."""
     wrong = (series[key] < least) | (series[key] > most)
+    wrong[: clock.older] = False
     if wrong.any():
         in_run = wrong[clock.past :]
         place = clock.past + int(in_run.argmax()) if in_run.any() else int(wrong.argmax())

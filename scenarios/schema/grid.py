@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from .base import Spec
 from .bill import CapacitySpec, CreditCap, Netting
 from .series import PriceSeries
+from .time import TimeOfDay
 
 
 class AgentGridSpec(Spec):
@@ -55,6 +56,9 @@ class GridSpec(Spec):
     """Price of a kWh from the grid."""
     export_price: PriceSeries = 0.0
     """Payment for a kWh to the grid."""
+    next_day_posted: TimeOfDay = "13:00"
+    """Local time at which tomorrow's prices become known; `24:00` posts each day as it begins. A number, one
+    day's list and a time-of-use tariff are always known."""
     import_limit_kw: float | None = Field(None, ge=0)
     """Most that each agent may import. Default: no limit."""
     export_limit_kw: float | None = Field(None, ge=0)

@@ -21,6 +21,8 @@ class MarketSpec(Spec):
     `noisy`: the truth with a seeded error."""
     history_days: int = Field(7, ge=1, le=366)
     """Days that a `history` forecast looks back."""
+    memory_days: int = Field(28, ge=1, le=366)
+    """Past days that the `learned` strategy draws on, where the data reach. Days with a gap are skipped."""
     forecast_error: float = Field(0.2, ge=0)
     """Standard deviation of a `noisy` forecast's error, as a share of the truth."""
     settlement: SettlementName = "nash"

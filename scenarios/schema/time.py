@@ -46,6 +46,20 @@ def _year_first(start: Any) -> Any:
         raise ValueError(f"{str(start)!r} is no date; write it year first, like 2024-06-03 00:00") from None
 
 
+def minute_of_day(text: str) -> int:
+    """Minutes from midnight, up to 1,440, of a time such as `18:30`."""
+    parts = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?", text.strip())
+    if not parts or (minute := 60 * int(parts[1]) + int(parts[2] or 0)) > 1440:
+        raise ValueError(f"{text!r} is no time of day; write it like 18:30")
+    return minute
+
+
+def _time_of_day(text: str) -> str:
+    minute_of_day(text)
+    return text
+
+
+TimeOfDay = Annotated[str, AfterValidator(_time_of_day)]
 Moment = Annotated[datetime, BeforeValidator(_year_first)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 

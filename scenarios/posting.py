@@ -1,0 +1,72 @@
+"""Which of the grid's prices are known when, and what stands in for the rest."""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, Indices
+from .clock import Clock
+from .run_data import AgentInputs, Inputs
+from .schema.generated import GeneratedShape
+from .schema.tariff import TariffSeries
+from .schema.time import minute_of_day
+
+
+class Posting:
+    """The calendar of publication. Today's prices are known, and tomorrow's from `grid.next_day_posted`."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.clock = inputs, inputs.clock
+        self.minute = minute_of_day(inputs.scenario.grid.next_day_posted)
+        noise = inputs.scenario.uncertainty.price if inputs.scenario.uncertainty else None
+        self._noisy = noise.applies_to if noise and noise.deviation else None
+
+    def known_until(self, slot: int) -> int:
+        """The first slot whose price is not yet posted as `slot` begins, or the run's end."""
+        clock, entry = self.clock, self.clock.past + slot
+        began = clock.timeline[entry]
+        days = 2 if 60 * began.hour + began.minute >= self.minute else 1
+        return int(clock.date_number.searchsorted(clock.date_number[entry] + days)) - clock.past
+
+    def ahead(self, slot: int, stop: int, agents: list[AgentInputs]) -> tuple[Array, Array]:
+        """Import and export prices from `slot` to `stop`, agents by slots, as known when `slot` begins.
+
+        A price that is not yet posted is taken to be that of the same time on the last posted day.
+        """
+        posted = self.clock.past + repeating(self.clock, slot, stop, self.known_until(slot))
+        true = self.clock.on_timeline(slice(slot, stop))
+
+        def seen(way: str, grid: Any, series: dict[str, Array]) -> Array:
+            fixed = self._noisy not in (way, "both") and self._is_fixed(getattr(grid, f"{way}_price"))
+            return series[f"grid.{way}_price"][true if fixed else posted]
+
+        def prices(way: str) -> Array:
+            table = np.tile(seen(way, self.inputs.scenario.grid, self.inputs.series), (len(agents), 1))
+            for row, own in enumerate(agents):
+                if f"grid.{way}_price" in own.series:
+                    table[row] = seen(way, own.spec.grid, own.series)
+            return table
+
+        return prices("import"), prices("export")
+
+    def _is_fixed(self, stated: Any) -> bool:
+        """Whether the calendar alone gives the price."""
+        if isinstance(stated, list):
+            return len(stated) * self.clock.step_minutes == 1440
+        if isinstance(stated, GeneratedShape):
+            return not (stated.day_noise or stated.slot_noise)
+        return isinstance(stated, int | float | TariffSeries)
+
+
+def repeating(clock: Clock, slot: int, stop: int, known_until: int) -> Indices:
+    """For each slot up to `stop`: itself if it is before `known_until`, else the last that is, at its hour.
+
+    A time of day that the run has not met by then takes the last known slot.
+    """
+    places = clock.slot_of_day[clock.past :]
+    latest = np.full(1440 // clock.step_minutes, known_until - 1)
+    recent = np.arange(max(known_until - 2 * len(latest), 0), known_until)
+    met, last = np.unique(places[recent[::-1]], return_index=True)
+    latest[met] = recent[::-1][last]
+    slots = np.arange(slot, stop)
+    return np.where(slots < known_until, slots, latest[places[slot:stop]])
