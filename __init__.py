@@ -10,6 +10,7 @@ _HOMES = {
     "load": "scenarios.loading",
     "run": "simulation.runner",
     "compare": "studies.compare",
+    "appraise": "studies.appraisal",
     "batch": "_batch",
     "MarketModel": "simulation.model",
     "Scenario": "scenarios.schema.scenario",

@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 
 from .. import __version__
 from ..scenarios.errors import ScenarioError
+from .appraise import appraise
 from .batch import batch
 from .compare import compare
 from .init import init
@@ -26,6 +27,7 @@ from .terminal import complain
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": run,
     "compare": compare,
+    "appraise": appraise,
     "batch": batch,
     "serve": serve,
     "reproduce": reproduce,

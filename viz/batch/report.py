@@ -27,7 +27,7 @@ def write_study_report(study: Study, folder: Path) -> None:
 def _table(table: wording.Table, left: tuple[int, ...] = (0,)) -> Markup:
     header, rows = table
     shown = page.table(header, rows[:_MOST_ROWS], left)
-    rest = Markup("<p>The CSV files have the other {:,} rows.</p>").format(len(rows) - _MOST_ROWS)
+    rest = page.notices([f"The CSV files have the other {len(rows) - _MOST_ROWS:,} rows."])
     return shown + rest if len(rows) > _MOST_ROWS else shown
 
 
@@ -141,8 +141,6 @@ def _set_up(study: Study) -> Section:
     for key in study.keys:
         values = dict.fromkeys(variant.spellings[key] for variant in study._plan.variants)
         rows.append([key, f"swept: {', '.join(values)}"])
-    command = Markup("<p>To repeat the last row of runs.csv, in this folder: <code>{}</code></p>")
+    command = page.command("To repeat the last row of runs.csv, in this folder:", words.repeat_command(study))
     table = page.table(["Key", "Value"], rows, left=(0, 1))
-    return Section(
-        "About the study", [scenario.description, table, command.format(words.repeat_command(study))]
-    )
+    return Section("About the study", [scenario.description, table, command])

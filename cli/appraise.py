@@ -1,0 +1,43 @@
+"""`peerwatt appraise`."""
+
+from functools import partial
+
+from ..scenarios.bundled import DEFAULT
+from . import options, terminal
+
+
+def appraise(
+    source: options.Source = DEFAULT,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    no_save: options.NoSave = False,
+    no_report: options.NoReport = False,
+) -> None:
+    """Weigh the investments under the scenario's 'appraisal': yearly saving, NPV, payback and IRR."""
+    from ..studies import appraisal as study
+    from ..viz import investment, wording
+
+    scenario = options.load_scenario(source, settings, seed)
+    study.terms_of(scenario)
+    files = study.FILES if no_report else [*study.FILES, wording.REPORT]
+    folder = options.choose_folder(out, no_save, f"{wording.name_of(scenario)}-appraisal", files)
+    terminal.warn_of_compiling()
+    with terminal.progress_bar("Preparing the data") as update:
+        appraisal = study.appraise(scenario, progress=update)
+
+    terminal.say(f"{wording.name_of(scenario)}: {investment.setting(appraisal)}", "bold")
+    terminal.show_table(*investment.options(appraisal))
+    for sentence in investment.verdicts(appraisal):
+        terminal.say(sentence)
+    terminal.show_notices(appraisal.summary["notices"])
+    if folder is None:
+        return
+    with terminal.progress_bar("Saving"):
+        if no_report:
+            appraisal.save(folder)
+        else:
+            from ..viz.investment_report import write_appraisal_report
+
+            appraisal.save(folder, partial(write_appraisal_report, appraisal))
+    terminal.show_saved(folder)

@@ -1,0 +1,1 @@
+"""Sharing on paper, by the legal rules of energy communities."""

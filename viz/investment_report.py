@@ -1,0 +1,87 @@
+"""The report of `appraise`."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..scenarios import yaml_text
+from ..studies.appraisal import Appraisal
+from . import investment, page, palette, wording
+from .canvas import canvas, short
+from .page import Chart, Section
+
+_MOST_ROWS = 200
+
+
+def write_appraisal_report(appraisal: Appraisal, folder: Path) -> None:
+    """Write `report.html` and `figures/`."""
+    title = f"{wording.name_of(appraisal.scenario)}: investments weighed"
+    sections = [part(appraisal) for part in (_verdict, _members, _cash_flows, _method)]
+    page.write_page(folder, title, investment.setting(appraisal), sections)
+
+
+def running_worth(appraisal: Appraisal) -> Figure:
+    """Each option's running sum of discounted cash flows."""
+    with canvas(3.8) as figure:
+        axes = figure.subplots()
+        options = appraisal.cash_flows.groupby("option", sort=False)
+        lines = [axes.plot(own["year"], own["running"], marker=".")[0] for _, own in options]
+        axes.axhline(0, color=palette.GREY, linewidth=0.8)
+        axes.legend(lines, [short(name, 30) for name, _ in options], loc="upper left", bbox_to_anchor=(1, 1))
+        axes.set(xlabel="Year", ylabel=wording.with_currency("Gain so far", appraisal.scenario))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+    return figure
+
+
+def _verdict(appraisal: Appraisal) -> Section:
+    caption = "In today's money. An option has paid back where its line reaches zero, and ends at its NPV."
+    parts: list[str | Chart] = [
+        page.notices(appraisal.summary["notices"]),
+        *investment.verdicts(appraisal),
+        page.table(*investment.options(appraisal)),
+        Chart("payback", running_worth(appraisal), caption),
+    ]
+    return Section("What pays", parts)
+
+
+def _members(appraisal: Appraisal) -> Section:
+    members, names = appraisal.members, list(appraisal.options["option"])
+    wide = members.pivot(index="agent", columns="option", values="yearly_saving")
+    wide = wide.reindex(index=members["agent"].unique(), columns=names)
+    rows = [
+        [str(name), *(wording.number(each, 2) for each in savings)] for name, *savings in wide.itertuples()
+    ]
+    said = "What each member saves in the first year, before any share of the outlay or the upkeep."
+    if len(rows) > _MOST_ROWS:
+        said += f" These are the first {_MOST_ROWS}; members.csv has all."
+    return Section("Who saves", [said, page.table(["Member", *names], rows[:_MOST_ROWS])])
+
+
+def _cash_flows(appraisal: Appraisal) -> Section:
+    money, names = investment.money_format(appraisal), list(appraisal.options["option"])
+    wide = appraisal.cash_flows.pivot(index="year", columns="option", values="cash_flow")[names]
+    rows = [[str(year), *map(money, flows)] for year, *flows in wide.itertuples()]
+    said = "Not discounted. Year 0 is the outlay less grants; then savings less upkeep and replacements."
+    return Section("Cash flows", [said, page.table(["Year", *names], rows)])
+
+
+def _method(appraisal: Appraisal) -> Section:
+    scenario, summary = appraisal.scenario, appraisal.summary
+    changes = [
+        [option.name, key, short(yaml_text.inline(value), 200)]
+        for option in appraisal.terms.options
+        for key, value in option.set.items()
+    ]
+    cost = f"{investment.money_format(appraisal)(summary['yearly_cost'])} {scenario.currency}".strip()
+    parts = [
+        scenario.description,
+        f"Each option ran on the same {summary['days']:.4g} days from {scenario.time.start:%Y-%m-%d}, under "
+        f"the mechanism {scenario.market.mechanism}. As it is, the community pays {cost} a year. Every year "
+        "is taken to be like that one: panels and batteries do not fade.",
+        "NPV, the net present value, is the sum of the discounted cash flows. Payback is when that sum first "
+        "reaches zero. IRR, the internal rate of return, is the discount rate that makes the NPV zero.",
+        page.table(["Option", "Key", "Value"], changes, left=(0, 1, 2)),
+    ]
+    return Section("How it was worked out", parts)
