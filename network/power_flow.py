@@ -4,10 +4,10 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import block_array, diags_array
+from scipy.sparse import block_array, csr_array, diags_array
 from scipy.sparse.linalg import MatrixRankWarning, splu, spsolve
 
-from ..scenarios.arrays import Array
+from ..scenarios.arrays import Array, Indices
 from ..scenarios.feeder.circuit import Circuit, Phasors
 
 TOLERANCE_PU = 1e-10  # on the last change of any voltage
@@ -31,13 +31,14 @@ class PowerFlow:
     def __init__(self, circuit: Circuit, source_voltage_pu: float | None = None) -> None:
         self.circuit = circuit
         sources, nodes = circuit.sources, np.arange(len(circuit.idle_voltage))
-        self._free = free = np.setdiff1d(nodes, sources)
-        self._start = start = circuit.idle_voltage.copy()
+        self.free = free = np.setdiff1d(nodes, sources)
+        self.start = start = circuit.idle_voltage.copy()
         if source_voltage_pu:
             start[sources] *= source_voltage_pu / np.abs(start[sources])
+        self._unknown: Indices = np.concatenate([free, len(nodes) + np.setdiff1d(free, circuit.regulated)])
         rows = circuit.admittance[free]
-        self._impedance = splu(rows[:, free].tocsc())
-        self._unloaded = self._impedance.solve(-(rows[:, sources] @ start[sources]))[:, None]
+        self.impedance = splu(rows[:, free].tocsc())
+        self.unloaded = self.impedance.solve(-(rows[:, sources] @ start[sources]))[:, None]
 
     def solve(self, drawn_kva: Phasors) -> Flow:
         """The flow when each node draws this complex power; `drawn_kva` is nodes by slots."""
@@ -48,7 +49,7 @@ class PowerFlow:
             if not len(circuit.regulated):
                 self._sweep(fed_kva, voltage)
             for slot in np.flatnonzero(np.isnan(voltage[0])):
-                voltage[:, slot] = self._newton(fed_kva[:, slot])
+                voltage[:, slot] = self.newton(fed_kva[:, slot])
         power, loading = [], []
         for end, admittance in (("from", circuit.from_admittance), ("to", circuit.to_admittance)):
             current, rated = admittance @ voltage, branches[f"{end}_rated_kva"].to_numpy()
@@ -62,37 +63,48 @@ class PowerFlow:
 
     def _sweep(self, fed_kva: Phasors, voltage: Phasors) -> None:
         """Fill in the slots that settle under V = V0 + Z conj(S / V). One factorisation serves them all."""
-        slots, fed = np.arange(fed_kva.shape[1]), fed_kva[self._free]
-        guess = self._unloaded
+        slots, fed = np.arange(fed_kva.shape[1]), fed_kva[self.free]
+        guess = self.unloaded
         for _ in range(MOST_SWEEPS):
-            better = self._unloaded + self._impedance.solve((fed / guess).conj())
+            better = self.unloaded + self.impedance.solve((fed / guess).conj())
             settled = np.abs(better - guess).max(axis=0) < TOLERANCE_PU
-            voltage[:, slots[settled]] = self._start[:, None]
-            voltage[np.ix_(self._free, slots[settled])] = better[:, settled]
+            voltage[:, slots[settled]] = self.start[:, None]
+            voltage[np.ix_(self.free, slots[settled])] = better[:, settled]
             slots, fed, guess = slots[~settled], fed[:, ~settled], better[:, ~settled]
             if not len(slots):
                 return
 
-    def _newton(self, fed_kva: Phasors) -> Phasors:
+    def newton(self, fed_kva: Phasors) -> Phasors:
         """One slot by Newton and Raphson's method in polar form; NaN if it finds no solution."""
-        admittance, free = self.circuit.admittance, self._free
-        loose = np.setdiff1d(free, self.circuit.regulated)
-        unknown = np.concatenate([free, len(fed_kva) + loose])  # angles, then magnitudes
-        state = np.concatenate([np.angle(self._start), np.abs(self._start)])
+        unknown = self._unknown  # angles, then magnitudes
+        state = np.concatenate([np.angle(self.start), np.abs(self.start)])
         angle, size = np.split(state, 2)
         for _ in range(MOST_NEWTON_STEPS):
             voltage = size * np.exp(1j * angle)
-            power = voltage * (admittance @ voltage).conj()
-            coupling = diags_array(voltage) @ (admittance @ diags_array(voltage)).conj()
-            by_angle = 1j * (diags_array(power) - coupling)
-            by_size = (diags_array(power) + coupling) @ diags_array(1 / size)
-            slopes = block_array([[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]], format="csr")
-            error = np.concatenate([(power - fed_kva).real, (power - fed_kva).imag])
+            unmet = voltage * (self.circuit.admittance @ voltage).conj() - fed_kva
+            error = np.concatenate([unmet.real, unmet.imag])
             with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
-                step = spsolve(slopes[unknown][:, unknown], error[unknown])
+                step = spsolve(self._jacobian(voltage), error[unknown])
             state[unknown] -= step
             if np.abs(step).max() < TOLERANCE_PU:
                 return size * np.exp(1j * angle)
             if not (size > 0).all():
                 break
         return np.full_like(fed_kva, np.nan)
+
+    def slopes(self, voltage: Phasors, weights: Phasors) -> Array:
+        """By node, how `Re(weights @ voltage)` rises with each kW drawn there, in one solved slot."""
+        turned = weights * voltage
+        by_state = np.concatenate([-turned.imag, turned.real / np.abs(voltage)])
+        by_power = np.zeros(len(by_state))
+        by_power[self._unknown] = spsolve(self._jacobian(voltage).T, by_state[self._unknown])
+        return -by_power[: len(voltage)]
+
+    def _jacobian(self, voltage: Phasors) -> csr_array:
+        """How the power fed in moves with the unknown angles and magnitudes."""
+        admittance = self.circuit.admittance
+        power = diags_array(voltage * (admittance @ voltage).conj())
+        coupling = diags_array(voltage) @ (admittance @ diags_array(voltage)).conj()
+        by_angle, by_size = 1j * (power - coupling), (power + coupling) @ diags_array(1 / np.abs(voltage))
+        whole = block_array([[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]], format="csr")
+        return whole[self._unknown][:, self._unknown]
