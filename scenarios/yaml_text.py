@@ -196,6 +196,7 @@ def _quoted_if_needed(dumper: Any, text: str) -> Any:
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else "'")
 
 
+_Dumper.add_representer(Block, _Dumper.represent_dict)
 _Dumper.add_representer(str, _quoted_if_needed)
 _Dumper.add_representer(_SpeltInt, lambda dumper, number: _quoted_if_needed(dumper, str(number)))
 _Dumper.add_multi_representer(int, lambda dumper, number: dumper.represent_int(int(number)))

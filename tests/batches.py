@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from peerwatt.studies.batch import local
-from peerwatt.studies.batch.bench import Bench
+from peerwatt.studies.batch.runner import TaskRunner
 
 MECHANISMS = {"market.mechanism": ["none", "lyapunov"]}
 SCENARIO = """
@@ -33,10 +33,10 @@ def run_in_this_process(monkeypatch):
     ran = []
 
     def run_here(job, bundles, workers):
-        bench = Bench(job)
+        runner = TaskRunner(job)
         for task in (task for bundle in bundles for task in bundle):
             ran.append(task)
-            yield task, bench.run(task)
+            yield task, runner.run(task)
 
     monkeypatch.setattr(local, "run_locally", run_here)
     return ran

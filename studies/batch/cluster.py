@@ -11,9 +11,9 @@ from typing import Any
 
 from ... import __version__
 from ...scenarios.errors import ScenarioError
-from .bench import Outcome
 from .job import Job, self_contained
 from .plan import Task
+from .runner import Outcome
 
 _CONNECT_SECONDS = 10
 _QUEUED_TASKS = 4096
@@ -55,7 +55,7 @@ def _remote(version: str) -> Callable[..., Outcome]:
 
         if (found := import_module("peerwatt").__version__) != version:
             raise ImportError(f"it has Peerwatt {found}")
-        return import_module("peerwatt.studies.batch.bench").run_on_cluster(*arguments)
+        return import_module("peerwatt.studies.batch.runner").run_on_cluster(*arguments)
 
     return peerwatt_run
 

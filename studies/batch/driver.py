@@ -3,17 +3,21 @@
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ... import __version__
 from ...scenarios.errors import ScenarioError
 from ...simulation.output import check_folder
 from . import cluster, local
-from .bench import Outcome
-from .job import identify, make_job
-from .journal import Journal, open_journal
+from .earlier import EarlierStudy
+from .identity import Identity
+from .job import make_job
+from .journal import JOURNAL, Journal, open_journal
 from .plan import Plan, Task, counted
 from .preview import preview
+from .runner import Outcome
 from .study import FILES, Study
 
 Progress = Callable[[int, int], None]
@@ -40,15 +44,37 @@ def conduct(
     if workers is not None and scheduler is not None:
         raise ScenarioError("give workers or a scheduler, not both; a scheduler uses all of its own workers")
     workers = local.usable_cores() if workers is None else counted("workers", workers)
+    files = [*FILES, *extra_files]
     if folder:
-        check_folder(folder, [*FILES, *extra_files])
+        check_folder(folder, files)
     job = make_job(plan)
-    doubts, remarks = preview(plan)
-    notices = [*doubts, *remarks]
+
+    def save(study: Study) -> Study:
+        if folder:
+            study.save(folder, (lambda draft: extras(study, draft)) if extras else None)
+        return study
+
     with ExitStack() as stack:
+        # A new folder is made only once the study has passed every check.
+        journal = (
+            stack.enter_context(open_journal(folder)) if folder and (folder / JOURNAL).exists() else None
+        )
+        identity = Identity(plan, job) if folder else None
+        if journal and identity and journal.header.get("version", __version__) != __version__:
+            earlier = EarlierStudy(journal, plan, identity)
+            study, is_saved = earlier.open(warn)
+            tell(f"Peerwatt {earlier.version} ran this study. To run it anew, give another folder.")
+            progress(plan.size, plan.size)
+            if is_saved and all((journal.folder / name).exists() for name in files):
+                return study
+            return save(
+                replace(study, _notices=[*study._notices, f"Peerwatt {earlier.version} made these runs."])
+            )
+        doubts, remarks = preview(plan)
+        notices = [*doubts, *remarks]
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
-        journal = stack.enter_context(open_journal(folder, plan, identify(plan, job))) if folder else None
-        outcomes = dict(journal.finished) if journal else {}
+        journal = journal or (stack.enter_context(open_journal(folder)) if folder else None)
+        outcomes = journal.finished(plan, identity) if journal and identity else {}
         for doubt in doubts:
             warn(doubt)
         if outcomes:
@@ -63,12 +89,15 @@ def conduct(
             )
             with closing(ending):
                 _collect(
-                    ending, outcomes, journal, lambda: Study(plan, outcomes, notices), progress, plan.size
+                    ending,
+                    outcomes,
+                    journal,
+                    lambda: Study(plan, outcomes, notices),
+                    progress,
+                    plan,
+                    identity,
                 )
-        study = Study(plan, outcomes, notices)
-        if folder:
-            study.save(folder, (lambda draft: extras(study, draft)) if extras else None)
-    return study
+        return save(Study(plan, outcomes, notices))
 
 
 def _collect(
@@ -77,10 +106,11 @@ def _collect(
     journal: Journal | None,
     so_far: Callable[[], Study],
     progress: Progress,
-    size: int,
+    plan: Plan,
+    identity: Identity | None,
 ) -> None:
     """Take in the runs as they end. The journal gets each at once, and `runs.csv` follows it."""
-    due, shown = 0.0, len(outcomes)
+    due, shown, size = 0.0, len(outcomes), plan.size
 
     def refresh() -> None:
         nonlocal due, shown
@@ -93,8 +123,8 @@ def _collect(
 
     try:
         for task, outcome in ending:
-            if journal:
-                journal.add(task, outcome)
+            if journal and identity:
+                journal.add(plan, identity, task, outcome)
             outcomes[task] = outcome
             if time.monotonic() >= due:
                 refresh()

@@ -1,21 +1,15 @@
-"""What workers are given, and what tells one study from another."""
+"""What workers are given."""
 
-import hashlib
 import os
-import tempfile
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path, PurePosixPath
-from typing import Any
 
-from ... import __version__
 from ...scenarios.errors import ScenarioError
-from ...scenarios.loading import data_files, dump, with_files
+from ...scenarios.loading import data_files, with_files
 from ...scenarios.schema.scenario import Scenario
 from .parts import Part, own_names, pack
 from .plan import Plan
-
-FILE_MARK = " with SHA-256 "
 
 
 @dataclass(frozen=True)
@@ -34,14 +28,6 @@ class Job:
 
     works: list[Work]
     files: dict[str, bytes]
-
-
-@dataclass(frozen=True)
-class Identity:
-    """All that decides a study's figures, apart from the seeds. Files count by content, not by place."""
-
-    header: dict[str, Any]
-    variants: list[str]  # a digest for each
 
 
 def stamp(path: Path) -> tuple[int, int]:
@@ -89,30 +75,3 @@ def self_contained(job: Job) -> Job:
         scenario._folder, scenario._confine_to = PurePosixPath(), None  # type: ignore[assignment]
         works.append(replace(work, scenario=scenario, stamps={}))
     return Job(works, files)
-
-
-def identify(plan: Plan, job: Job) -> Identity:
-    """The identity of a study."""
-
-    @cache
-    def by_content(path: Path) -> str:
-        with path.open("rb") as file:
-            return f"{path.name}{FILE_MARK}{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
-
-    def text_of(scenario: Scenario) -> str:
-        renamed = with_files(scenario, by_content)
-        with tempfile.TemporaryDirectory() as scratch:  # for series that were given as pandas tables
-            renamed._folder, renamed._confine_to, renamed.description = Path(scratch).resolve(), None, ""
-            return dump(renamed, scratch)
-
-    digests = [
-        hashlib.sha256("".join([text_of(work.scenario), *(part.digest for part in work.parts)]).encode())
-        for work in job.works
-    ]
-    header = {
-        "format": 1,
-        "version": __version__,
-        "keys": sorted(plan.keys),
-        "scenario": text_of(plan.scenario),
-    }
-    return Identity(header, [digest.hexdigest()[:24] for digest in digests])

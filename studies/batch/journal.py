@@ -13,36 +13,75 @@ from typing import Any, BinaryIO
 
 from ...scenarios import yaml_text
 from ...scenarios.errors import ScenarioError
-from .bench import Outcome
-from .job import FILE_MARK, Identity
-from .plan import Plan, Task
+from .identity import Identity, first_change, leaves
+from .plan import Plan, Task, Variant
+from .runner import Outcome
 
 JOURNAL = "journal.jsonl"
 _LOCK = ".peerwatt-study.lock"
+_HEADER_KEYS = {"format", "version", "keys", "scenario"}
 _RUN_KEYS = {"settings", "digest", "seed"}
-_CURE = "choose another folder for the new study, or undo the change to resume this one"
 
 
 class Journal:
-    """A study's journal, open for adding to. `finished` holds the planned runs that it already had."""
+    """A study's journal, as it was when it was opened. One with no finished run counts as empty."""
 
-    def __init__(self, path: Path, plan: Plan, identity: Identity) -> None:
-        self.path, self.plan, self.identity = path, plan, identity
-        self.finished: dict[Task, Outcome] = {}
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.path = folder, folder / JOURNAL
         self._file: BinaryIO | None = None
         self._whole_bytes = 0
-        if path.exists():
-            self._read()
+        lines = list(self._whole_lines()) if self.path.exists() else []
+        if all("error" in line for line in lines[1:]):
+            lines, self._whole_bytes = [{}], 0
+        self.header, *self._runs = lines
 
-    def add(self, task: Task, outcome: Outcome) -> None:
+    def saved(self, plan: Plan) -> Iterator[tuple[Task, str, Outcome]]:
+        """Those of its runs that the plan asks for, each with its variant's digest, in the order saved."""
+        if self.header and self.header["keys"] != sorted(plan.keys):
+            swept = [", ".join(keys) or "nothing" for keys in (self.header["keys"], sorted(plan.keys))]
+            raise self.refusal(f"it sweeps {swept[0]}, and this one sweeps {swept[1]}")
+        named = {_sorted(variant.spellings): index for index, variant in enumerate(plan.variants)}
+        seeds = set(plan.seeds)
+        for run in self._runs:
+            if (index := named.get(_sorted(run["settings"]))) is not None and run["seed"] in seeds:
+                outcome = {key: value for key, value in run.items() if key not in _RUN_KEYS}
+                yield Task(index, run["seed"]), run["digest"], outcome
+
+    def finished(self, plan: Plan, identity: Identity) -> dict[Task, Outcome]:
+        """The planned runs that need not be repeated. The journal of another study is refused."""
+        saved = [run for run in self.saved(plan) if "error" not in run[2]]
+        if self.header and self.header["scenario"] != identity.header["scenario"]:
+            old, new = (
+                dict(leaves(yaml_text.parse(one["scenario"]))) for one in (self.header, identity.header)
+            )
+            if change := first_change(old, new):
+                raise self.refusal(change)
+        for task, digest, _ in saved:
+            if digest != identity.of_variant(task.variant):
+                raise self.refusal_of(plan.variants[task.variant])
+        return {task: outcome for task, _, outcome in saved}
+
+    def refusal(self, change: str) -> ScenarioError:
+        """The error for a study that differs from the one in the journal."""
+        return ScenarioError(
+            f"{self.folder} holds another study: {change}; "
+            "choose another folder for the new study, or undo the change to resume this one"
+        )
+
+    def refusal_of(self, variant: Variant) -> ScenarioError:
+        """The same, for a variant whose digest differs."""
+        where = variant.name or "the scenario"
+        return self.refusal(f"a data file, strategy or mechanism of {where} has changed")
+
+    def add(self, plan: Plan, identity: Identity, task: Task, outcome: Outcome) -> None:
         """Save a run."""
-        settings, digest = self.plan.variants[task.variant].spellings, self.identity.variants[task.variant]
+        settings, digest = plan.variants[task.variant].spellings, identity.of_variant(task.variant)
         lines = [{"settings": settings, "digest": digest, "seed": task.seed, **outcome}]
         try:
             if self._file is None:
                 self._file = self.path.open("ab")
                 self._file.truncate(self._whole_bytes)
-                lines = lines if self._whole_bytes else [self.identity.header, *lines]
+                lines = lines if self._whole_bytes else [identity.header, *lines]
             self._file.write("".join(json.dumps(line) + "\n" for line in lines).encode())
             self._file.flush()
             os.fsync(self._file.fileno())
@@ -55,39 +94,16 @@ class Journal:
         if self._file:
             self._file.close()
 
-    def _read(self) -> None:
-        lines = self._whole_lines()
-        header = next(lines, None)
-        runs = [line for line in lines if "error" not in line]
-        if header is None or not runs:  # nothing worth keeping
-            self._whole_bytes = 0
-            return
-        if change := _change(header, self.identity.header):
-            raise ScenarioError(f"{self.path.parent} holds another study: {change}; {_CURE}")
-        named = {_sorted(variant.spellings): index for index, variant in enumerate(self.plan.variants)}
-        seeds = set(self.plan.seeds)
-        for run in runs:
-            index, digest, seed = named.get(_sorted(run.pop("settings"))), run.pop("digest"), run.pop("seed")
-            if index is not None and digest != self.identity.variants[index]:
-                where = self.plan.variants[index].name or "the scenario"
-                raise ScenarioError(
-                    f"{self.path.parent} holds another study: a data file, strategy or mechanism "
-                    f"of {where} has changed; {_CURE}"
-                )
-            if index is not None and seed in seeds:
-                self.finished[Task(index, seed)] = run
-
     def _whole_lines(self) -> Iterator[dict[str, Any]]:
         with self.path.open("rb") as file:
             for number, line in enumerate(file, start=1):
-                start = b'{"format": ' if number == 1 else b'{"settings": '
-                if number == 1 and not start.startswith(line[: len(start)]):
+                if number == 1 and not b'{"format": '.startswith(line[:11]):
                     raise ScenarioError(f"{self.path} is not a study's journal; choose another folder")
                 if not line.endswith(b"\n"):
                     return
                 try:
                     record = json.loads(line)
-                    if not record.keys() >= (self.identity.header.keys() if number == 1 else _RUN_KEYS):
+                    if not record.keys() >= (_HEADER_KEYS if number == 1 else _RUN_KEYS):
                         raise ValueError
                 except (ValueError, AttributeError):
                     cure = (
@@ -101,7 +117,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path, plan: Plan, identity: Identity) -> Iterator[Journal]:
+def open_journal(folder: Path) -> Iterator[Journal]:
     """The journal in `folder`, which no other study may use meanwhile."""
     from filelock import FileLock, Timeout
 
@@ -110,7 +126,7 @@ def open_journal(folder: Path, plan: Plan, identity: Identity) -> Iterator[Journ
         try:
             folder.mkdir(parents=True, exist_ok=True)
             lock.acquire()
-            journal = Journal(folder / JOURNAL, plan, identity)
+            journal = Journal(folder)
         except Timeout:
             raise ScenarioError(
                 f"{folder}: a study is running there; wait, or choose another folder"
@@ -129,31 +145,3 @@ def open_journal(folder: Path, plan: Plan, identity: Identity) -> Iterator[Journ
 
 def _sorted(settings: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
     return tuple(sorted(settings.items()))
-
-
-def _change(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
-    """The first difference between two studies, in words."""
-    if before["version"] != now["version"]:
-        return f"it was run with Peerwatt {before['version']}, and this is {now['version']}"
-    if before["keys"] != now["keys"]:
-        swept = [", ".join(header["keys"]) or "nothing" for header in (before, now)]
-        return f"it sweeps {swept[0]}, and this one sweeps {swept[1]}"
-    if before["scenario"] == now["scenario"]:
-        return None
-    old, new = (dict(_leaves(yaml_text.parse(header["scenario"]))) for header in (before, now))
-    for key in old | new:
-        was, value = old.get(key, "not given"), new.get(key, "not given")
-        if was != value:
-            name, mark, _ = value.partition(FILE_MARK)
-            if mark and was.startswith(name + mark):
-                return f"the data in {name} have changed"
-            return f"{key} was {was.partition(FILE_MARK)[0]} and is now {name}"
-    return None
-
-
-def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, Mapping | list) and value:
-        for name, inner in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _leaves(inner, f"{key}.{name}" if key else str(name))
-    else:
-        yield key, str(value)

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from ...scenarios.errors import ScenarioError
-from .bench import Outcome
 from .job import Job
 from .plan import Task
+from .runner import Outcome
 
 ONE_THREAD = dict.fromkeys(
     (

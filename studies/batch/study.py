@@ -18,8 +18,8 @@ from ...simulation.formats import write_csv, write_json
 from ...simulation.output import keep, output_folder
 from ...simulation.storage import Extras
 from . import statistics
-from .bench import Outcome
 from .plan import Plan, Task
+from .runner import Outcome
 
 TABLES = ("runs", "agents", "statistics", "differences", "losses")
 FILES = ["summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)]

@@ -40,12 +40,12 @@ def _serve() -> None:
     threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
     sys.path[:], pickled_job = inbox.get()
     _import_package()
-    module = importlib.import_module("peerwatt.studies.batch.bench")
-    bench, answer = module.Bench(pickle.loads(pickled_job)), "ready"
+    module = importlib.import_module("peerwatt.studies.batch.runner")
+    runner, answer = module.TaskRunner(pickle.loads(pickled_job)), "ready"
     while True:
         pickle.dump(answer, outcomes)
         outcomes.flush()
-        answer = bench.run(module.Task(*inbox.get()))
+        answer = runner.run(module.Task(*inbox.get()))
 
 
 if __name__ == "__main__":

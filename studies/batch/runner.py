@@ -23,10 +23,10 @@ from .plan import Task
 
 Outcome = dict[str, Any]  # plain values: `error`, or `figures`, `notices` and `agents`
 _turn = threading.Lock()
-_unpacked: dict[str, "Bench"] = {}  # on a Dask worker, the job of its last task
+_unpacked: dict[str, "TaskRunner"] = {}  # on a Dask worker, the job of its last task
 
 
-class Bench:
+class TaskRunner:
     """Keeps the data and the baseline of the last task, which the next may share."""
 
     def __init__(self, job: Job, scratch: str | None = None) -> None:
@@ -91,7 +91,7 @@ def run_on_cluster(name: str, pickled_job: bytes, variant: int, seed: int) -> Ou
         os.environ["PEERWATT_THREADS"] = "1"
         if name not in _unpacked:
             _unpacked.clear()
-            _unpacked[name] = Bench(pickle.loads(pickled_job), get_worker().local_directory)
+            _unpacked[name] = TaskRunner(pickle.loads(pickled_job), get_worker().local_directory)
         return _unpacked[name].run(Task(variant, seed))
 
 
