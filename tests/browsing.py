@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 PATIENCE_SECONDS = 240
 
@@ -53,7 +54,7 @@ class App:
         page.set_default_timeout(PATIENCE_SECONDS * 1000)
         page.on("pageerror", lambda error: self.complaints.append(str(error)))
         page.on("console", lambda said: said.type == "error" and self.complaints.append(said.text))
-        own = tuple(f"{scheme}{address.removeprefix('http')}/" for scheme in ("http", "ws", "blob:http"))
+        own = tuple(f"{scheme}://{urlsplit(address).netloc}/" for scheme in ("http", "ws", "blob:http"))
         for event in ("request", "websocket"):
             page.on(event, lambda asked: asked.url.startswith(own) or self.complaints.append(asked.url))
         page.goto(address)
@@ -95,6 +96,33 @@ class App:
     def upload(self, *files):
         self.page.set_input_files("input[type=file]", files)
         self.settle()
+
+    def open(self, link):
+        """Go to the same page with another part after `#`."""
+        self.page.evaluate(
+            """link => new Promise((done) => {
+              addEventListener("hashchange", () => setTimeout(done), { once: true });
+              history.replaceState(null, "", "#elsewhere");
+              location.hash = link;
+            })""",
+            link,
+        )
+        self.settle()
+
+    def serious_faults(self):
+        """What axe-core finds serious or critical in the page as it stands."""
+        from axe_playwright_python.base import AXE_SCRIPT
+
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(AXE_SCRIPT)
+        found = self.page.evaluate("axe.run({resultTypes: ['violations']}).then((found) => found.violations)")
+        serious = [fault for fault in found if fault["impact"] in ("serious", "critical")]
+        return [(fault["id"], fault["nodes"][0]["html"][:200]) for fault in serious]
+
+    @property
+    def too_wide(self):
+        """Whether the page would have to be scrolled sideways."""
+        return self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
 
     def text(self, selector):
         return self.page.inner_text(selector)

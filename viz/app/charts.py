@@ -12,7 +12,7 @@ from .frame import Frame
 from .markup import act, blank, card, hint, join
 from .plot import Axis, Plot, number_axis, stairs, time_axis
 from .readings import Matching, Quotes
-from .rounding import money_format, short
+from .rounding import money_format, price_unit, short
 
 Chart = Callable[[Frame], Markup]
 CHARTS: dict[str, Chart] = {}
@@ -59,7 +59,7 @@ class Recent:
         return self.start + 1.0 + np.arange(len(values)), values
 
 
-@chart("Prices", lambda frame: frame.setting.price_unit)
+@chart("Prices", lambda frame: price_unit(frame.setting.scenario))
 def prices(frame: Frame) -> Markup:
     recent, history = Recent(frame), frame.history
     plot = Plot(recent.axis)
@@ -78,6 +78,7 @@ def prices(frame: Frame) -> Markup:
         paid = history[f"{stage}_price"][recent.done]
         peak = paid[~np.isnan(paid)].max(initial=peak)
         plot.line(*recent.stairs(np.minimum(paid, reach)), colour, label)
+        plot.tell(*recent.stairs(paid), colour, label)
     cut = hint(f"Cut off at {short(reach)}; the peak is {short(peak)}.") if peak > reach else None
     return join([cut, plot.html()])
 
@@ -129,7 +130,7 @@ def grid(frame: Frame) -> Markup:
     return plot.html()
 
 
-@chart("Order book", lambda frame: frame.setting.price_unit)
+@chart("Order book", lambda frame: price_unit(frame.setting.scenario))
 def book(frame: Frame) -> Markup:
     if not frame.clearings:
         return blank("No bids were collected in this slot.")
@@ -138,17 +139,18 @@ def book(frame: Frame) -> Markup:
 
 @chart("Each agent's gain", lambda frame: f"{frame.setting.scenario.currency} over no market".strip())
 def gains(frame: Frame) -> Markup:
-    gain, names, money = frame.accounts["gain"], frame.setting.links.names, money_format(frame)
+    names, money = frame.setting.links.names, money_format(frame)
+    gain = frame.accounts["gain"] + (0 if frame.finished else frame.accounts["in_store"])
     few = len(gain) <= MOST_BAR_NAMES
     order = np.arange(len(gain)) if few else np.argsort(-gain, kind="stable")
     rows = order[np.linspace(0, len(gain) - 1, min(len(gain), MOST_BARS)).round().astype(int)].tolist()
     ticks = [(at + 0.5, names[row][:12]) for at, row in enumerate(rows)] if few else []
-    plot = Plot(Axis(0, len(rows), ticks))
+    plot = Plot(Axis(0, len(rows), ticks, stops=[(at + 0.5, names[row]) for at, row in enumerate(rows)]))
     plot.bars(
         gain[rows],
         [palette.GAIN if gain[row] >= 0 else palette.LOSS for row in rows],
-        [f"{names[row]}: {money(gain[row])}" for row in rows],
         [act("agent", row) for row in rows],
+        "Gain",
     )
     best, worst = gain.argmax(), gain.argmin()
     ends = f"Most: {names[best]}, {money(gain[best])}. Least: {names[worst]}, {money(gain[worst])}."
@@ -175,8 +177,8 @@ def order_book(frame: Frame, clearing: Matching, agent: int | None = None) -> Ma
     plot = Plot(amount, number_axis(1.1 * usual.min(), 1.1 * usual.max()))
     plot.line(*bids, palette.DEFICIT, "Bids to buy")
     plot.line(*asks, palette.SURPLUS, "Asks to sell")
-    plot.level(tariff[0], palette.GRID, "Grid prices")
-    plot.level(tariff[1], palette.GRID)
+    plot.level(tariff[0], palette.INK, "Import")
+    plot.level(tariff[1], palette.GRID, "Export")
     return plot.html()
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from ...scenarios import yaml_text
 from ...scenarios.inputs import Inputs, resolve
 from ...scenarios.loading import load
+from ...scenarios.schema.scenario import Scenario
 from .lessons import Lesson
 from .uploads import Upload
 
@@ -21,6 +22,16 @@ class Choice:
     changes: Mapping[str, Any] = field(default_factory=dict)
     upload: Upload | None = None
     lesson: Lesson | None = None
+    attempt: int = 0  # place among the lesson's things to try
+
+    @classmethod
+    def of_lesson(cls, lesson: Lesson, attempt: int) -> "Choice":
+        return cls(lesson.source, lesson.tries[attempt].changes, lesson=lesson, attempt=attempt)
+
+    @property
+    def key(self) -> str:
+        """What an address calls it. That never holds the server's folders."""
+        return Path(self.source).name
 
     @property
     def name(self) -> str:
@@ -30,11 +41,16 @@ class Choice:
     def _file(self) -> str:
         return self.upload.scenario.name if self.upload and self.upload.scenario else self.source
 
+    def scenario(self) -> Scenario:
+        return self.upload.load(self.changes) if self.upload else load(self.source, self.changes)
+
     def read(self) -> Inputs:
         """The data of a fresh run."""
-        if self.upload:
-            return self.upload.read(self.changes)
-        return resolve(load(self.source, self.changes))
+        return resolve(self.scenario())
+
+    def without_own(self) -> "Choice":
+        """Without the changes under Settings."""
+        return replace(self, changes=self.lesson.tries[self.attempt].changes if self.lesson else {})
 
     def changed(self, changes: Mapping[str, Any]) -> "Choice":
         """With further changes. None gives a key back to the scenario."""

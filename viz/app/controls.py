@@ -8,7 +8,9 @@ from typing import Any
 from ...scenarios.errors import ScenarioError
 from ...scenarios.schema.choices import CHOICES
 from ...scenarios.schema.scenario import Scenario
-from .frame import Setting
+from .choice import Choice
+from .glossary import term
+from .rounding import price_unit
 
 MOST_MEMBERS = 5000
 MOST_GROUPS = 4  # with more, only their sizes are offered
@@ -31,9 +33,25 @@ class Control:
     implies: Mapping[str, Any] = field(default_factory=dict)
     as_value: Callable[[Any], Any] = lambda entered: entered  # of the key
 
+    @property
+    def typed(self) -> str:
+        """Its value as a user would enter it."""
+        if self.share:
+            return f"{100 * self.value:g}"
+        return "" if self.value is None else str(self.value).removesuffix(".0")
+
+    @property
+    def said(self) -> str:
+        """Its name and value, for a row of a table."""
+        if self.options:
+            return term(self.key, self.value).label
+        return f"{self.label} {self.typed or self.blank}{'%' * self.share}"
+
     def changes(self, typed: str) -> dict[str, Any]:
         """The keys to change when the user has entered something. An empty box undoes the change."""
         if self.options:
+            if typed not in self.options:
+                raise ScenarioError(f"{self.label}: {typed!r} is not one of {', '.join(self.options)}")
             return {self.key: self.as_value(typed)}
         if not typed.strip():
             return dict.fromkeys([self.key, *self.implies])
@@ -53,14 +71,14 @@ class Control:
         return round(value / 100, 6) if self.share else value
 
 
-def sections(setting: Setting) -> dict[str, list[Control]]:
+def sections(scenario: Scenario) -> dict[str, list[Control]]:
     """The controls that suit a scenario, under their headings."""
-    scenario = setting.scenario
     market, network = scenario.market, scenario.network
     error = market.forecast_error if market.forecast == "noisy" else 0.0
     return {
         "Market": [
             Control("market.mechanism", "Mechanism", market.mechanism, options=tuple(scenario.mechanisms())),
+            Control("market.strategy", "Controller", market.strategy, options=tuple(CHOICES["strategy"])),
             Control(
                 "market.settlement", "Settlement", market.settlement, options=tuple(CHOICES["settlement"])
             ),
@@ -74,10 +92,10 @@ def sections(setting: Setting) -> dict[str, list[Control]]:
                 implies={"market.forecast": "noisy"},
             ),
             Control("seed", "Seed", scenario.seed),
-            Control("time.days", "Days", scenario.time.days, blank=f"{setting.clock.slots:,} slots"),
+            Control("time.days", "Days", scenario.time.days, blank="as stated"),
         ],
         "Community": list(_community(scenario)),
-        f"Prices ({setting.price_unit})": [
+        f"Prices ({price_unit(scenario)})": [
             _price(scenario, "import_price", "Import price"),
             _price(scenario, "export_price", "Export price"),
             Control("network.fee_per_kwh", "Fee", network.fee_per_kwh),
@@ -93,9 +111,28 @@ def sections(setting: Setting) -> dict[str, list[Control]]:
     }
 
 
-def find(setting: Setting, key: str) -> Control | None:
+def offered(scenario: Scenario) -> list[Control]:
+    return [each for listed in sections(scenario).values() for each in listed]
+
+
+def find(scenario: Scenario, key: str) -> Control | None:
     """The control of a key. No other key can be changed from the page."""
-    return next((each for listed in sections(setting).values() for each in listed if each.key == key), None)
+    return next((each for each in offered(scenario) if each.key == key), None)
+
+
+def changed(scenario: Scenario, choice: Choice, base: Choice) -> list[Control]:
+    """The controls of `choice`, whose scenario this is, that the user has moved away from `base`."""
+    keys = {
+        key for key in {*choice.changes, *base.changes} if choice.changes.get(key) != base.changes.get(key)
+    }
+    return [each for each in offered(scenario) if each.key in keys] if keys else []
+
+
+def row_label(scenario: Scenario, choice: Choice) -> str:
+    """What was tried in a lesson, with the student's own settings."""
+    assert choice.lesson
+    own = changed(scenario, choice, choice.without_own())
+    return ", ".join([choice.lesson.tries[choice.attempt].short, *(each.said for each in own)])
 
 
 def _community(scenario: Scenario) -> Iterator[Control]:

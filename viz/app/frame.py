@@ -1,11 +1,12 @@
 """What the page draws from. Nothing in a frame changes once it is made, so the model may run on meanwhile."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...network.links import Links
 from ...scenarios.arrays import Array, Mask
 from ...scenarios.clock import Clock
+from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
 from .readings import DayReading, Matching, Transfers
 
@@ -20,11 +21,21 @@ class Setting:
     places: Array  # on the map
     has_battery: Mask
     has_queue: Mask  # whether Lyapunov control runs its battery
+    specs: list[AgentSpec]
+    series: list[dict[str, Array]]  # by agent, as the scenario states them
+
+
+class Saving(NamedTuple):
+    """Against no market. While a run goes on, charge that has been paid for but not used counts too."""
+
+    on_bills: float
+    in_store: float  # the worth of the charge that batteries hold, less that with no market
+    total: float
+    by_trade: float  # against the same controllers with no links
 
     @property
-    def price_unit(self) -> str:
-        currency = self.scenario.currency
-        return f"{currency}/kWh" if currency else "per kWh"
+    def by_control(self) -> float:
+        return self.total - self.by_trade
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,7 @@ class Frame:
     history: dict[str, Array]  # the community's figures, by slot
     figures: dict[str, Any]  # so far, named as in summary.json
     without_market: dict[str, Any]
+    saving: Saving
     accounts: dict[str, Array]  # so far, named as in agents.csv
     trades: dict[str, Transfers]  # the last slot's, by stage
     clearings: list[Matching]  # of the last slot
@@ -50,6 +62,7 @@ class Frame:
     grid_up: Mask
     largest: dict[str, float]  # so far; they set the map's scales
     notices: list[str]
+    message_bytes: int = 0
 
     @property
     def finished(self) -> bool:

@@ -1,7 +1,8 @@
 """A model in mid-run, beside its twin with no market."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from ...network.topology import positions_km
 from ...scenarios.arrays import Array
+from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs
 from ...simulation.indicators import TOTALS, add_gains, physical_indicators
 from ...simulation.model import MarketModel
 from ...simulation.result import Result
-from .frame import Frame, Setting
+from .frame import Frame, Saving, Setting
 from .layout import place
-from .probe import Probe, columns_of, costs_of
+from .probe import Probe, columns_of, costs_of, twin_of
 from .readings import STAGES, DayReading, Matching, Transfers
+from .script import Move, Script, Switch
 
 LEAST_PRICED_SHARE = 1e-3  # of a slot's trade; a stage with less only mops up rounding
 SWITCHED = "Agents or links were taken out in mid-run, so scenario.yaml does not give these results again."
@@ -25,11 +28,21 @@ SWITCHED = "Agents or links were taken out in mid-run, so scenario.yaml does not
 class LiveRun:
     """Steps both models together, and notes each slot's figures, so that no step looks at the whole past."""
 
-    def __init__(self, inputs: Inputs, report: Callable[[str], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        report: Callable[[str], None] = lambda _: None,
+        script: Script | None = None,
+        followed: int | None = None,
+    ) -> None:
         """`report` is told what a slow step is doing, and may raise to abandon it."""
+        self.inputs, self.script, self.followed = inputs, script or Script(), followed
         self.probe = probe = Probe(inputs, report)
         self.model, self.twin = probe.model, probe.twin
         model, present = probe.model, probe.has_battery
+        unlinked = self.twin is model or not len(model.links)
+        self.unlinked = model if unlinked else twin_of(model, _without_links(inputs))
+        self._worth_per_kwh = np.zeros(len(present))
         self.setting = Setting(
             inputs.scenario,
             model.clock,
@@ -37,6 +50,8 @@ class LiveRun:
             place(positions_km(inputs), model.links.owner.reshape(-1, 2)),
             present,
             probe.has_queue,
+            [own.spec for own in inputs.agents],
+            [own.series for own in inputs.agents],
         )
         slots = model.clock.slots
         self.history: dict[str, Array] = defaultdict(partial(np.full, slots, np.nan))
@@ -46,14 +61,22 @@ class LiveRun:
         self.trades: dict[str, Transfers] = {}
         self.clearings: list[Matching] = []
         self.matching: list[Matching] = []
-        self.switched = False
+        for switch in self.script.switches:
+            self._check(switch)
+        self._switch(self.script.switches)
+
+    @property
+    def slot(self) -> int:
+        """How many slots have run."""
+        return self.model.slot
 
     def step(self) -> None:
         """Run one slot."""
         model, slot = self.model, self.model.slot
         reading = self.probe.step()
-        if self.twin is not model:
-            self.twin.step()
+        for twin in (self.twin, self.unlinked):
+            if twin is not model:
+                twin.step()
         if self.day is None or slot == self.day.slots.stop:
             self.day = self._new_day()
         self.trades, self.clearings = reading.trades, reading.clearings
@@ -63,17 +86,20 @@ class LiveRun:
             self.history[name][slot] = value
         for name, values in self.control.items():
             values[slot] = getattr(reading, name)
+        self._switch(self.script.switches)
 
-    def switch(self, kind: str, index: int) -> None:
-        """Take an `agent` or a `link` out of the market, or put it back."""
-        self.probe.switch(kind, index)
-        self.switched = True
+    def amend(self, event: Switch | Move) -> None:
+        """Do something before the next slot."""
+        if isinstance(event, Switch):
+            self._check(event)
+            self._switch([event])
+        self.script = self.script.then(event)
 
     def result(self) -> Result:
         """The audited tables so far, as `peerwatt run` gives them."""
         result = self.model.result()
         add_gains(result, result if self.twin is self.model else self.twin.result())
-        if self.switched:
+        if self.script.switches:
             result.summary["notices"].append(SWITCHED)
         return result
 
@@ -85,7 +111,9 @@ class LiveRun:
         accounts["gain"] = accounts["cost_without_market"] - accounts["cost"]
         figures, without_market = self._figures(model, ""), self._figures(self.twin, "alone_")
         figures["saving"] = without_market["total_cost"] - figures["total_cost"]
-        for name in ("traded_kwh", "loss_kwh"):
+        figures["cost_without_trade"] = float(costs_of(self.unlinked).sum())
+        accounts["in_store"] = self._in_store(model) - self._in_store(self.twin)
+        for name in ("shared_kwh", "traded_kwh", "loss_kwh"):
             figures[name], without_market[name] = float(self.history[name][:slot].sum()), 0.0
         return Frame(
             setting=self.setting,
@@ -95,12 +123,34 @@ class LiveRun:
             history=dict(self.history),
             figures=figures,
             without_market=without_market,
+            saving=self._saving(figures, float(accounts["in_store"].sum())),
             trades=self.trades,
             clearings=self.clearings,
             matching=self.matching,
             largest=dict(self.largest),
             **vars(standing),
         )
+
+    def _check(self, switch: Switch) -> None:
+        links = self.setting.links
+        if not 0 <= switch.place < len(links.names if switch.kind == "agent" else links):
+            raise ScenarioError(f"this scenario has no {switch.kind} number {switch.place} to take out")
+
+    def _switch(self, switches: Sequence[Switch]) -> None:
+        for switch in switches:
+            if switch.slot == self.slot:
+                self.probe.switch(switch.kind, switch.place)
+
+    def _in_store(self, model: MarketModel) -> Array:
+        """The worth of each agent's charge."""
+        return self._worth_per_kwh * (columns_of(model)["stored_kwh"][model.slot - 1] if model.slot else 0)
+
+    def _saving(self, figures: dict[str, Any], in_store: float) -> Saving:
+        on_bills, by_trade = figures["saving"], figures["cost_without_trade"] - figures["total_cost"]
+        if not self.model.running:
+            return Saving(on_bills, in_store, on_bills, by_trade)
+        by_trade += float((self._in_store(self.model) - self._in_store(self.unlinked)).sum())
+        return Saving(on_bills, in_store, on_bills + in_store, by_trade)
 
     def _figures(self, model: MarketModel, prefix: str) -> dict[str, Any]:
         figures: dict[str, Any] = {"total_cost": float(costs_of(model).sum())}
@@ -114,6 +164,10 @@ class LiveRun:
         self.history["planned_kwh"][day.slots] = day.planned_kwh[:, self.setting.has_battery].sum(axis=1)
         self.history["import_price"][day.slots] = day.import_price
         self.history["export_price"][day.slots] = day.export_price
+        delivered = [
+            own.spec.battery.discharge_efficiency if own.spec.battery else 0 for own in self.inputs.agents
+        ]
+        self._worth_per_kwh = day.import_price.mean() * np.array(delivered)
         return day
 
     def _energy(self, slot: int) -> dict[str, float]:
@@ -121,6 +175,7 @@ class LiveRun:
         now = {name: values[slot] for name, values in columns_of(self.model).items()}
         noted = {name: now[name].sum() for name in (*TOTALS, "stored_kwh", "charge_kwh")}
         noted |= {f"alone_{name}": columns_of(self.twin)[name][slot].sum() for name in TOTALS}
+        noted["shared_kwh"] = np.maximum(now["received_kwh"] - now["sent_kwh"], 0).sum()
         rest = now["load_kwh"] - now["unserved_kwh"]
         sources = {
             "from_own_kwh": now["generation_kwh"],
@@ -150,3 +205,8 @@ class LiveRun:
 
     def _stretch(self, scale: str, values: Array) -> None:
         self.largest[scale] = float(np.abs(values).max(initial=self.largest[scale]))
+
+
+def _without_links(inputs: Inputs) -> Inputs:
+    network = inputs.scenario.network.model_copy(update={"links": "none", "link_outages": []})
+    return replace(inputs, scenario=inputs.scenario.model_copy(update={"network": network}))

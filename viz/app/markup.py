@@ -48,7 +48,7 @@ def switcher(options: Mapping[str, str], chosen: str, action: str, kind: str = "
         button(label, act(action, name), role="tab", aria_selected=str(name == chosen).lower())
         for name, label in options.items()
     )
-    return tag(f"div.{kind}", *tabs, role="tablist")
+    return tag(f"div.{kind}", *tabs, role="tablist", data_rove=True)
 
 
 def card(title: Part, *parts: Part, unit: str = "", kind: str = "", **attributes: Any) -> Markup:
@@ -70,10 +70,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Part]], left: Collectio
     """Columns not in `left` hold figures, and are set to the right."""
 
     def line(cells: Sequence[Part], name: str) -> Markup:
-        return tag("tr", *(tag(name + ".words" * (at in left), cell) for at, cell in enumerate(cells)))
+        kinds = [(name if cell else "td") + ".words" * (at in left) for at, cell in enumerate(cells)]
+        return tag("tr", *map(tag, kinds, cells))
 
     head = tag("thead", line(header, "th")) if any(header) else None
-    return tag("div.scroll", tag("table", head, tag("tbody", *(line(row, "td") for row in rows))))
+    body = tag("tbody", *(line(row, "td") for row in rows))
+    return tag("div.scroll", tag("table", head, body), tabindex=0)
 
 
 def legend(keys: Iterable[tuple[str, str, str]]) -> Markup:

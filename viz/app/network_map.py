@@ -66,9 +66,10 @@ class NetworkMap:
         """`on_top` is SVG to lay over the arrows."""
         arrows = "".join(self._arrows(each, widest_kwh, len(flows) > 1) for each in flows)
         layers = {"links": self._lines(), "flows": arrows, "agents": self._agents(discs), "notes": on_top}
-        inner = "".join(f'<g class="{name}">{svg}</g>' for name, svg in layers.items())
+        inner = "".join(f'<g class="{name}" data-rove="">{svg}</g>' for name, svg in layers.items())
         box = " ".join(f"{edge:.0f}" for edge in self.box)
-        svg = tag("svg", Markup(inner), viewBox=box, font_size=self.font, aria_label="Map of the network")
+        label = "Map of the network. The arrow keys move among its links, and among its agents."
+        svg = tag("svg", Markup(inner), viewBox=box, font_size=self.font, role="group", aria_label=label)
         return tag("div.map", svg)
 
     def labels(self, texts: Mapping[int, str], kind: str = "note", lift: float = 0.0) -> str:
@@ -119,13 +120,20 @@ class NetworkMap:
             shown = shown[(links.a == self.agent) | (links.b == self.agent) | ~frame.link_in][:MOST_LINES]
         ends = np.column_stack([self.places[links.a[shown]], self.places[links.b[shown]]]).round().astype(int)
         crowded = " crowded" * (len(links) > 4 * len(self.places))
-        lines = []
-        for link, working, (x, y, x2, y2) in zip(
-            shown.tolist(), frame.talking[shown].tolist(), ends.tolist(), strict=True
+        lines: list[str] = []
+        names = [str(escape(name)) for name in links.names]
+        for link, a, b, working, (x, y, x2, y2) in zip(
+            shown.tolist(),
+            links.a[shown].tolist(),
+            links.b[shown].tolist(),
+            frame.talking[shown].tolist(),
+            ends.tolist(),
+            strict=True,
         ):
             state = " out" * (not working) + " chosen" * (link == self.link)
             lines.append(
-                f'<g class="link{crowded}{state}" data-act=\'["link", {link}]\'>'
+                f'<g class="link{crowded}{state}" data-act=\'["link", {link}]\' role="button" '
+                f'tabindex="{-bool(lines)}" aria-label="{names[a]} and {names[b]}">'
                 f'<path d="M{x} {y}L{x2} {y2}"/><path class="reach" d="M{x} {y}L{x2} {y2}"/></g>'
             )
         return "".join(lines)
@@ -222,7 +230,8 @@ class NetworkMap:
             unserved = discs.short_of_energy is not None and bool(discs.short_of_energy[row])
             state += " out" * (not frame.agent_in[row]) + " unserved" * unserved
             drawn.append(
-                f'<g class="agent {state}" transform="translate({x:.0f} {y:.0f})" role="button" tabindex="0" '
+                f'<g class="agent {state}" transform="translate({x:.0f} {y:.0f})" role="button" '
+                f'tabindex="{-(row != (self.agent or 0))}" '
                 f'aria-label="{escape(name)}" data-act=\'["agent", {row}]\'><title>{escape(tip)}</title>'
                 f'<circle class="ground" r="{outer:.1f}"/>{parts}</g>'
             )

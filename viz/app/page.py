@@ -34,7 +34,7 @@ class Screen(ipyvue.VueTemplate):
         """Begin a run. Returns what ends it."""
         self.painter = Painter(
             Choice(*json.loads(os.environ[START])),
-            lambda panes, answered: self.send({"method": "paint", "args": [panes, answered]}),
+            lambda *picture: self.send({"method": "paint", "args": list(picture)}),
             lambda name, content: self.send({"method": "save", "args": [name]}, [content]),
         )
         return self.painter.close

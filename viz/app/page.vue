@@ -1,12 +1,28 @@
 <template>
-  <div class="peerwatt" @click="clicked" @change="changed" @input="typed" @keydown="pressed">
+  <div
+    class="peerwatt"
+    @click="clicked"
+    @change="changed"
+    @input="typed"
+    @keydown="pressed"
+    @pointermove="pointed"
+    @pointerdown="pointed"
+    @pointerleave="hideValues"
+    @focusin="focused"
+    @dragover.prevent="dragged"
+    @dragleave="dragged"
+    @drop.prevent="dropped"
+  >
+    <button class="skip" type="button" @click="$refs.main.focus()">Skip to the picture</button>
     <header ref="bar"></header>
-    <aside ref="side"></aside>
+    <aside ref="side" aria-label="Settings and lessons"></aside>
     <div class="stage">
-      <nav ref="tabs"></nav>
-      <div ref="messages" class="messages"></div>
-      <main ref="main"></main>
+      <nav ref="tabs" aria-label="Views"></nav>
+      <div ref="messages" class="messages" tabindex="0" role="region" aria-label="Notices"></div>
+      <main ref="main" tabindex="0"></main>
     </div>
+    <div ref="values" class="values" role="status"></div>
+    <div ref="cursor" class="cursor" hidden></div>
   </div>
 </template>
 
@@ -16,9 +32,15 @@ module.exports = {
   created() {
     this.told = 0;
     this.editing = null;
+    this.reading = null;
   },
   mounted() {
-    this.say(["hello"]);
+    // Solara's own page states no language, and forbids zooming.
+    document.documentElement.lang = "en";
+    document.querySelector("meta[name=viewport]").content = "width=device-width, initial-scale=1";
+    window.addEventListener("hashchange", () => this.say(["open", location.hash]));
+    window.addEventListener("scroll", () => this.reading && this.showValues(this.reading.plot, this.reading.at), true);
+    this.say(["hello", location.hash, matchMedia("(max-width: 900px)").matches]);
   },
   methods: {
     say(message, buffers) {
@@ -26,11 +48,88 @@ module.exports = {
       this.tell([++this.told, ...message], buffers);
     },
     clicked(event) {
-      const target = event.target.closest("[data-act]");
-      if (target && !target.matches("input, select")) this.say(JSON.parse(target.dataset.act));
+      const target = event.target.closest("[data-act], [data-copy]");
+      if (!target || target.matches("input, select")) return;
+      if (target.hasAttribute("data-copy")) this.copyLink(target);
+      else this.say([...JSON.parse(target.dataset.act), ...this.entered(target)]);
+    },
+    // A button that sends a form adds all its fields.
+    entered(button) {
+      if (!button.hasAttribute("data-sends")) return [];
+      const fields = Array.from(button.closest("[data-form]").querySelectorAll("[name]"));
+      this.editing = null;
+      return [Object.fromEntries(fields.map((field) => [field.name, field.value]))];
+    },
+    // The newer clipboard API is barred on a plain http address.
+    copyLink(button) {
+      const box = document.body.appendChild(document.createElement("textarea"));
+      box.style.position = "fixed";
+      box.value = location.href;
+      box.select();
+      button.textContent = document.execCommand("copy") ? "Copied" : "Copy the address";
+      box.remove();
+      button.focus();
+      setTimeout(() => (button.textContent = "Copy link"), 2000);
     },
     pressed(event) {
-      if (event.key === "Enter" && event.target.matches("g[data-act]")) this.clicked(event);
+      const { key, target } = event;
+      const by = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1, Home: -1e9, End: 1e9 }[key];
+      if (key === "Escape") return this.hideValues();
+      if ((key === "Enter" || key === " ") && target.matches("g[data-act]")) this.clicked(event);
+      else if (key === "Enter" && target.matches("[data-form] input")) {
+        target.closest("[data-form]").querySelector("[data-sends]").click();
+      } else if (by && target.matches(".plot")) this.showValues(target, (this.reading?.at ?? 0) + by);
+      else if (by && target.matches("[data-rove] > *")) {
+        const all = target.parentNode.children;
+        all[Math.min(Math.max(Array.from(all).indexOf(target) + by, 0), all.length - 1)].focus();
+      } else return;
+      event.preventDefault();
+    },
+    focused(event) {
+      if (!event.target.matches(".plot")) this.hideValues();
+      else if (event.target.matches(":focus-visible")) this.showValues(event.target, 0);
+    },
+    pointed(event) {
+      const plot = event.target.closest(".plot");
+      if (!plot) return this.hideValues();
+      const box = plot.getBoundingClientRect();
+      const away = JSON.parse(plot.dataset.values)[0].map((x) => Math.abs(box.left + x * box.width - event.clientX));
+      this.showValues(plot, away.indexOf(Math.min(...away)));
+    },
+    showValues(plot, wanted) {
+      const [places, names, decimals, series] = JSON.parse(plot.dataset.values ?? "[[]]");
+      if (!plot.isConnected || !places.length) return this.hideValues();
+      const at = Math.min(Math.max(wanted, 0), places.length - 1);
+      const { values, cursor } = this.$refs;
+      const made = (name, textContent) => Object.assign(document.createElement(name), { textContent });
+      const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+      values.replaceChildren(made("b", names[at]));
+      for (const [label, colour, figures] of series.filter(([, , figures]) => figures[at] !== null)) {
+        const key = made("span", label);
+        key.style.borderColor = colour;
+        values.append(key, made("span", (figures[at] + 0).toLocaleString("en", digits)));
+      }
+      const box = plot.getBoundingClientRect();
+      const x = box.left + places[at] * box.width;
+      const left = x + 12 + values.offsetWidth < innerWidth ? x + 12 : Math.max(x - 12 - values.offsetWidth, 0);
+      const top = Math.max(Math.min(box.top, innerHeight - values.offsetHeight), 0);
+      values.style.cssText = `left:${left}px;top:${top}px`;
+      cursor.style.cssText = `left:${x}px;top:${box.top}px;height:${box.height}px`;
+      cursor.hidden = false;
+      this.reading = { plot, at };
+    },
+    hideValues() {
+      if (!this.reading) return;
+      this.reading = null;
+      this.$refs.values.replaceChildren();
+      this.$refs.cursor.hidden = true;
+    },
+    dragged(event) {
+      this.$el.toggleAttribute("data-dropping", event.type === "dragover" && event.dataTransfer.types.includes("Files"));
+    },
+    dropped(event) {
+      this.dragged(event);
+      this.upload(Array.from(event.dataTransfer.files));
     },
     typed(event) {
       this.editing = event.target;
@@ -38,16 +137,15 @@ module.exports = {
     },
     changed(event) {
       this.editing = null;
-      if (event.target.type === "file") this.upload(event.target);
-      else this.report(event.target);
+      if (event.target.type !== "file") return this.report(event.target);
+      this.upload(Array.from(event.target.files));
+      event.target.value = "";
     },
     report(input) {
       if (input.dataset.act) this.say([...JSON.parse(input.dataset.act), input.value]);
     },
-    async upload(input) {
+    async upload(files) {
       const pieceBytes = 4 * 1024 * 1024;
-      const files = Array.from(input.files);
-      input.value = "";
       if (!files.length) return;
       this.uploading = true;
       this.say(["upload_begin"]);
@@ -82,14 +180,22 @@ module.exports = {
       });
       have.slice(want.length).forEach((node) => node.remove());
     },
-    jupyter_paint(panes, answered) {
+    jupyter_paint(panes, answered, link) {
+      const inUse = document.activeElement;
+      const pane = inUse.closest("header, aside, main, .messages");
       for (const [name, html] of Object.entries(panes)) {
         const wanted = document.createElement("template");
         wanted.innerHTML = html;
         this.patch(this.$refs[name], wanted.content);
       }
+      // The keyboard stays in its pane when what it was on has gone.
+      if (pane && (!inUse.isConnected || inUse.disabled)) {
+        (pane.querySelector("[data-next], button:enabled") ?? this.$refs.main).focus({ preventScroll: true });
+      }
+      if (this.reading) this.showValues(this.reading.plot, this.reading.at);
       const settled = answered === this.told && !this.uploading && !!this.$el.querySelector("[data-idle=true]");
       this.$el.setAttribute("aria-busy", String(!settled));
+      if (settled && link && location.hash !== `#${link}`) history.replaceState(history.state, "", `#${link}`);
       // What the user has entered stands until the server has taken it up or refused it.
       for (const input of this.$el.querySelectorAll("[data-value]")) {
         const waiting = input === document.activeElement && (input === this.editing || !settled);

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from .choice import Choice
 from .markup import blank
@@ -13,23 +14,22 @@ from .workbench import Workbench
 LEAST_GAP_SECONDS = 0.04
 PROGRESS_SECONDS = 0.3  # also the pace of a replay
 PATIENCE_SECONDS = 3.0
+Paint = Callable[[dict[str, str], int, str | None], None]  # changed panes, the action answered, the address
 
 
 class Painter:
     """Sends the panes that have changed. Slots that pass while the browser is busy are not drawn."""
 
-    def __init__(
-        self, start: Choice, paint: Callable[[dict[str, str], int], None], save: Callable[[str, bytes], None]
-    ) -> None:
+    def __init__(self, start: Choice, paint: Paint, save: Callable[[str, bytes], None]) -> None:
         self._paint = paint
         self._dirty, self._seen = threading.Event(), threading.Event()
         self._sent: dict[str, str] = {}
         self._answered = 0  # the number of the browser's last action
         self._closed = False
-        self.workbench = Workbench(start, self._dirty.set, save)
-        threading.Thread(target=self._loop, daemon=True).start()
+        self._start, self._save = start, save
+        self._workbench: Workbench | None = None
 
-    def receive(self, number: int, action: str, *arguments: object) -> None:
+    def receive(self, number: int, action: str, *arguments: Any) -> None:
         """A message from the browser."""
         if action == "seen":
             self._seen.set()
@@ -37,25 +37,35 @@ class Painter:
         if action == "hello":
             self._sent = {}
             self._seen.set()
-        else:
-            self.workbench.handle(action, *arguments)
+            self._workbench = self._workbench or self._begin(*arguments)
+        elif self._workbench:
+            self._workbench.handle(action, *arguments)
         self._answered = number
         self._dirty.set()
 
     def close(self) -> None:
         self._closed = True
         self._dirty.set()
-        self.workbench.close()
+        if self._workbench:
+            self._workbench.close()
 
-    def _loop(self) -> None:
+    def _begin(self, link: str = "", narrow: bool = False) -> Workbench:
+        """Open the browser's address. On a phone the side panel starts folded, unless it has a lesson."""
+        workbench = Workbench(self._start, self._dirty.set, self._save, link)
+        if narrow and not workbench.session.wanted.lesson:
+            workbench.handle("fold")
+        threading.Thread(target=self._loop, args=[workbench], daemon=True).start()
+        return workbench
+
+    def _loop(self, workbench: Workbench) -> None:
         moving, ticked = False, 0.0
         while not self._closed:
             began = time.monotonic()
-            if self.workbench.view.replaying and began - ticked >= PROGRESS_SECONDS:
+            if workbench.session.view.replaying and began - ticked >= PROGRESS_SECONDS:
                 ticked = began
-                self.workbench.handle("tick")
+                workbench.handle("tick")
             self._dirty.clear()
-            answered, state = self._answered, self.workbench.state()
+            answered, state = self._answered, workbench.state()
             moving = not state.idle or state.view.replaying
             try:
                 drawn = panes(state)
@@ -64,7 +74,8 @@ class Painter:
                 drawn = {"main": blank("This view could not be drawn. The terminal has the details.")}
             sent = self._sent
             self._seen.clear()
-            self._paint({name: str(html) for name, html in drawn.items() if sent.get(name) != html}, answered)
+            fresh = {name: str(html) for name, html in drawn.items() if sent.get(name) != html}
+            self._paint(fresh, answered, state.link)
             sent |= drawn
             if not self._seen.wait(PATIENCE_SECONDS):
                 self._sent = {}  # the connection may have dropped the picture

@@ -35,7 +35,13 @@ def _bar(state: State) -> Markup:
     )
     return join(
         [
-            button("☰", act("fold"), "fold", aria_label="Show or hide the side panel"),
+            button(
+                "☰",
+                act("fold"),
+                "fold",
+                aria_label="Settings and lessons",
+                aria_expanded=str(state.view.side_open).lower(),
+            ),
             tag("h1", "Peerwatt", tag("small", state.choice.name)),
             tag(
                 "div.transport",
@@ -48,6 +54,7 @@ def _bar(state: State) -> Markup:
             ),
             tag("label.speed", "Speed", slider, tag("span", f"{count(speed, 'slot')}/s" if speed else "top")),
             _clock(state),
+            tag("button.copy", "Copy link", type="button", data_copy=True),
         ]
     )
 
@@ -58,11 +65,26 @@ def _clock(state: State) -> Markup:
         return tag("div.clock", data_idle=idle)
     clock = frame.setting.clock
     start = clock.timeline[clock.past + max(frame.slot - 1, 0)]
+    when = f"{start:%a %d %b %Y, %H:%M}" if frame.slot else f"Starts {start:%a %d %b %Y}"
+    reached = max(state.reached, frame.slot)
+    bar = tag(
+        "input",
+        type="range",
+        min=0,
+        max=reached,
+        data_value=frame.slot,
+        data_act=act("time"),
+        data_live=True,
+        aria_label="Time",
+        aria_valuetext=f"Slot {frame.slot}: {when}",
+        # The slots run so far keep a quarter of the track, so that a long run's first days stand apart.
+        style=f"width:{0.25 + 0.75 * reached / clock.slots:.1%}",
+    )
     return tag(
         "div.clock",
-        tag("b", f"{start:%a %d %b %Y, %H:%M}" if frame.slot else f"Starts {start:%a %d %b %Y}"),
+        tag("b", when),
         tag("span", f"Slot {frame.slot:,} of {clock.slots:,}"),
-        tag("i", style=f"width:{frame.slot / clock.slots:.1%}"),
+        tag("div.track", bar),
         data_slot=frame.slot,
         data_slots=clock.slots,
         data_idle=idle,
@@ -76,7 +98,13 @@ def _progress(state: State) -> Markup | None:
     done = None if work.share_done is None else f"{work.share_done:.3f}"
     words = f"{work.doing} ({seconds:.0f} s)" if seconds >= 2 else work.doing
     stop = None if done is None else button("Stop", act("pause"), "small")
-    return tag("div.busy", tag("span", words), tag("progress", value=done), stop, role="status")
+    return tag(
+        "div.busy",
+        tag("span", words),
+        tag("progress", value=done, aria_label="Progress"),
+        stop,
+        role="status",
+    )
 
 
 def _messages(state: State) -> Markup:

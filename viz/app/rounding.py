@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...scenarios.schema.scenario import Scenario
 from ..wording import number
 from .frame import Frame
 
@@ -19,6 +20,10 @@ def short(value: float, size: float | None = None, digits: int = 3) -> str:
 def energy(kwh: float, digits: int = 3) -> str:
     """An amount of energy in the unit that suits it."""
     return f"{short(kwh * 1000, digits=2)} Wh" if 0 < abs(kwh) < 0.1 else f"{short(kwh, digits=digits)} kWh"
+
+
+def price_unit(scenario: Scenario) -> str:
+    return f"{scenario.currency}/kWh" if scenario.currency else "per kWh"
 
 
 def money_format(frame: Frame) -> Callable[[float | None], str]:

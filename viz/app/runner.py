@@ -14,6 +14,8 @@ from ...scenarios.inputs import Inputs
 from ...simulation.result import Result
 from .frame import Frame
 from .live import LiveRun
+from .script import Move, Script, Switch
+from .timeline import Focus, Timeline
 
 Job = Callable[["Runner"], None]
 COMPILING = "First run: compiling the solvers, which takes about half a minute"
@@ -32,12 +34,12 @@ class _Abandoned(Exception):
 
 
 class Runner:
-    """Reads a scenario, then steps towards `goal` and does jobs between steps.
+    """Reads a scenario, then moves `frame` towards `goal` and does jobs between steps.
 
     Other threads read `frame`, `result`, `work` and `problem`; `changed` is called when one of them has.
     """
 
-    def __init__(self, read: Callable[[], Inputs], changed: Callable[[], None]) -> None:
+    def __init__(self, read: Callable[[], Inputs], changed: Callable[[], None], script: Script) -> None:
         self.frame: Frame | None = None
         self.result: Result | None = None
         self.summarised = 0  # the slot at which a result was last attempted
@@ -47,16 +49,28 @@ class Runner:
         self.goal: float = 0
         self.playing = False
         self.slot_seconds = 0.0
-        self.live: LiveRun
-        self._read, self._changed = read, changed
+        self.timeline: Timeline
+        self._read, self._changed, self._script = read, changed, script
+        self._focus = Focus()
+        self._sought: int | None = None
+        self._stale = False  # the frame lacks what the focus asks for
         self._jobs: deque[Job] = deque()
         self._wake = threading.Condition()
         self._closed = self._paused = False
         self._slot, self._stepped_at = 0, -math.inf
 
     @property
+    def live(self) -> LiveRun:
+        return self.timeline.live
+
+    @property
     def idle(self) -> bool:
-        return not (self.work or self._jobs or self._behind)
+        with self._wake:
+            return not (self.work or self._jobs or self._behind or self._astray)
+
+    @property
+    def _astray(self) -> bool:
+        return (self._stale or self._sought is not None) and not self.broken
 
     @property
     def _behind(self) -> bool:
@@ -68,7 +82,21 @@ class Runner:
     def step(self) -> None:
         """Run one more slot, and stop."""
         with self._wake:
-            self.run_to((self._slot if self.playing else max(self.goal, self._slot)) + 1)
+            slot = self._slot if self._sought is None else self._sought
+            self.run_to((slot if self.playing else max(self.goal, slot)) + 1)
+
+    def seek(self, slot: int) -> None:
+        """Stand after so many slots."""
+        with self._wake:
+            self._sought = slot
+            self.run_to(0)
+
+    def look(self, focus: Focus) -> None:
+        """Have this and later frames hold what a tab needs."""
+        with self._wake:
+            if focus != self._focus:
+                self._focus, self._stale = focus, focus != Focus()
+                self._wake.notify()
 
     def run_to(self, goal: float, slot_seconds: float = 0.0, playing: bool = False) -> None:
         """Run until `goal` slots are done, taking at least `slot_seconds` for each."""
@@ -97,13 +125,33 @@ class Runner:
             raise _Abandoned
         self._announce(doing, share_done)
 
+    def report_mechanism(self, done: int, total: int, mechanism: str) -> None:
+        self.report(f"Running {mechanism}", done / total)
+
     def summarise(self) -> Result:
-        """Bring `result` up to date. Only for jobs."""
-        if self.result is None or self.result.summary["slots"] != self._slot:
-            self.summarised = self._slot
+        """Bring `result` up to the furthest slot. Only for jobs."""
+        if self.result is None or self.result.summary["slots"] != self.live.slot:
+            self.summarised = self.live.slot
             self._announce("Checking the accounts")
             self.result = self.live.result()
         return self.result
+
+    def amend(self, event: Switch | Move) -> None:
+        """Only for jobs."""
+        self.timeline.amend(event, self.report)
+        self.result, self.summarised = None, 0
+        self._step()
+
+    def find_trade(self) -> None:
+        """A job that ends at the first lively slot."""
+        self._warn_of_compiling()
+        self._slot = self.timeline.first_trade(self._between)
+        self._step()
+
+    def _between(self, doing: str, share_done: float) -> None:
+        if self._sought is not None:
+            raise _Abandoned
+        self.report(doing, share_done)
 
     def _announce(self, doing: str, share_done: float | None = None) -> None:
         if self._closed:
@@ -113,14 +161,19 @@ class Runner:
     def _loop(self) -> None:
         self._attempt(Runner._build, vital=True)
         while job := self._next():
-            self._attempt(job, vital=job is Runner._step)
+            self._attempt(job, vital=job in (Runner._step, Runner.find_trade))
 
     def _next(self) -> Job | None:
         with self._wake:
             while not self._closed and self.frame:
                 wait = self._stepped_at + self.slot_seconds - time.monotonic() if self._behind else None
-                if self._jobs or (wait is not None and wait <= 0):
+                if self._jobs or self._astray or (wait is not None and wait <= 0):
                     self._paused, self.work = False, Work("Working", time.monotonic())
+                    if self._astray:
+                        slot = self._slot if self._sought is None else self._sought
+                        self._slot = min(slot, self.frame.setting.clock.slots)
+                        self._sought, self._stale = None, False
+                        return Runner._step
                     if self._jobs:
                         return self._jobs.popleft()
                     self._slot, self._stepped_at = self._slot + 1, time.monotonic()
@@ -140,19 +193,21 @@ class Runner:
             self.problem = f"Peerwatt failed; the terminal has the details. {type(error).__name__}: {error}"
             self.broken = self.broken or vital
         with self._wake:
+            self._slot = self.frame.slot if self.frame else 0  # it may have been stopped on the way
             self.playing = self.playing and self._behind
             self.work = None
         self._changed()
 
     def _build(self) -> None:
-        self.live = LiveRun(self._read(), self._announce)
-        self.frame = self.live.frame()
+        self.timeline = Timeline(self._read(), self._script, self._announce)
+        self.frame = self.timeline.frame_at(0, Focus(), self._between)
 
     def _step(self) -> None:
         day = self.live.day
-        if day is None and not is_cached():
+        self._announce("Planning the day" if day is None or self._slot > day.slots.stop else "Trading")
+        self._warn_of_compiling()
+        self.frame = self.timeline.frame_at(self._slot, self._focus, self._between)
+
+    def _warn_of_compiling(self) -> None:
+        if self.live.day is None and not is_cached():
             self._announce(COMPILING)
-        else:
-            self._announce("Planning the day" if day is None or self._slot > day.slots.stop else "Trading")
-        self.live.step()
-        self.frame = self.live.frame()

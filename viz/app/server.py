@@ -3,6 +3,7 @@
 import ipaddress
 import json
 import os
+import secrets
 import socket
 import warnings
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ from urllib.parse import urlsplit
 from ...scenarios.errors import ScenarioError
 
 if TYPE_CHECKING:
-    from starlette.types import ASGIApp, Receive, Scope, Send
+    from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 START = "PEERWATT_APP_START"  # the variable through which the page learns its first scenario
 USUAL_PORT = 8765
@@ -59,8 +60,31 @@ def address(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def build(source: str, changes: Mapping[str, Any], private: bool) -> "ASGIApp":
-    """The web application, which opens with this scenario."""
+def shared_links(listener: socket.socket, token: str) -> list[str]:
+    """What to open on other devices: a link for each address at which this computer listens."""
+    import psutil
+
+    host, port = listener.getsockname()[:2]
+    if not ipaddress.ip_address(host).is_unspecified:
+        return [f"{address(listener)}/?token={token}"]
+    working = [name for name, state in psutil.net_if_stats().items() if state.isup]
+    hosts = [
+        each.address
+        for name, listed in psutil.net_if_addrs().items()
+        for each in listed
+        if name in working and each.family == listener.family
+        if not _is_loopback(each.address) and not ipaddress.ip_address(each.address).is_link_local
+    ]
+    roots = [f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}" for host in hosts]
+    return [f"{root}/?token={token}" for root in roots or [address(listener)]]
+
+
+def new_token() -> str:
+    return secrets.token_urlsafe(16)
+
+
+def build(source: str, changes: Mapping[str, Any], private: bool, token: str | None = None) -> "ASGIApp":
+    """The web application, which opens with this scenario. With a `token`, only for those who hold it."""
     os.environ.update(SOLARA | {START: json.dumps([source, changes], default=str)})
     warnings.filterwarnings("ignore", "Cookies with samesite=none")  # it concerns pages inside other sites
     from solara.server import settings
@@ -75,7 +99,7 @@ def build(source: str, changes: Mapping[str, Any], private: bool) -> "ASGIApp":
         Mount("/_solara/cdn", StaticFiles(directory=settings.assets.proxy_cache_dir)),
         Route("/static/assets/favicon.svg", lambda _: FileResponse(icon)),
     ]
-    return OwnPagesOnly(app, private)
+    return OwnPagesOnly(app if token is None else TokenHoldersOnly(app, token), private)
 
 
 def run(app: "ASGIApp", listener: socket.socket) -> None:
@@ -93,15 +117,10 @@ class OwnPagesOnly:
         self.app, self.private = app, private
 
     async def __call__(self, scope: "Scope", receive: "Receive", send: "Send") -> None:
-        from starlette.responses import PlainTextResponse
-
         if scope["type"] == "lifespan" or self._allows(dict(scope["headers"])):
             await self.app(scope, receive, send)
-        elif scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
         else:
-            refusal = PlainTextResponse("Open the address that `peerwatt serve` printed.", 403)
-            await refusal(scope, receive, send)
+            await _refuse(scope, receive, send)
 
     def _allows(self, headers: Mapping[bytes, bytes]) -> bool:
         host, origin = (headers.get(name, b"").decode("latin-1") for name in (b"host", b"origin"))
@@ -110,6 +129,47 @@ class OwnPagesOnly:
             return known and (not origin or urlsplit(origin).netloc == host)
         except ValueError:
             return False
+
+
+class TokenHoldersOnly:
+    """Refuses whatever comes without the token. A link brings it, and a cookie then holds it for the page."""
+
+    def __init__(self, app: "ASGIApp", token: str) -> None:
+        self.app, self.token = app, token
+        self.cookie = f"peerwatt-{secrets.token_hex(4)}"  # a browser shares cookies among a host's ports
+
+    async def __call__(self, scope: "Scope", receive: "Receive", send: "Send") -> None:
+        from starlette.requests import HTTPConnection
+
+        async def with_cookie(message: "Message") -> None:
+            if message["type"] == "http.response.start":
+                cookie = f"{self.cookie}={self.token}; Path=/; HttpOnly; SameSite=Lax".encode()
+                added = [(b"set-cookie", cookie), (b"referrer-policy", b"same-origin")]
+                message["headers"] = [*message.get("headers", ()), *added]
+            await send(message)
+
+        if scope["type"] == "lifespan":
+            await self.app(scope, receive, send)
+        elif self._fits(HTTPConnection(scope).query_params.get("token", "")):
+            await self.app(scope, receive, with_cookie)
+        elif self._fits(HTTPConnection(scope).cookies.get(self.cookie, "")):
+            await self.app(scope, receive, send)
+        else:
+            await _refuse(scope, receive, send)
+
+    def _fits(self, offered: str) -> bool:
+        return secrets.compare_digest(offered.encode(errors="replace"), self.token.encode())
+
+
+async def _refuse(scope: "Scope", receive: "Receive", send: "Send") -> None:
+    from starlette.responses import PlainTextResponse
+
+    if scope["type"] == "websocket":
+        await send({"type": "websocket.close", "code": 1008})
+    else:
+        await PlainTextResponse("Open the whole link that `peerwatt serve` printed.", 403)(
+            scope, receive, send
+        )
 
 
 def _is_loopback(host: str) -> bool:

@@ -8,9 +8,12 @@ from .choice import Choice
 from .frame import Frame
 from .lessons import Finding
 from .runner import Work
+from .script import Script
 from .sweeps import Swept
 
 SPEEDS = (1, 2, 5, 10, 25, 0)  # slots a second; 0 is as fast as the machine can
+END = 10**9  # past any slot or iteration
+FIRST_TRADE = -1  # in place of a slot
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,19 @@ class View:
     slot_of_day: int | None = None  # whose negotiation is shown; None picks the busiest
     replaying: bool = False
     subject: str = "mechanisms"  # of the comparison
+    exchange: int = 0  # of the followed agent's rounds in this slot
+    guess: int | None = None  # the student's prediction in the open lesson
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A run to begin, and where to stand in it."""
+
+    choice: Choice
+    script: Script = field(default_factory=Script)
+    slot: int = 0
+    view: View | None = None  # None keeps the present one
+    agent: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,9 @@ class State:
     view: View
     choice: Choice
     frame: Frame | None
+    reached: int = 0  # the slots run so far; the frame may be an earlier one
+    script: Script = field(default_factory=Script)
+    link: str | None = None  # the address after `#`, whenever the run stands still
     sources: dict[str, str] = field(default_factory=dict)  # labels of the scenarios on offer
     result: Result | None = None
     comparisons: dict[str, Comparison | Swept] = field(default_factory=dict)  # by subject

@@ -1,6 +1,7 @@
 """A scenario and its data from the browser, in a folder of their own that the scenario cannot leave."""
 
 import os
+import secrets
 import shutil
 import threading
 import zipfile
@@ -10,21 +11,24 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any
+from weakref import WeakValueDictionary
 
 from ...scenarios import limits, yaml_text
 from ...scenarios.errors import ScenarioError, within
-from ...scenarios.inputs import Inputs, resolve
 from ...scenarios.loading import load
 from ...scenarios.paths import read_bytes
+from ...scenarios.schema.scenario import Scenario
 from ...scenarios.text import decode, listing
 
 MOST_BYTES = 2**30
 MOST_FILES = 10_000
 SCENARIO_ENDINGS = (".yaml", ".yml")
+LINGER_SECONDS = 120  # after its last page has closed, so that a reload finds it
+_OPEN: "WeakValueDictionary[str, Upload]" = WeakValueDictionary()
 
 
 class Upload:
-    """Takes files piece by piece. The folder goes with this object, if it is not discarded sooner."""
+    """Takes files piece by piece. The folder goes with this object."""
 
     def __init__(self) -> None:
         self._holder = TemporaryDirectory(prefix="peerwatt-upload-", ignore_cleanup_errors=True)
@@ -34,6 +38,13 @@ class Upload:
         self._names: set[str] = set()
         self.scenario: Path | None = None
         self._opening = threading.Lock()
+        self.key = secrets.token_urlsafe(16)
+        _OPEN[self.key] = self
+
+    @staticmethod
+    def named(key: str) -> "Upload | None":
+        """The upload of a link, while some page still holds it."""
+        return _OPEN.get(key)
 
     def add(self, name: str, piece: bytes) -> None:
         """Append to a file."""
@@ -45,14 +56,17 @@ class Upload:
         except (OSError, ValueError) as error:
             raise ScenarioError(f"{name} could not be stored ({error}); rename it or make room") from None
 
-    def read(self, changes: Mapping[str, Any]) -> Inputs:
-        """The data of a run, once all pieces are in."""
+    def load(self, changes: Mapping[str, Any]) -> Scenario:
+        """The scenario, once all pieces are in."""
         with self._opening:
             self.scenario = self.scenario or self._open()
-        return resolve(load(self.scenario, changes, confine_to=self.fence))
+        return load(self.scenario, changes, confine_to=self.fence)
 
-    def discard(self) -> None:
-        self._holder.cleanup()
+    def linger(self) -> None:
+        """Outlast a page for a while."""
+        timer = threading.Timer(LINGER_SECONDS, lambda: self)
+        timer.daemon = True
+        timer.start()
 
     def _open(self) -> Path:
         """Unpack archives and find the scenario."""

@@ -1,8 +1,7 @@
-"""One browser tab's run, and what each of its buttons does."""
+"""What each button of one browser tab does."""
 
 import math
 import re
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,132 +10,142 @@ from typing import Any
 
 from ...scenarios import bundled
 from ...scenarios.errors import ScenarioError
-from ...studies.compare import Comparison, compare_on
-from . import controls
+from ...studies.compare import compare_on
+from . import address, controls, looking
 from .choice import Choice
 from .download import archive
-from .frame import Frame
-from .lessons import LESSONS, Finding
+from .lessons import LESSONS
 from .runner import Runner, Work
-from .state import SPEEDS, State, View
-from .sweeps import SWEEPS, Swept, run_sweep
+from .script import Script, Switch
+from .session import Session
+from .state import END, FIRST_TRADE, SPEEDS, Opening, State, View
+from .sweeps import SWEEPS, run_sweep
 from .tabs import TABS
-from .tabs.negotiation import positions
 from .uploads import Upload
 
 
 class Workbench:
-    """Each `on_NAME` answers the action NAME, and returns at once.
-
-    A new run replaces the one on show only once it has been built, so bad input loses nothing.
-    """
+    """Each `on_NAME`, here or in `looking`, answers the action NAME, and returns at once."""
 
     def __init__(
-        self, start: Choice, changed: Callable[[], None], save: Callable[[str, bytes], None]
+        self, start: Choice, changed: Callable[[], None], save: Callable[[str, bytes], None], link: str = ""
     ) -> None:
-        self.view = View()
-        self.choice = start
-        self.problem = ""
-        self.comparisons: dict[str, Comparison | Swept] = {}
-        self.findings: dict[str, Finding] = {}
-        self._changed, self._save = changed, save
-        self._sources = {name: Choice(name) for name in bundled.paths()} | {start.source: start}
-        self._lock = threading.RLock()
-        self._shown: Runner | None = None
-        self._coming: tuple[Runner, Choice] | None = None
+        """`link` is the part of the page's address after `#`."""
+        self.session = Session(start, changed)
+        self._start, self._changed, self._save = start, changed, save
         self._upload: Upload | None = None
-        self._begin(start)
+        with self.session.lock:
+            self._answer("open", link)
 
     def handle(self, action: str, *arguments: Any) -> None:
-        with self._lock:
-            self._catch_up()
-            try:
-                getattr(self, f"on_{action}")(*arguments)
-            except ScenarioError as error:
-                self.problem = str(error)
+        with self.session.lock:
+            self.session.catch_up()
+            self._answer(action, *arguments)
         self._changed()
+
+    def _answer(self, action: str, *arguments: Any) -> None:
+        session = self.session
+        try:
+            if look := getattr(looking, f"on_{action}", None):
+                session.view = look(session.view, session.frame, *arguments)
+            else:
+                getattr(self, f"on_{action}")(*arguments)
+        except ScenarioError as error:
+            session.problem = str(error)
+        session.catch_up()
 
     def state(self) -> State:
         """The page as it should look now."""
-        with self._lock:
-            runner = self._runner
+        session = self.session
+        with session.lock:
+            runner = session.runner
             idle = runner is None or runner.idle  # read first, so that what follows is at least as new
-            self._catch_up()
-            runner, shown = self._runner, self._shown
+            session.catch_up()
+            runner, shown = session.runner, session.shown
             if shown and runner is shown and shown.idle and self._lacks_result(shown):
                 shown.submit(_summarise)
                 idle = False
-            return State(
-                view=self.view,
-                choice=self.choice,
-                frame=self._frame,
-                sources={source: choice.name for source, choice in self._sources.items()},
+            state = State(
+                view=session.view,
+                choice=session.choice,
+                frame=session.frame,
+                reached=shown.live.slot if shown else 0,
+                script=shown.live.script if shown else Script(),
+                sources={key: choice.name for key, choice in session.sources.items()},
                 result=shown.result if shown else None,
-                comparisons=dict(self.comparisons),
-                findings=self.findings,
+                comparisons=dict(session.comparisons),
+                findings=session.findings,
                 work=self._receiving or (runner.work if runner else None),
-                problem=self.problem,
+                problem=session.problem,
                 running=bool(runner and runner.playing),
                 broken=bool(runner and runner.broken),
                 idle=idle and (runner is None or runner.idle),
             )
+            settled = state.frame and state.idle and session.sources
+            return replace(state, link=address.write(state, session.sources)) if settled else state
 
     def close(self) -> None:
-        with self._lock:
-            for runner in (self._runner, self._shown):
-                if runner:
-                    runner.close()
-            for choice in self._sources.values():
-                if choice.upload:
-                    choice.upload.discard()
+        with self.session.lock:
+            self.session.close()
 
     # The run
 
     def on_step(self) -> None:
-        if self._runner:
-            self._runner.step()
+        if runner := self.session.runner:
+            runner.step()
 
     def on_play(self) -> None:
-        if self._runner:
-            speed = SPEEDS[self.view.speed]
-            self._runner.run_to(math.inf, 1 / speed if speed else 0.0, playing=True)
+        if runner := self.session.runner:
+            speed = SPEEDS[self.session.view.speed]
+            runner.run_to(math.inf, 1 / speed if speed else 0.0, playing=True)
 
     def on_finish(self) -> None:
-        if self._runner:
-            self._runner.run_to(math.inf, playing=True)
+        if runner := self.session.runner:
+            runner.run_to(math.inf, playing=True)
 
     def on_pause(self) -> None:
-        if self._runner:
-            self._runner.pause()
+        if runner := self.session.runner:
+            runner.pause()
 
     def on_speed(self, place: str) -> None:
-        self._look(speed=min(max(int(place), 0), len(SPEEDS) - 1))
-        if self._runner and self._runner.playing:
+        self.session.look(speed=min(max(int(place), 0), len(SPEEDS) - 1))
+        if self.session.runner and self.session.runner.playing:
             self.on_play()
 
+    def on_time(self, slot: int | str) -> None:
+        if shown := self.session.shown:
+            shown.seek(min(max(int(slot), 0), shown.live.slot))
+
     def on_reset(self) -> None:
-        self._begin(self._wanted, to_lesson=False)
+        self._restart(self.session.wanted, slot=0)
 
-    def on_switch(self, kind: str, index: int) -> None:
+    def on_switch(self, kind: str, place: int) -> None:
         def switch(runner: Runner) -> None:
-            runner.live.switch(kind, index)
-            runner.frame = runner.live.frame()
+            assert runner.frame
+            runner.amend(Switch(runner.frame.slot, kind, place))
 
-        if self._shown:
-            self._shown.submit(switch)
+        if self.session.shown:
+            self.session.shown.submit(switch)
+
+    def on_dismiss(self) -> None:
+        self.session.problem = ""
 
     # The scenario
 
-    def on_scenario(self, source: str) -> None:
-        if source in self._sources:
-            self._begin(self._sources[source])
+    def on_open(self, link: str) -> None:
+        self.session.begin(address.read(link, self.session.sources, self._start))
+
+    def on_scenario(self, key: str) -> None:
+        if key in self.session.sources:
+            self.session.begin(Opening(self.session.sources[key]))
 
     def on_set(self, key: str, typed: str) -> None:
-        if self._frame and (control := controls.find(self._frame.setting, key)):
-            self._begin(self._wanted.changed(control.changes(typed)))
+        frame = self.session.frame
+        if frame and (control := controls.find(frame.setting.scenario, key)):
+            self._restart(self.session.wanted.changed(control.changes(typed)))
 
     def on_defaults(self) -> None:
-        self._begin(replace(self._wanted, changes={}))
+        self._restart(self.session.wanted.without_own())
 
     def on_upload_begin(self) -> None:
         self._upload = Upload()
@@ -150,34 +159,45 @@ class Workbench:
     def on_upload_end(self) -> None:
         upload, self._upload = self._upload, None
         if upload:
-            self._begin(Choice(upload.fence.name, upload=upload))
+            self.session.begin(Opening(Choice(upload.key, upload=upload)))
+
+    # Lessons
 
     def on_lesson(self, name: str) -> None:
         lesson = LESSONS[name]
-        self._begin(Choice(lesson.source, lesson.tries[0].changes, lesson=lesson))
+        self.session.begin(Opening(Choice.of_lesson(lesson, 0), slot=END, view=View(lesson.tab, "lessons")))
+
+    def on_guess(self, option: int) -> None:
+        lesson = self.session.choice.lesson
+        if lesson and self.session.view.guess is None and 0 <= option < len(lesson.prediction.options):
+            self.session.look(guess=option)
+            self.on_try(lesson.prediction.shown_by)
 
     def on_try(self, place: int) -> None:
-        if lesson := self._wanted.lesson:
-            self._begin(Choice(lesson.source, lesson.tries[place].changes, lesson=lesson))
+        if lesson := self.session.wanted.lesson:
+            self.session.look(tab=lesson.tab, stage="admm")
+            self.session.begin(Opening(Choice.of_lesson(lesson, place), slot=END))
 
     def on_leave_lesson(self) -> None:
-        self._begin(self._sources[bundled.DEFAULT])
+        choice = self.session.sources[bundled.DEFAULT]
+        self.session.begin(Opening(choice, slot=FIRST_TRADE, view=View(side="lessons")))
 
     # Slow jobs
 
     def on_compare(self) -> None:
         # A new run brings a new dict, so a late answer never appears under other settings.
-        subject, choice, comparisons = self.view.subject, self.choice, self.comparisons
+        session = self.session
+        subject, choice, comparisons = session.view.subject, session.choice, session.comparisons
 
         def compare(runner: Runner) -> None:
             if subject in SWEEPS:
                 comparisons[subject] = run_sweep(SWEEPS[subject], choice, runner.report)
             else:
-                inputs, progress = runner.live.model.inputs, partial(_running, runner)
+                inputs, progress = runner.live.inputs, runner.report_mechanism
                 comparisons[subject] = compare_on(inputs, inputs.scenario.mechanisms(), progress=progress)
 
-        if self._shown:
-            self._shown.submit(compare)
+        if session.shown:
+            session.shown.submit(compare)
 
     def on_download(self) -> None:
         def download(runner: Runner, choice: Choice) -> None:
@@ -185,68 +205,8 @@ class Workbench:
             runner.report("Writing the results and the report")
             self._save(re.sub(r"[^\w.-]+", "-", choice.name) + "-results.zip", archive(result))
 
-        if self._shown and self._frame and self._frame.slot:
-            self._shown.submit(partial(download, choice=self.choice))
-
-    # The view
-
-    def on_tab(self, tab: str) -> None:
-        if tab in TABS:
-            self._look(tab=tab, replaying=False)
-
-    def on_side(self, side: str) -> None:
-        self._look(side=side, side_open=True)
-
-    def on_fold(self) -> None:
-        self._look(side_open=not self.view.side_open)
-
-    def on_dismiss(self) -> None:
-        self.problem = ""
-
-    def on_agent(self, row: int | str) -> None:
-        if self._frame and 0 <= int(row) < len(self._frame.agent_in):
-            self._look(agent=int(row), link=None, tab="agent", replaying=False)
-
-    def on_link(self, link: int | None) -> None:
-        if self._frame and (link is None or 0 <= link < len(self._frame.link_in)):
-            self._look(link=link)
-
-    def on_subject(self, subject: str) -> None:
-        self._look(subject=subject)
-
-    def on_stage(self, stage: str) -> None:
-        self._look(stage=stage, position=0, replaying=False)
-
-    def on_slot_of_day(self, slot: str) -> None:
-        self._look(slot_of_day=int(slot))
-
-    def on_seek(self, position: int | str) -> None:
-        self._look(position=min(max(int(position), 0), self._last_position), replaying=False)
-
-    def on_nudge(self, by: int) -> None:
-        self.on_seek(min(self.view.position, self._last_position) + by)
-
-    def on_replay(self) -> None:
-        position = 0 if self.view.position >= self._last_position else self.view.position
-        self._look(replaying=not self.view.replaying, position=position)
-
-    def on_tick(self) -> None:
-        """Move a replay on; the late iterations, in which little changes, pass faster."""
-        if self.view.replaying:
-            self.on_nudge(1 + self.view.position // 15)
-            self._look(replaying=self.view.position < self._last_position)
-
-    @property
-    def _runner(self) -> Runner | None:
-        return self._coming[0] if self._coming else self._shown
-
-    @property
-    def _wanted(self) -> Choice:
-        return self._coming[1] if self._coming else self.choice
-
-    @property
-    def _frame(self) -> Frame | None:
-        return self._shown.frame if self._shown else None
+        if (shown := self.session.shown) and shown.live.slot:
+            shown.submit(partial(download, choice=self.session.choice))
 
     @property
     def _receiving(self) -> Work | None:
@@ -254,76 +214,18 @@ class Workbench:
             return None
         return Work(f"Receiving files: {self._upload.bytes / 2**20:,.0f} MB", time.monotonic() - 1)
 
-    @property
-    def _last_position(self) -> int:
-        return max(positions(self._frame, self.view) - 1, 0) if self._frame else 0
-
-    def _look(self, **changes: Any) -> None:
-        self.view = replace(self.view, **changes)
+    def _restart(self, choice: Choice, slot: int | None = None) -> None:
+        """A student keeps the home that they play, and a lesson runs to its end."""
+        shown = self.session.shown
+        script = Script(player=shown.live.script.player if shown else None)
+        if slot is None:
+            slot = END if choice.lesson and not script.player else 0
+        self.session.begin(Opening(choice, script, slot))
 
     def _lacks_result(self, runner: Runner) -> bool:
         frame = runner.frame
-        wanted = frame and frame.slot and (frame.finished or TABS[self.view.tab].needs_result)
-        return bool(frame and wanted and not runner.broken and runner.summarised != frame.slot)
-
-    def _begin(self, choice: Choice, to_lesson: bool = True) -> None:
-        if self._coming:
-            self._coming[0].close()
-        if self._shown:
-            self._shown.pause()
-        runner = Runner(choice.read, self._changed)
-        self._coming, self.problem = (runner, choice), ""
-        if choice.lesson:
-            runner.submit(partial(self._study, choice=choice))
-            runner.run_to(choice.lesson.shown_slots if to_lesson else 0)
-        runner.start()
-
-    def _study(self, runner: Runner, choice: Choice) -> None:
-        """Run a lesson's scenario to its end for the figures, while the page shows its most telling slot."""
-        assert choice.lesson
-        finding = choice.lesson.study(runner.live.model.inputs, partial(_running, runner))
-        with self._lock:
-            self._catch_up()
-            if runner is self._shown:
-                self.findings = self.findings | {choice.lesson.label_of(choice.changes): finding}
-
-    def _catch_up(self) -> None:
-        """Show a run that has been built, and take over the runners' complaints."""
-        if self._coming and (self._coming[0].frame or self._coming[0].broken):
-            (runner, choice), self._coming = self._coming, None
-            if runner.frame:
-                self._show(runner, choice)
-            else:
-                self.problem = runner.problem
-        if self._shown and self._shown.problem:
-            self.problem, self._shown.problem = self._shown.problem, ""
-
-    def _show(self, runner: Runner, choice: Choice) -> None:
-        assert runner.frame
-        before, earlier = self._frame, self.choice
-        if self._shown:
-            self._shown.close()
-        self._shown, self.choice, self.comparisons = runner, choice, {}
-        if choice.upload and choice.upload is not earlier.upload:
-            others = {
-                key: old for key, old in self._sources.items() if not old.upload or old.name != choice.name
-            }
-            self._sources = others | {choice.source: replace(choice, changes={})}
-        links = runner.frame.setting.links
-        same = (
-            before and before.setting.links.names == links.names and len(before.setting.links) == len(links)
-        )
-        self._look(position=0, replaying=False)
-        if not same:
-            self._look(agent=int(runner.frame.setting.has_battery.argmax()), link=None, slot_of_day=None)
-        if choice.lesson is not earlier.lesson:
-            self.findings = {}
-            if choice.lesson:
-                self._look(tab=choice.lesson.tab, stage="admm")
-
-
-def _running(runner: Runner, done: int, total: int, mechanism: str) -> None:
-    runner.report(f"Running {mechanism}", done / total)
+        wanted = frame and runner.live.slot and (frame.finished or TABS[self.session.view.tab].needs_result)
+        return bool(wanted and not runner.broken and runner.summarised != runner.live.slot)
 
 
 def _summarise(runner: Runner) -> None:

@@ -1,6 +1,6 @@
 """The guided lessons."""
 
 from .course import LESSONS
-from .lesson import OWN_SETTINGS, Finding, Lesson
+from .lesson import Finding, Lesson
 
-__all__ = ["LESSONS", "OWN_SETTINGS", "Finding", "Lesson"]
+__all__ = ["LESSONS", "Finding", "Lesson"]

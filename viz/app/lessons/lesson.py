@@ -9,8 +9,6 @@ from ....scenarios.inputs import Inputs
 from ....simulation.result import Result
 from ....studies.compare import Progress, compare_on
 
-OWN_SETTINGS = "Your settings"
-
 
 class Try(NamedTuple):
     """A thing to try: a change to the lesson's scenario."""
@@ -18,6 +16,16 @@ class Try(NamedTuple):
     label: str
     short: str  # its name in the table of findings
     changes: Mapping[str, Any]
+
+
+class Prediction(NamedTuple):
+    """What the student is asked before anything is tried. The tests hold each answer against the runs."""
+
+    question: str
+    options: Sequence[str]
+    right: int
+    why: str
+    shown_by: int = 1  # the thing to try that reveals it
 
 
 class Finding(NamedTuple):
@@ -29,25 +37,26 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """A question, a scenario (`NAME.yaml` here) and things to try. Every figure comes from a run."""
+    """A question, a scenario (`NAME.yaml` here) and things to try. Every figure comes from a run.
+
+    The page stands at the run's end, so a scenario ends with a telling slot.
+    """
 
     name: str
     question: str
     story: str
-    tries: Sequence[Try]
+    prediction: Prediction
+    tries: Sequence[Try]  # the first is on show while the student predicts
     columns: Sequence[str]
     read: Callable[[Result, float | None], Finding]  # from a run, and its share of the attainable saving
     further: str
-    shown_slots: int  # run before the page shows it
+    settings: Sequence[str] = ()  # keys whose controls stand under `further`
     tab: str = "market"
     charts: Sequence[str] = ()  # beside the map
 
     @property
     def source(self) -> str:
         return str(Path(__file__).with_name(f"{self.name}.yaml"))
-
-    def label_of(self, changes: Mapping[str, Any]) -> str:
-        return next((each.label for each in self.tries if each.changes == changes), OWN_SETTINGS)
 
     def study(self, inputs: Inputs, progress: Progress | None = None) -> Finding:
         """Run to the end, beside no market and the central optimum."""

@@ -1,14 +1,14 @@
 format: 1
 description: One battery among four neighbours, for five days of changing weather
 currency: EUR
-time: {start: 2025-05-12 00:00, days: 5}
+time: {start: 2025-05-12 00:00, slots: 114}
 grid:
   import_price:
     periods: [{hours: 17:00-22:00, price: 0.40}]
     default: 0.28
   export_price: 0.08
 network: {fee_per_kwh: 0.01}
-market: {mechanism: lyapunov}
+market: {mechanism: lyapunov, strategy: lyapunov}
 agents:
   - name: Ada
     position_km: [0.00, 0.07]

@@ -1,7 +1,7 @@
 format: 1
-description: Three solar roofs and three neighbours without, on a day in June
+description: Three solar roofs and three neighbours without, from a June morning until noon
 currency: EUR
-time: {start: 2025-06-10 00:00, days: 1}
+time: {start: 2025-06-10 07:00, slots: 6}
 grid: {import_price: 0.30, export_price: 0.08}
 network:
   links: [[Ada, Ben], [Ada, cafe], [Ben, Cleo], [Cleo, cafe], [Cleo, Dev], [Dev, Eva], [Eva, cafe]]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from ..frame import Frame
-from ..state import State
-from . import agent, compare, feeder, market, negotiation, results
+from ..state import State, View
+from ..timeline import Focus
+from . import agent, compare, feeder, heat, market, negotiation, results
 
 
 class Tab(NamedTuple):
@@ -15,13 +16,16 @@ class Tab(NamedTuple):
     draw: Callable[[State, Frame], Markup]
     needs_result: bool = False  # the audited tables, which are made whenever the run stands still
     applies: Callable[[Frame], bool] = lambda _: True
+    of_one_agent: bool = False
+    focus: Callable[[View], Focus] = lambda _: Focus()
 
 
 TABS = {
     "market": Tab("Market", market.overview),
     "charts": Tab("Charts", market.all_charts),
-    "agent": Tab("Agent", agent.draw),
-    "negotiation": Tab("Negotiation", negotiation.draw),
+    "agent": Tab("Agent", agent.draw, of_one_agent=True),
+    "heat": Tab("Heat", heat.draw, applies=heat.applies, of_one_agent=True),
+    "negotiation": Tab("Negotiation", negotiation.draw, focus=lambda _: Focus(iterations=True)),
     "feeder": Tab("Feeder", feeder.draw, needs_result=True, applies=feeder.applies),
     "compare": Tab("Compare", compare.draw),
     "results": Tab("Results", results.draw, needs_result=True),

@@ -11,7 +11,7 @@ from ..markup import act, blank, card, hint, join, select, table, tag
 from ..network_map import NetworkMap
 from ..plot import Plot, stairs, time_axis
 from ..readings import STAGES, DayReading
-from ..rounding import money_format, short
+from ..rounding import money_format, price_unit, short
 from ..state import State
 from .market import link_card, switch_button
 
@@ -32,7 +32,7 @@ def draw(state: State, frame: Frame) -> Markup:
         ("Forecast", "kW; dashed is forecast", _forecast),
         ("Plan", "kWh", _plan),
         ("Queue", "kWh", _queue),
-        ("Bids", setting.price_unit, _bids),
+        ("Bids", price_unit(setting.scenario), _bids),
     ]
     cards = [
         card(title, body(frame, day, row) if day else blank(NOT_STARTED), unit=unit)
@@ -52,6 +52,7 @@ def _forecast(frame: Frame, day: DayReading, row: int) -> Markup:
     for label, key, actual_kwh, colour in lines:
         if key in forecast:
             plot.line(*stairs(done.start, forecast[key].expected_kw), colour, style="dashed")
+            plot.tell(*stairs(done.start, forecast[key].expected_kw), colour, f"{label}, forecast")
             plot.line(*stairs(done.start, forecast[key].actual_kw[: len(actual_kwh)]), colour, label)
         elif actual_kwh.any():
             plot.line(*stairs(done.start, actual_kwh / clock.hours), colour, label)
@@ -85,10 +86,12 @@ def _queue(frame: Frame, day: DayReading, row: int) -> Markup:
         return blank("Here its battery follows a plan or a rule, not a queue.")
     recent = Recent(frame)
     plot = Plot(recent.axis)
-    plot.line(*recent.at_ends(frame.columns["queue_kwh"][recent.done, row]), palette.BATTERY)
+    plot.line(*recent.at_ends(frame.columns["queue_kwh"][recent.done, row]), palette.BATTERY, "Queue")
     target = "its fixed target" if np.isnan(day.planned_kwh[0, row]) else "the plan"
     value = short(frame.now("stored_value")[row], day.price_scale)
-    words = f"Its charge less {target}. It now values stored energy at {value} {setting.price_unit}."
+    words = (
+        f"Its charge less {target}. It now values stored energy at {value} {price_unit(setting.scenario)}."
+    )
     return join([hint(words), plot.html()])
 
 
@@ -107,6 +110,8 @@ def _bill(frame: Frame, row: int) -> Markup:
         ]
         for key, label in BILL.items()
     ]
+    if frame.setting.has_battery[row]:
+        rows.append(["Worth of extra charge", money(frame.accounts["in_store"][row])])
     unit = f"{frame.setting.scenario.currency} so far".strip()
     return card("Bill", table(["", ""], rows), unit=unit, kind="bill")
 

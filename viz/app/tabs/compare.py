@@ -6,6 +6,7 @@ from markupsafe import Markup
 from ....studies.compare import Comparison
 from ... import feeder, wording
 from ..frame import Frame
+from ..glossary import term
 from ..markup import Part, act, blank, button, card, hint, join, switcher, table, tag
 from ..state import State
 from ..sweeps import SWEEPS, Sweep, Swept
@@ -36,7 +37,9 @@ def draw(state: State, frame: Frame) -> Markup:
 def _ranking(comparison: Comparison) -> Markup:
     header, rows = wording.ranking(comparison)
     shares = comparison.table.set_index("mechanism")["share_of_attainable_saving"]
-    lines: list[list[Part]] = [[tag("b", name), _meter(shares[name]), *rest] for name, *rest in rows]
+    lines: list[list[Part]] = [
+        [_named("market.mechanism", name), _meter(shares[name]), *rest] for name, *rest in rows
+    ]
     return card(
         "Mechanisms, best first",
         hint(wording.yardstick(comparison)),
@@ -54,7 +57,7 @@ def _swept(sweep: Sweep, swept: Swept) -> Markup:
     largest = max((abs(summary["saving"]) for summary in swept.summaries.values()), default=0.0)
     rows: list[list[Part]] = [
         [
-            tag("b", name),
+            _named(sweep.key, name),
             _meter(summary["saving"] / largest if largest > 1e-9 else 0.0),
             *(money(summary[key]) for key in ("saving", "worst_gain", "gain_spread")),
             *(f"{summary[key]:,}" for key in ("losers", "iterations", "messages")),
@@ -71,6 +74,14 @@ def _swept(sweep: Sweep, swept: Swept) -> Markup:
         *(tag("p.notice", f"{name} was not run: {reason}") for name, reason in swept.refused.items()),
         unit=wording.extent(swept.baseline),
         kind="ranking",
+    )
+
+
+def _named(key: str, value: str) -> Markup:
+    """A choice in plain words, above its name in a scenario file."""
+    label, meaning = term(key, value)
+    return tag(
+        "span.term", tag("b", label), None if label == value else tag("small", value), title=meaning or None
     )
 
 

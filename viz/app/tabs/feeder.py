@@ -54,11 +54,12 @@ def draw(state: State, frame: Frame) -> Markup:
     return _DRAWN[result]
 
 
-def _over_time(plot: Plot, values: pd.Series, worst: np.ufunc, colour: str, label: str, style: str) -> None:
+def _over_time(plot: Plot, values: pd.Series, worst: np.ufunc, colour: str, name: str, style: str) -> None:
     """A long run shows the worst value of each few slots."""
     each = math.ceil(len(values) / MOST_POINTS)
     x, y = stairs(0, worst.reduceat(values.to_numpy(float), np.arange(0, len(values), each)))
-    plot.line(x * each, y, colour, label, style)
+    plot.line(x * each, y, colour, style=style)
+    plot.tell(x * each, y, colour, name)
 
 
 def _voltages(slots: pd.DataFrame, result: Result, clock: Clock) -> Markup:
@@ -67,8 +68,9 @@ def _voltages(slots: pd.DataFrame, result: Result, clock: Clock) -> Markup:
         (WITHOUT, palette.GRID, "No market", "thin"),
         ("", palette.BLUE, "This market", "line"),
     ):
-        _over_time(plot, slots[f"min_voltage_pu{suffix}"], np.fmin, colour, "", style)
-        _over_time(plot, slots[f"max_voltage_pu{suffix}"], np.fmax, colour, label, style)
+        _over_time(plot, slots[f"min_voltage_pu{suffix}"], np.fmin, colour, f"{label}, lowest", style)
+        _over_time(plot, slots[f"max_voltage_pu{suffix}"], np.fmax, colour, f"{label}, highest", style)
+        plot.key(label, colour, style)
     buses = result.tables["feeder_buses"].query("not source")
     plot.level(buses["min_allowed_pu"].max(), palette.LOSS, "Limits")
     plot.level(buses["max_allowed_pu"].min(), palette.LOSS)
@@ -81,8 +83,16 @@ def _loading(slots: pd.DataFrame, clock: Clock) -> Markup:
         ("transformer", "Transformer", palette.BLUE),
         ("line", "Lines", palette.ORANGE),
     ):
-        _over_time(plot, slots[f"{part}_loading_percent{WITHOUT}"], np.fmax, palette.GRID, "", "thin")
+        _over_time(
+            plot,
+            slots[f"{part}_loading_percent{WITHOUT}"],
+            np.fmax,
+            palette.GRID,
+            f"{label}, no market",
+            "thin",
+        )
         _over_time(plot, slots[f"{part}_loading_percent"], np.fmax, colour, label, "line")
+        plot.key(label, colour, "line")
     plot.key("No market", palette.GRID, "thin")
     plot.level(100, palette.LOSS)
     return plot.html()
@@ -105,6 +115,7 @@ def _diagram(result: Result) -> Markup:
         *_worst(branches, places[pairs].mean(axis=1)),
         viewBox=f"0 0 {WIDTH} {HEIGHT}",
         font_size=28,
+        role="img",
         aria_label="Diagram of the feeder",
     )
     keys = [

@@ -1,16 +1,13 @@
 """The Market and Charts tabs."""
 
-from collections.abc import Callable
-from typing import Any
-
 from markupsafe import Markup
 
-from ...wording import number, percent, with_currency
 from ..charts import CHARTS
 from ..frame import Frame
+from ..headline import headline
 from ..markup import act, button, join, tag
 from ..network_map import NetworkMap
-from ..rounding import energy, money_format, short
+from ..rounding import energy, short
 from ..state import State
 
 BESIDE_THE_MAP = ("prices", "mix")
@@ -32,41 +29,6 @@ def overview(state: State, frame: Frame) -> Markup:
 def all_charts(state: State, frame: Frame) -> Markup:
     order = ("prices", "mix", "charge", "book", "gains", "grid")
     return join([headline(frame), tag("div.gallery", *(CHARTS[name](frame) for name in order))])
-
-
-def headline(frame: Frame) -> Markup:
-    """The run's figures so far, each above the same with no market."""
-    figures, alone, money = frame.figures, frame.without_market, money_format(frame)
-    scenario = frame.setting.scenario
-
-    def tile(label: str, key: str, show: Callable[[Any], str], under: str = "") -> Markup:
-        value = figures.get(key)
-        return tag(
-            "div",
-            tag("dt", label),
-            tag("dd.below" if (value or 0) < 0 else "dd", show(value), data_figure=key, data_exact=value),
-            tag("dd.under", under or f"No market: {show(alone.get(key))}"),
-        )
-
-    share = (
-        figures["saving"] / alone["total_cost"] if alone["total_cost"] > 0 <= figures["total_cost"] else None
-    )
-    tiles = [
-        tile(with_currency("Total cost", scenario), "total_cost", money),
-        tile(
-            with_currency("Saving", scenario),
-            "saving",
-            money,
-            "against no market" if share is None else f"{percent(share)} of the bill",
-        ),
-        tile("Traded (kWh)", "traded_kwh", number, f"Lost on links: {short(figures['loss_kwh'], digits=2)}"),
-        tile("Grid import (kWh)", "import_kwh", number),
-        tile("Self-sufficiency", "self_sufficiency", percent),
-        tile("Peak import (kW)", "peak_import_kw", number),
-    ]
-    if max(figures.get("unserved_kwh", 0), alone.get("unserved_kwh", 0)) > 1e-6:
-        tiles.append(tile("Unserved (kWh)", "unserved_kwh", number))
-    return tag("dl.tiles", *tiles)
 
 
 def switch_button(frame: Frame, kind: str, index: int, noun: str = "") -> Markup:

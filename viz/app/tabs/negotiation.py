@@ -7,11 +7,12 @@ from ... import palette
 from ...wording import count
 from ..charts import order_book
 from ..frame import Frame
+from ..glossary import term
 from ..markup import Part, act, blank, button, card, hint, join, legend, select, switcher, table, tag
 from ..network_map import Arrows, Discs, NetworkMap
 from ..plot import Plot, number_axis
 from ..readings import DayReading, Iteration, Transfers
-from ..rounding import energy, short
+from ..rounding import energy, price_unit, short
 from ..state import State, View
 
 STAGES = {"admm": "Day ahead: ADMM", "matching": "Real time: matching"}
@@ -56,14 +57,14 @@ def draw(state: State, frame: Frame) -> Markup:
 
 def _nothing_yet(frame: Frame, view: View) -> Markup:
     step = button("Run a slot", act("step"), "lead", disabled=frame.finished)
-    mechanism = frame.setting.scenario.market.mechanism
+    mechanism = term("market.mechanism", frame.setting.scenario.market.mechanism).label
     if not frame.slot:
         return blank("Agents negotiate once the run has begun.", step)
     if view.stage == "admm":
         return blank(
-            f"No contracts were negotiated today under {mechanism}. They are under admm and two-settlement."
+            f"No contracts were negotiated today under “{mechanism}”. Choose one with a day-ahead stage."
         )
-    return blank(f"No bid has met an ask so far under {mechanism}.", step)
+    return blank(f"No bid has met an ask so far under “{mechanism}”.", step)
 
 
 def _admm(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str, Markup]:
@@ -78,7 +79,7 @@ def _admm(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str
     price = np.array([each.price[:, t] for each in so_far], dtype=float)
 
     axis = number_axis(
-        0, min(max(10, 1.3 * numbers[-1]), 1.05 * max(agreed.number, 2)), "iteration", least_step=1
+        0, min(max(10, 1.3 * numbers[-1]), 1.05 * max(agreed.number, 2)), "Iteration", least_step=1
     )
     offers, prices = Plot(axis), Plot(axis, from_zero=False)
     for end in np.linspace(0, len(links.owner) - 1, MOST_FAINT_LINES).astype(int):
@@ -110,7 +111,7 @@ def _admm(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str
             "Prices at its two ends",
             hint("Once they agree, only loss and fee part them."),
             prices.html(),
-            unit=frame.setting.price_unit,
+            unit=price_unit(frame.setting.scenario),
         ),
     )
     return f"Iteration {so_far[-1].number:,} of {agreed.number:,}", body
@@ -196,7 +197,7 @@ def _matching(frame: Frame, day: DayReading, view: View, position: int) -> tuple
         ]
         for i in dearest[:MOST_ROWS]
     ]
-    struck = table(["Seller", "Buyer", "kWh", setting.price_unit], rows, left=(0, 1))
+    struck = table(["Seller", "Buyer", "kWh", price_unit(setting.scenario)], rows, left=(0, 1))
     opening = blank(
         "Each buyer will go to the neighbour whose energy is cheapest after loss and fee. Press Next."
     )
@@ -204,7 +205,7 @@ def _matching(frame: Frame, day: DayReading, view: View, position: int) -> tuple
         card(
             "Order book" if not at else "Order book, after bidding again",
             order_book(frame, clearing),
-            unit=setting.price_unit,
+            unit=price_unit(setting.scenario),
         ),
         card(
             "Deals in this round",

@@ -31,9 +31,14 @@ def draw(state: State, frame: Frame) -> Markup:
         tag("code", state.choice.command()),
     )
     outcome = card("Outcome", table(*wording.headline(result)), unit=extent)
-    mid_day = frame.day is not None and done < frame.day.slots.stop
+    mid_day = all(done != day.stop for day in frame.setting.clock.days)
     cards = [outcome, _fairness(result, mid_day), _talk(result), _outages(result), _bills(result)]
-    return join([toolbar, tag("div.summary", *cards)])
+    earlier = (
+        f"These figures cover all {done:,} slots run so far. The time bar stands at slot {frame.slot:,}."
+    )
+    return join(
+        [toolbar, tag("p.notice", earlier) if frame.slot < done else None, tag("div.summary", *cards)]
+    )
 
 
 def _fairness(result: Result, mid_day: bool) -> Markup:

@@ -1,0 +1,90 @@
+"""Each lesson's answer is held against its runs."""
+
+import re
+
+import numpy as np
+import pytest
+from apps import after, live, opened, settled
+from peerwatt.viz.app.choice import Choice
+from peerwatt.viz.app.lessons import LESSONS
+from peerwatt.viz.app.panes import panes
+from peerwatt.viz.app.script import Switch
+
+
+def figures(name):
+    """The lesson's table, by what was tried."""
+    lesson = LESSONS[name]
+    found = {each.short: lesson.study(Choice(lesson.source, each.changes).read()) for each in lesson.tries}
+    return {
+        short: [float(text.strip("%").replace(",", "")) for text in each.figures]
+        for short, each in found.items()
+    }
+
+
+def answer(name):
+    prediction = LESSONS[name].prediction
+    return prediction.options[prediction.right]
+
+
+def test_a_shared_kwh_saves_the_gap_between_the_grids_prices_less_the_fee():
+    trade = figures("why-trade")
+    shared, saving = trade["Trading"]
+    assert saving == pytest.approx(shared * (0.30 - 0.08 - 0.01), abs=0.05)
+    assert f"{saving / shared:.2f}" in answer("why-trade")
+    assert trade["No market"] == [0, 0] and trade["High export price"][1] < saving / 5
+
+
+def test_lost_messages_delay_the_best_deal():
+    talks = figures("agreement")
+    assert talks["Opening"][1] < talks["Cut off"][1] < 99.9 <= min(talks["Agreed"][1], talks["30% lost"][1])
+    assert talks["30% lost"][0] > talks["Agreed"][0] and "later" in answer("agreement")
+
+
+def test_market_prices_leave_the_barn_nothing_and_rules_only_move_the_gain():
+    shares = figures("fair-shares")
+    assert shares.pop("No market") == [0, 0, 0, 0]
+    assert (
+        np.ptp(shares["Nash"]) <= 0.01
+        and shares["Prices"][0] < 0.1
+        and answer("fair-shares") == "Almost none"
+    )
+    assert np.ptp([sum(gains) for gains in shares.values()]) <= 0.03
+
+
+def test_the_queue_beats_a_poor_plan():
+    battery = figures("no-forecast")
+    assert battery["Poor plan"] < battery["Queue only"] < battery["Plan and queue"] < battery["Perfect plan"]
+    assert battery["Own home only"] < battery["Queue only"] and answer("no-forecast") == "The queue"
+
+
+def test_resistance_splits_the_schools_purchase():
+    sold = figures("distance")
+    far_kwh = [row[0] for row in sold.values()]
+    assert far_kwh[2] < far_kwh[1] < far_kwh[0] == 240 <= far_kwh[3]
+    assert min(sold["0.4 Ω/km"][:2]) > 10 and answer("distance") == "Some from each"
+
+
+def test_near_plant_steps_in_when_the_long_link_is_taken_out():
+    run = live(LESSONS["distance"].source, 3)
+    assert np.isnan(run.history["real_time_price"]).all()
+    run.amend(Switch(3, "link", 0))
+    run.step()
+    assert run.history["import_kwh"][3] == pytest.approx(0, abs=1e-6)
+    assert 0.16 < run.history["real_time_price"][3] < 0.30
+
+
+def test_a_lesson_asks_first_gives_one_answer_and_a_row_for_each_setting():
+    lesson = LESSONS["why-trade"]
+    with opened("lesson=why-trade") as bench:
+        side = panes(settled(bench))["side"]
+        assert lesson.prediction.question in side and "<table" not in side and "avoids" not in side
+        page = panes(after(bench, "guess", 0))
+        assert "In fact: About 0.21" in page["side"]
+        tile = re.search(r'data-figure="saving"[^>]*>([\d.]+)<', page["main"])[1]
+        assert f"save {tile} EUR" in page["side"]
+        assert f"save {tile} EUR" not in panes(after(bench, "time", 3))["side"]
+        for fee in ("0.21", "0.23"):
+            state = after(bench, "set", "network.fee_per_kwh", fee)
+        shared = {label: float(finding.figures[0]) for label, finding in state.findings.items()}
+        assert list(shared) == ["No market", "Trading", "Trading, Fee 0.21", "Trading, Fee 0.23"]
+        assert shared["Trading, Fee 0.21"] > 0 == shared["Trading, Fee 0.23"]

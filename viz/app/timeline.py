@@ -1,0 +1,142 @@
+"""Any slot of a run, on demand. Recent ones are kept, and others are run again, which gives the same."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...scenarios.inputs import Inputs
+from .frame import Frame
+from .live import LiveRun
+from .readings import DayReading, Iteration
+from .script import Move, Script, Switch
+
+MOST_FRAME_BYTES = 150 * 2**20
+MOST_ITERATION_BYTES = 30 * 2**20
+LIVELY_SHARE = 0.3  # of a slot's load that peers meet in a first picture, with output to spare
+Kept = TypeVar("Kept")
+Between = Callable[[str, float], None]  # told of progress between two slots; may raise to stop there
+
+
+class Focus(NamedTuple):
+    """What a tab needs that not every frame holds."""
+
+    iterations: bool = False
+    followed: int | None = None  # the agent whose messages are wanted
+
+
+class Latest(Generic[Kept]):
+    """The newest items that fit a budget, and always the last."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self.items: dict[int, Kept] = {}
+        self._sizes: dict[int, int] = {}
+        self._room = most_bytes
+
+    def put(self, key: int, item: Kept, size: int) -> None:
+        self._room += self._sizes.get(key, 0) - size
+        self.items[key], self._sizes[key] = item, size
+        while self._room < 0 and (oldest := next(iter(self.items))) != key:
+            del self.items[oldest]
+            self._room += self._sizes.pop(oldest)
+
+
+class Reel:
+    """A run, and the frames that it has passed."""
+
+    def __init__(self, live: LiveRun) -> None:
+        self.live = live
+        self._frames: Latest[Frame] = Latest(MOST_FRAME_BYTES)
+        self._iterations: Latest[list[Iteration]] = Latest(MOST_ITERATION_BYTES)
+        self._day: DayReading | None = None  # without its iterations, which outweigh all else
+        self.keep()
+
+    def keep(self) -> None:
+        """Note the run as it stands."""
+        frame = self.live.frame()
+        day, size = frame.day, 20_000 + frame.message_bytes
+        if day and (self._day is None or day.number != self._day.number):
+            self._day = replace(day, iterations=[])
+            self._iterations.put(day.number, day.iterations, _bytes(day.iterations))
+            size += 5 * day.planned_kwh.nbytes + day.contracted_kwh.nbytes
+        size += _bytes([*frame.accounts.values(), *frame.trades.values(), *frame.clearings])
+        self._frames.put(frame.slot, replace(frame, day=self._day), size + frame.messages_by_end.nbytes)
+
+    def run_to(self, slot: int, between: Between, doing: str) -> None:
+        start = self.live.slot
+        while self.live.slot < slot:
+            if self.live.slot > start:
+                between(doing, (self.live.slot - start) / (slot - start))
+            self.live.step()
+            self.keep()
+
+    def find(self, slot: int, focus: Focus) -> Frame | None:
+        frame = self._frames.items.get(slot)
+        if frame is None or focus.followed not in (None, self.live.followed):
+            return None
+        if frame.day and frame.day.number in self._iterations.items:
+            return replace(frame, day=replace(frame.day, iterations=self._iterations.items[frame.day.number]))
+        return None if frame.day and focus.iterations else frame
+
+
+class Timeline:
+    """A run that only goes forward, and a second one for whatever the first did not keep."""
+
+    def __init__(self, inputs: Inputs, script: Script, report: Callable[[str], None]) -> None:
+        self._inputs, self._report = inputs, report
+        self._first = Reel(LiveRun(inputs, report, script))
+        self._again: Reel | None = None
+
+    @property
+    def live(self) -> LiveRun:
+        """The run at the furthest slot so far."""
+        return self._first.live
+
+    def frame_at(self, slot: int, focus: Focus, between: Between) -> Frame:
+        """The run after so many slots."""
+        self._first.run_to(slot, between, f"Running to slot {slot:,}")
+        for reel in (self._first, self._again):
+            if reel and (frame := reel.find(slot, focus)):
+                return frame
+        again = self._again
+        if again is None or again.live.slot > slot or focus.followed not in (None, again.live.followed):
+            self._again = again = Reel(LiveRun(self._inputs, self._report, self.live.script, focus.followed))
+        again.run_to(slot, between, f"Going back to slot {slot:,}")
+        frame = again.find(slot, focus)
+        assert frame
+        return frame
+
+    def first_trade(self, between: Between) -> int:
+        """How many slots to run for a picture of lively trade, or of the most that the first day has."""
+        live = self.live
+        if live.twin is live.model or not len(live.setting.links):
+            return 0
+        day = live.setting.clock.days[0].stop
+        for slot in range(day):
+            if slot:
+                between("Running to the first trades", slot / day)
+            self._first.run_to(slot + 1, between, "")
+            shared, made, load = (
+                live.history[f"{name}_kwh"][slot] for name in ("shared", "generation", "load")
+            )
+            if shared > LIVELY_SHARE * load and made >= load:
+                return slot + 1
+        return int(live.history["shared_kwh"][:day].argmax()) + 1
+
+    def amend(self, event: Switch | Move, between: Between) -> None:
+        """Do something before a slot. If that slot has run, all that followed is given up."""
+        if event.slot < self.live.slot:
+            earlier = Reel(LiveRun(self._inputs, self._report, self.live.script))
+            earlier.run_to(event.slot, between, f"Going back to slot {event.slot:,}")
+            self._first = earlier
+        self.live.amend(event)
+        self._first.keep()
+        self._again = None
+
+
+def _bytes(parts: Iterable[object]) -> int:
+    return sum(
+        part.nbytes if isinstance(part, np.ndarray) else _bytes(part) if isinstance(part, tuple) else 0
+        for part in parts
+    )
