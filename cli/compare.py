@@ -8,11 +8,14 @@ import typer
 from ..scenarios.bundled import DEFAULT
 from . import options, terminal
 
+_MOST_MEMBERS = 20
+
 
 def compare(
     source: options.Source = DEFAULT,
     mechanisms: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Mechanisms to rank. Default: all.")
+        str | None,
+        typer.Option(metavar="A,B", help="Mechanisms to rank; 'rules' is every sharing rule. Default: all."),
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
@@ -22,12 +25,13 @@ def compare(
 ) -> None:
     """Rank mechanisms on the same data by their share of the attainable saving."""
     from ..scenarios.inputs import resolve
-    from ..studies.compare import RANKING, chosen_mechanisms, compare_on
+    from ..studies import rules
+    from ..studies.compare import MEMBERS, RANKING, chosen_mechanisms, compare_on
     from ..viz import feeder, wording
 
     scenario = options.load_scenario(source, settings, seed)
     names = chosen_mechanisms(mechanisms, scenario)
-    files = [RANKING] if no_report else [RANKING, wording.REPORT]
+    files = [RANKING, MEMBERS] if no_report else [RANKING, MEMBERS, wording.REPORT]
     folder = options.choose_folder(out, no_save, f"{wording.name_of(scenario)}-compare", files)
     with terminal.progress_bar("Preparing the data"):
         inputs = resolve(scenario)
@@ -38,6 +42,11 @@ def compare(
     terminal.say(f"{wording.name_of(scenario)}: {wording.extent(comparison.baseline)}", "bold")
     terminal.show_table(*wording.ranking(comparison))
     terminal.say(wording.yardstick(comparison))
+    if rules.shares(scenario):
+        cut = f" (the first {_MOST_MEMBERS})" * (len(inputs.agents) > _MOST_MEMBERS)
+        terminal.say(f"\nWhat each member gains{cut}:")
+        for table in wording.in_parts(wording.members(comparison, _MOST_MEMBERS), 7):
+            terminal.show_table(*table)
     if scenario.feeder:
         terminal.show_table(*feeder.ranking(comparison))
     terminal.show_notices(comparison.notices)

@@ -42,6 +42,8 @@ def show_saved(folder: Path) -> None:
     say(f"\nResults: {folder}")
     if (report := folder / "report.html").exists():
         say(f"Report:  {report}")
+    if (board := folder / "board.html").exists():
+        say(f"Board:   {board}")
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:

@@ -235,7 +235,6 @@ _AGENTS = """\
   - name: roof
     meter:
       export: {generate: pv, peak_kw: 30}
-    grid: {standing_per_day: 0}
   - name: school
     meter:
       import: {generate: office, annual_kwh: 24000}

@@ -19,8 +19,10 @@ from ..simulation import storage
 from ..simulation.formats import write_csv
 from ..simulation.output import keep, output_folder
 from ..simulation.result import Result
+from . import rules
 
-RANKING = "ranking.csv"
+RANKING, MEMBERS, HINDSIGHT_KEYS = "ranking.csv", "members.csv", "hindsight-keys.csv"
+ALL_RULES = "rules"
 Progress = Callable[[int, int, str], None]
 _NEGLIGIBLE = 1e-7  # of the money or energy at stake: the solvers' own error
 
@@ -57,6 +59,21 @@ class Comparison:
         table["refused"] = table.pop("refused")
         return table
 
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """Each agent's cost and gain under each mechanism, in the order of `table`."""
+        names = [name for name in self.table["mechanism"] if name in self.results]
+        columns = ["agent", "cost", "cost_without_market", "gain"]
+        parts = {name: self.results[name].agents[columns] for name in names}
+        return pd.concat(parts, names=["mechanism", "row"]).reset_index("mechanism").reset_index(drop=True)
+
+    @property
+    def hindsight_keys(self) -> pd.DataFrame | None:
+        """The constant keys with which `fixed` would have shared most, if they were sought."""
+        result = self.results.get(rules.HINDSIGHT)
+        spec = result.scenario.market.sharing if result else None
+        return pd.DataFrame(spec.keys.items(), columns=["agent", "key"]) if spec and spec.keys else None
+
     @property
     def notices(self) -> list[str]:
         """Refusals, the runs' own notices, each once, and anything that limits the ranking."""
@@ -73,13 +90,24 @@ class Comparison:
                 "The mechanisms leave different loads unserved. The order and the shares count that load "
                 "at grid.lost_load_price; costs and gains do not."
             )
+        if rules.HINDSIGHT in self.results:
+            notices.append(rules.HINDSIGHT_NOTICE)
+        sharing = [run for run in self.results.values() if run.summary["mechanism"] == "sharing"]
+        if self.optimum and any(_burden(run) < _burden(self.optimum) - 1e-6 for run in sharing):
+            notices.append(
+                "Sharing can beat central, which is the best trade over links: sharing loses nothing, may "
+                "earn a premium, and shares both registers of a meter, where a market trades their balance."
+            )
         return notices
 
     def save(self, folder: str | Path, extras: storage.Extras | None = None) -> Path:
-        """Write `ranking.csv` and a folder of results for each mechanism, all or nothing."""
+        """Write the tables, and a folder of results for each mechanism, all or nothing."""
         folder = Path(folder).expanduser()
         with output_folder(folder) as draft:
             write_csv(self.table, draft / RANKING)
+            write_csv(self.members, draft / MEMBERS)
+            if (keys := self.hindsight_keys) is not None:
+                write_csv(keys, draft / HINDSIGHT_KEYS)
             for name, result in self.results.items():
                 storage.write_files(result, draft / name, folder / name)
             if extras:
@@ -91,7 +119,10 @@ class Comparison:
         figures = {key: value for key, value in result.summary.items() if not isinstance(value, dict | list)}
         attainable = self.attainable_saving
         share = (_burden(self.baseline) - _burden(result)) / attainable if attainable else np.nan
-        return {"mechanism": name, "share_of_attainable_saving": share, **figures, "refused": None}
+        row = {"mechanism": name, "share_of_attainable_saving": share, **figures} | {"mechanism": name}
+        if rules.shares(self.baseline.scenario) or name in rules.VARIANTS:
+            row["hindsight"] = name in (rules.HINDSIGHT, "central")
+        return row | {"refused": None}
 
     def __repr__(self) -> str:
         shown = ["mechanism", "share_of_attainable_saving", "total_cost", "worst_gain", "peak_import_kw"]
@@ -106,8 +137,10 @@ def compare(
 ) -> Comparison:
     """Run mechanisms, by default all, on the same data and rank them by share of the attainable saving.
 
-    `none` and `central` always run, since they mark shares 0 and 1. `progress` is called with the work done,
-    the whole work and the mechanism that is running.
+    `sharing` is the scenario's own rule, `sharing-fixed` and the like are the others, and `sharing-hindsight`
+    has the best fixed keys. `rules` stands for all six, and is among the default for a scenario that shares.
+    `none` and `central` also run, since they mark shares 0 and 1; beside those names, `central` runs only if
+    it is named too. `progress` is called with the work done, the whole work and the running mechanism.
     """
     scenario = load(scenario)
     names = chosen_mechanisms(mechanisms, scenario)
@@ -117,13 +150,18 @@ def compare(
 def chosen_mechanisms(mechanisms: Iterable[str] | None, scenario: Scenario) -> list[str]:
     """Checked names, each once, from a list or from text with commas."""
     if mechanisms is None:
-        return scenario.mechanisms()
+        mechanisms = [*scenario.mechanisms(), *([ALL_RULES] if rules.shares(scenario) else [])]
     if isinstance(mechanisms, str):
         mechanisms = [name.strip() for name in mechanisms.split(",") if name.strip()]
+    meant = (rules.all_rules(scenario) if name == ALL_RULES else [name] for name in mechanisms)
+    names = list(dict.fromkeys(name for group in meant for name in group))
     try:
-        names = TypeAdapter(list[MechanismName]).validate_python(list(dict.fromkeys(mechanisms)))
+        TypeAdapter(list[MechanismName]).validate_python(
+            [name for name in names if name not in rules.VARIANTS]
+        )
     except ValidationError as error:
-        raise ScenarioError(f"mechanisms: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise ScenarioError(f"mechanisms: {problem}, {', '.join(rules.VARIANTS)}, {ALL_RULES}") from None
     if not names:
         raise ScenarioError(f"mechanisms: none are named; choose from {', '.join(CHOICES['mechanism'])}")
     return names
@@ -133,7 +171,9 @@ def compare_on(inputs: Inputs, names: list[str], *, progress: Progress | None = 
     """`compare` for data that is already resolved."""
     from ..simulation.runner import simulate
 
-    order = list(dict.fromkeys(["none", *names, "central"]))
+    # Rules are compared on a year of data, for which the optimum would take far longer than all of them.
+    yardstick = [] if set(names) & set(rules.VARIANTS) else ["central"]
+    order = list(dict.fromkeys(["none", *names, *yardstick]))
     runs: dict[str, Result] = {}
     refused = {}
     for place, name in enumerate(order):
@@ -144,7 +184,12 @@ def compare_on(inputs: Inputs, names: list[str], *, progress: Progress | None = 
 
         report(0, 1)
         try:
-            runs[name] = simulate(inputs, name, baseline=runs.get("none", True), progress=report)
+            case = (
+                (rules.under(inputs, name, runs["none"]), "sharing")
+                if name in rules.VARIANTS
+                else (inputs, name)
+            )
+            runs[name] = simulate(*case, baseline=runs.get("none", True), progress=report)
         except ScenarioError as error:
             if name == "none":
                 raise

@@ -52,8 +52,9 @@ def energy(result: Result) -> Figure:
 
 
 def trade(result: Result) -> Figure:
-    """Power sent between peers in each stage, and its price beside the grid's two."""
+    """Power sent between peers in each stage, and the price of its energy beside the grid's two."""
     trades, periods = result.trades, Periods.of(result)
+    priced = "energy_price" if "energy_price" in trades else "price"  # results of 0.1.0 have only the latter
     stages = [(trades["stage"] == stage, *look) for stage, look in _STAGES.items()]
     with canvas(5.2) as figure:
         volume, price = figure.subplots(2, sharex=True)
@@ -70,7 +71,7 @@ def trade(result: Result) -> Figure:
         middles = (periods.x[:-1] + periods.x[1:]) / 2
         for (rows, label, colour), marker in zip(stages, "o^", strict=True):
             if rows.any():
-                paid = periods.mean(trades, "price", weight="sent_kwh", where=rows)
+                paid = periods.mean(trades, priced, weight="sent_kwh", where=rows)
                 price.plot(middles, paid, marker, markersize=3, color=colour, label=label)
         price.set_ylabel(wording.with_currency("Price", result.scenario, "per kWh"))
         tariffs = [result.slots[column].to_numpy() for column in ("import_price", "export_price")]
@@ -93,16 +94,18 @@ def _squeeze_above(axes: Axes, usual: float) -> None:
         axes.set_title(f"Logarithmic above {knee:g}", loc="right", fontsize="small")
 
 
-def gains(result: Result) -> Figure:
+def gains(result: Result, label: str = "Gain over no market", height: float = 3.8) -> Figure:
     """What each agent saved over having no market, largest first."""
     agents = result.agents.sort_values("gain", ascending=False, kind="stable")
     gain = agents["gain"].to_numpy()
-    with canvas(3.8) as figure:
+    with canvas(height) as figure:
         axes = figure.subplots()
         if len(gain) <= MOST_NAMED:
             axes.bar(range(len(gain)), gain, color=np.where(gain < 0, palette.LOSS, palette.GAIN))
             names = [short(name) for name in agents["agent"]]
-            axes.set_xticks(range(len(gain)), names, rotation=45, ha="right", rotation_mode="anchor")
+            axes.set_xticks(range(len(gain)), names)
+            if max(len(gain), 6) * max(map(len, names)) > 80:
+                axes.set_xticks(range(len(gain)), names, rotation=45, ha="right", rotation_mode="anchor")
             margin = 0.7 + max(0, 6 - len(gain)) / 2
             axes.set_xlim(-margin, len(gain) - 1 + margin)
         else:
@@ -111,7 +114,7 @@ def gains(result: Result) -> Figure:
             axes.set(xlabel="Agents, from the greatest gain to the least", xlim=(0, len(gain)))
         axes.axhline(0, color=palette.GREY, linewidth=0.8)
         axes.grid(visible=False, axis="x")
-        axes.set_ylabel(wording.with_currency("Gain over no market", result.scenario))
+        axes.set_ylabel(wording.with_currency(label, result.scenario))
     return figure
 
 
@@ -173,7 +176,9 @@ def ranking(comparison: Comparison) -> Figure:
             axes.spines[:].set_visible(False)
             axes.tick_params(length=0)
             axes.grid(visible=False)
-        row[0].set_yticks(range(len(table)), [short(name, 26) for name in table["mechanism"]])
+        row[0].set_yticks(
+            range(len(table)), [short(wording.label(comparison, name), 26) for name in table["mechanism"]]
+        )
         row[0].invert_yaxis()
     return figure
 
@@ -190,7 +195,7 @@ def fairness(comparison: Comparison) -> Figure:
             size = np.clip(1500 / len(gain), 2, 28)
             axes.scatter(gain, place + spread, size, colours, alpha=0.7, linewidths=0)
         axes.axvline(0, color=palette.GREY, linewidth=0.8)
-        axes.set_yticks(range(len(names)), [short(name, 26) for name in names])
+        axes.set_yticks(range(len(names)), [short(wording.label(comparison, name), 26) for name in names])
         axes.set_ylim(len(names) - 0.5, -0.5)
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
         axes.set_xlabel(wording.with_currency("Gain over no market", comparison.baseline.scenario))

@@ -8,10 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+from markupsafe import Markup
 
 from ..simulation.result import Result
+from ..studies import rules
 from ..studies.compare import Comparison
-from . import faults, feeder_report, figures, page, retail, wording
+from . import board, faults, feeder_report, figures, page, retail, wording
 from .page import Chart, Section
 from .timeline import timeline
 
@@ -19,7 +21,18 @@ _MOST_ROWS = 200
 
 
 def write_run_report(result: Result, folder: Path) -> None:
-    """Write `report.html` and `figures/` for one run."""
+    """Write `report.html` and `figures/` for one run.
+
+    Under `sharing` that is the board's report. A real community's run of another mechanism gets it too, as
+    `board.html`.
+    """
+    if result.summary["mechanism"] == "sharing":
+        board.write_board_report(
+            result, folder / wording.REPORT, [feeder_report.section(result), _faults(result)]
+        )
+        return
+    if "bills" in result.tables and board.is_for_a_board(result.scenario):
+        board.write_board_report(result, folder / wording.BOARD)
     sections = (section(result) for section in RUN_SECTIONS)
     page.write_page(folder, wording.name_of(result.scenario), wording.setting(result), sections)
 
@@ -36,9 +49,13 @@ def _outcome(result: Result) -> Section:
     tiles = [
         (wording.with_currency("Total cost", result.scenario), money(summary["total_cost"])),
         (wording.with_currency("Saving", result.scenario), money(summary["saving"])),
-        ("Traded (kWh)", wording.number(summary["traded_kwh"])),
-        ("Self-sufficiency", wording.percent(summary["self_sufficiency"])),
     ]
+    if summary.get("cost_without_trade") is not None and wording.saving_parts(result):
+        by_trade = summary["cost_without_trade"] - summary["total_cost"]
+        tiles += [("By trade", money(by_trade)), ("By own control", money(summary["saving"] - by_trade))]
+    label, key = ("Shared", "shared_kwh") if "shared_kwh" in summary else ("Traded", "traded_kwh")
+    tiles.append((f"{label} (kWh)", wording.number(summary[key])))
+    tiles.append(("Self-sufficiency", wording.percent(summary["self_sufficiency"])))
     return Section(
         "Outcome",
         [
@@ -59,6 +76,9 @@ def _agents(result: Result) -> Section:
         agents = pd.concat([ranked.head(_MOST_ROWS // 2), ranked.tail(_MOST_ROWS // 2)])
         label = f"Bills of the {_MOST_ROWS} who gained most and least (agents.csv has all)"
     columns = dict(wording.BILL)
+    if "cost_without_trade" in agents:
+        gain = columns.pop("gain")
+        columns |= {"cost_without_trade": "With no trade", "gain": gain}
     if "unserved_without_market_kwh" in agents:
         columns |= {"unserved_kwh": "Unserved (kWh)", "unserved_without_market_kwh": "With no market (kWh)"}
     rows = [[str(name), *map(money, bill)] for name, *bill in agents[["agent", *columns]].to_numpy()]
@@ -78,6 +98,8 @@ def _trade(result: Result) -> Section | None:
     if result.trades.empty:
         return None
     volumes = "Power sent between peers, counted on each link it crosses, and its mean price by volume."
+    if "energy_price" in result.trades:
+        volumes += " The price leaves out the bargained payments."
     links = f"A link's width shows the energy sent over it: at most {_busiest_kwh(result)} kWh."
     if len(result.tables["links"]) > figures.MOST_LINKS:
         links += f" Only the {figures.MOST_LINKS:,} busiest are drawn."
@@ -151,17 +173,41 @@ def _fairness(comparison: Comparison) -> Section:
     return Section("Who gained", [Chart("fairness", figures.fairness(comparison), caption)])
 
 
+def _members(comparison: Comparison) -> Section:
+    said = "What each member gains over its cost on its own; a loss is negative."
+    if len(comparison.baseline.agents) > _MOST_ROWS:
+        said += f" These are the first {_MOST_ROWS}; members.csv has all."
+    table = Markup().join(
+        page.table(*part) for part in wording.in_parts(wording.members(comparison, _MOST_ROWS), 7)
+    )
+    open_at_once = rules.shares(comparison.baseline.scenario)
+    return Section("Member by member", [said, table if open_at_once else page.folded("Every agent", table)])
+
+
+def _hindsight(comparison: Comparison) -> Section | None:
+    if (keys := comparison.hindsight_keys) is None:
+        return None
+    rows = [[str(name), f"{key:.2%}"] for name, key in keys.to_numpy()[:_MOST_ROWS]]
+    said = [
+        rules.HINDSIGHT_NOTICE,
+        "They share the most energy, which need not be fair. hindsight-keys.csv has them in full.",
+    ]
+    return Section("The best fixed keys, in hindsight", [*said, page.table(["Member", "Key"], rows)])
+
+
 def _compared_energy(comparison: Comparison) -> Section:
     table = comparison.table[comparison.table["refused"].isna()]
     columns = {
-        "traded_kwh": "Traded",
+        "shared_kwh": "Shared",
+        "traded_kwh": "Sent",
         "loss_kwh": "Lost on links",
         "import_kwh": "Grid import",
         "export_kwh": "Grid export",
         "curtailed_kwh": "Curtailed",
     }
+    columns = {key: title for key, title in columns.items() if key in table}
     rows = [
-        [name, *map(wording.number, energies), wording.percent(share)]
+        [wording.label(comparison, name), *map(wording.number, energies), wording.percent(share)]
         for name, *energies, share in table[["mechanism", *columns, "self_sufficiency"]].to_numpy()
     ]
     return Section("Energy (kWh)", [page.table(["Mechanism", *columns.values(), "Self-sufficiency"], rows)])
@@ -180,6 +226,8 @@ RUN_SECTIONS: list[Callable[[Result], Section | None]] = [
 COMPARISON_SECTIONS: list[Callable[[Comparison], Section | None]] = [
     _ranking,
     _fairness,
+    _members,
+    _hindsight,
     _compared_energy,
     feeder_report.compared,
     _compared_faults,

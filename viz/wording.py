@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..simulation.result import Result
     from ..studies.compare import Comparison
 
-REPORT = "report.html"
+REPORT, BOARD = "report.html", "board.html"
 BILL = {
     "grid_bill": "Grid bill",
     "p2p_paid": "Paid to peers",
@@ -78,7 +78,8 @@ def headline(result: "Result") -> Table:
     summary, money = result.summary, money_format(result)
     lines: list[tuple[str, str, Callable[[Any], str]]] = [
         (with_currency("Total cost", result.scenario), "total_cost", money),
-        ("Traded between peers (kWh)", "traded_kwh", number),
+        ("Shared between peers (kWh)", "shared_kwh", number),
+        ("Sent, on every link and in every stage (kWh)", "traded_kwh", number),
         ("Lost on links (kWh)", "loss_kwh", lambda kwh: number(kwh, 2)),
         ("Grid import (kWh)", "import_kwh", number),
         ("Grid export (kWh)", "export_kwh", number),
@@ -86,9 +87,15 @@ def headline(result: "Result") -> Table:
         ("Curtailed (kWh)", "curtailed_kwh", number),
         ("Peak import (kW)", "peak_import_kw", number),
     ]
+    if summary["mechanism"] == "sharing":
+        lines[1:4] = [("Shared between members (kWh)", "traded_kwh", number)]
+    lines = [line for line in lines if line[1] in summary]
     if "retailer_profit" in summary:
         lines.insert(1, (with_currency("Retailer's profit", result.scenario), "retailer_profit", money))
-    columns = {"No market": {"traded_kwh": 0.0, "loss_kwh": 0.0} | (summary.get("without_market") or {})}
+    columns = {
+        "No market": dict.fromkeys(("shared_kwh", "traded_kwh", "loss_kwh"), 0.0)
+        | (summary.get("without_market") or {})
+    }
     columns["No market" if summary["mechanism"] == "none" else summary["mechanism"]] = summary
     if any(column.get("unserved_kwh", 0) > 1e-6 for column in columns.values()):
         lines.append(("Unserved load (kWh)", "unserved_kwh", number))
@@ -114,7 +121,9 @@ def outcome(result: "Result") -> list[str]:
     if before > 0 and summary["total_cost"] >= 0:
         amount += f" ({percent(abs(saving) / before)})"
     verdict = f"saves {amount}" if saving > 0 else f"costs {amount} more"
-    sentences = [f"The market {verdict if shown(saving) else 'leaves the total cost as it was'}."]
+    subject = "Sharing" if summary["mechanism"] == "sharing" else "The market"
+    first = f"{subject} {verdict if shown(saving) else 'leaves the total cost as it was'}."
+    sentences = [" ".join(filter(None, [first, saving_parts(result), *final_charge(result)]))]
     gains = result.agents.set_index("agent")["gain"]
     winners, losers = gains[(gains > 0) & gains.map(shown)], -gains.nsmallest(summary["losers"])
     sentences.append(who(winners, "gained") if len(winners) else "No agent gained.")
@@ -122,20 +131,82 @@ def outcome(result: "Result") -> list[str]:
     return sentences
 
 
+def saving_parts(result: "Result") -> str:
+    """How much of the saving is owed to trade, and how much to the agents' own control."""
+    summary, money = result.summary, money_format(result)
+    if summary.get("cost_without_trade") is None or summary.get("saving") is None:
+        return ""
+    control = summary["cost_without_market"] - summary["cost_without_trade"]
+    if money(control) == money(0):
+        return ""
+
+    def effect(amount: float) -> str:
+        return f"{'saves' if amount >= 0 else 'costs'} {money(abs(amount))}"
+
+    return (
+        f"Trade {effect(summary['saving'] - control)}, and the agents' own control, which needs no market, "
+        f"{effect(control)}."
+    )
+
+
+def final_charge(result: "Result") -> list[str]:
+    """What it is worth that the batteries end with another charge than with no market, if they do."""
+    summary, money = result.summary, money_format(result)
+    worth = summary.get("stored_value_change") or 0.0
+    if money(worth) == money(0) or summary.get("saving") is None:
+        return []
+    return [
+        f"Batteries end {'fuller' if worth > 0 else 'emptier'} than with no market, by charge worth about "
+        f"{money(abs(worth))}; with that, the saving is {money(summary['saving'] + worth)}."
+    ]
+
+
+def label(comparison: "Comparison", name: str) -> str:
+    """A mechanism's name, with the scenario's own rule where that is what it stands for."""
+    spec = comparison.baseline.scenario.market.sharing
+    return f"sharing ({spec.rule if spec else 'pro-rata'})" if name == "sharing" else name
+
+
+def members(comparison: "Comparison", most: int) -> Table:
+    """What each of the first agents gains under each mechanism."""
+    money, alone = money_format(comparison.baseline), comparison.baseline.agents
+    names = [name for name in comparison.table["mechanism"] if name in comparison.results and name != "none"]
+    columns = [alone["cost"], *(comparison.results[name].agents["gain"] for name in names)]
+    rows = [
+        [str(agent), *map(money, amounts)]
+        for agent, *amounts in zip(alone["agent"][:most], *columns, strict=False)
+    ]
+    titles = [label(comparison, name).replace("-", "-\n", 1).replace(" ", "\n") for name in names]
+    return ["Member", "Cost on\nits own", *titles], [*rows, ["All", *(money(each.sum()) for each in columns)]]
+
+
+def in_parts(table: Table, most: int) -> list[Table]:
+    """A wide table as several, each with the first column and at most `most` others."""
+    header, rows = table
+    return [
+        ([header[0], *header[at : at + most]], [[row[0], *row[at : at + most]] for row in rows])
+        for at in range(1, len(header), most)
+    ]
+
+
 def ranking(comparison: "Comparison") -> Table:
     """The mechanisms that ran, best first."""
     money = money_format(comparison.baseline)
     table = comparison.table[comparison.table["refused"].isna()]
     columns: list[tuple[str, str, Callable[[Any], str]]] = [
-        ("Mechanism", "mechanism", str),
+        ("Mechanism", "mechanism", lambda name: label(comparison, name)),
         ("Share of\nsaving", "share_of_attainable_saving", percent),
         (f"Total\ncost {comparison.baseline.scenario.currency}".strip(), "total_cost", money),
+        ("Shared\nkWh", "shared_kwh", number),
         ("Worst\ngain", "worst_gain", money),
         ("Gain\nspread", "gain_spread", money),
         ("Losers", "losers", lambda losers: number(losers, 0)),
         ("Peak\nimport kW", "peak_import_kw", number),
         ("Messages", "messages", lambda messages: number(messages, 0)),
     ]
+    if comparison.optimum is None:
+        columns[1] = ("Saving", "saving", money)
+    columns = [column for column in columns if column[1] in table]
     if table["unserved_kwh"].max() > 1e-6:
         columns.append(("Unserved\nkWh", "unserved_kwh", number))
     rows = [[show(row[key]) for _, key, show in columns] for row in table.to_dict("records")]
