@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..scenarios import limits
 from ..scenarios.arrays import Array, Indices
+from ..scenarios.clock import Clock
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
 from ..scenarios.schema.network import LinkSpec, NearestSpec, NetworkSpec
@@ -14,7 +16,8 @@ from .feeder_paths import FeederPaths
 from .links import Links
 from .losses import loss_per_kwh2, most_useful_kwh
 
-MOST_LINKS = 1_000_000
+# These do not negotiate link by link, so the limits on links times slots do not concern them.
+_POOLED = ("none", "auction", "mid-market", "supply-demand-ratio", "sharing")
 
 
 def positions_km(inputs: Inputs) -> Array:
@@ -39,6 +42,8 @@ def build_links(inputs: Inputs) -> tuple[Links, list[str]]:
             pairs = _nearest(paths or places, network.links.nearest, names)
         else:
             pairs = _complete(len(names) if network.links == "complete" else 0)
+        if inputs.scenario.market.mechanism not in _POOLED:
+            _refuse_too_much_work(len(pairs), inputs.clock, isinstance(network.links, NearestSpec))
     except ValueError as problem:
         raise ScenarioError(f"{inputs.scenario._label}: network.links{problem}") from None
     a, b = np.ascontiguousarray(pairs.reshape(-1, 2).T)
@@ -83,8 +88,21 @@ def _feeder_notices(network: NetworkSpec, pathless: int) -> list[str]:
 
 
 def _refuse_too_many(count: int) -> None:
-    if count > MOST_LINKS:
-        raise ValueError(f": {count:,} links are past the limit of {MOST_LINKS:,}; use {{nearest: 4}}")
+    if count > limits.LINKS:
+        raise ValueError(f": {count:,} links are past the limit of {limits.LINKS:,}; use {{nearest: 4}}")
+
+
+def _refuse_too_much_work(links: int, clock: Clock, is_nearest: bool) -> None:
+    fewer = "lower `nearest`" if is_nearest else "use {nearest: 4}"
+    for slots, span, limit, cure in (
+        (min(clock.slots, 1440 // clock.step_minutes), "a day", limits.LINK_SLOTS_A_DAY, "raise time.step_minutes"),
+        (clock.slots, "the run", limits.LINK_SLOTS, "shorten time.days"),
+    ):
+        if links * slots > limit:
+            raise ValueError(
+                f": {links:,} links times the {slots:,} slots of {span} pass the limit of {limit:,}; "
+                f"{fewer}, or {cure}"
+            )
 
 
 def _complete(agents: int) -> Indices:

@@ -3,9 +3,10 @@
 from .errors import ScenarioError
 
 SCENARIO_BYTES = 64 * 2**20
-YAML_DEPTH = 40
+YAML_DEPTH = 40  # with every alias written out
 YAML_BLOCKS = 2_000_000  # mappings and lists, with every alias counted in full
 YAML_VALUES = 50_000_000  # likewise
+YAML_VALUE_LETTERS = 64  # a longer text counts as several values
 
 DATA_BYTES = 2 * 2**30  # also what a workbook may unpack to
 DATA_CELLS = 500_000_000
@@ -15,6 +16,10 @@ SHEET_ROWS = 1_048_576  # as in Excel
 AGENTS = 100_000
 SLOTS = 2_000_000
 AGENT_SLOTS = 500_000_000
+
+LINKS = 1_000_000
+LINK_SLOTS_A_DAY = 20_000_000  # a negotiation holds about 300 bytes for each
+LINK_SLOTS = 200_000_000  # each may leave a row of trades
 
 
 def check_run(label: str, agents: int, slots: int) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import BaseModel, Tag, ValidationError
 
+from .schema.agent import AgentSpec
 from .text import suggestion
 
 _MOST = 8
@@ -145,14 +146,33 @@ def _problem(root: type[BaseModel], found: Mapping[str, Any], place: str) -> str
 
 def explain(error: ValidationError, root: type[BaseModel], data: Any, label: str) -> str:
     """One line for each of the first few problems."""
-    found = error.errors(include_url=False)
-    misspelt = {problem["loc"][:-1] for problem in found if problem["type"] == "extra_forbidden"}
-    found = [
-        problem for problem in found if problem["type"] != "missing" or problem["loc"][:-1] not in misspelt
-    ]
+    found = _worth_telling(error)
+    in_agents = [one["loc"][1] for one in found if one["loc"][:1] == ("agents",) and one["loc"][1:]]
+    if in_agents and isinstance(data["agents"], list):
+        found += _in_later_agents(data["agents"], in_agents[0], _MOST + 1 - len(found))
     lines = [
         ": ".join(filter(None, [label, place, _problem(root, problem, place)]))
         for problem in found[:_MOST]
         for place in [_where(data, problem["loc"])]
     ]
-    return "\n".join([*lines, f"and {len(found) - _MOST:,} more"] if len(found) > _MOST else lines)
+    return "\n".join([*lines, "and more"] if len(found) > _MOST else lines)
+
+
+def _worth_telling(error: ValidationError) -> list[dict[str, Any]]:
+    """A key is not called missing from a block in which one is misspelt."""
+    found: list[dict[str, Any]] = [dict(problem) for problem in error.errors(include_url=False)]
+    misspelt = {problem["loc"][:-1] for problem in found if problem["type"] == "extra_forbidden"}
+    return [one for one in found if one["type"] != "missing" or one["loc"][:-1] not in misspelt]
+
+
+def _in_later_agents(agents: Any, first_bad: int, wanted: int) -> list[dict[str, Any]]:
+    """Validation ends at the first bad item of a list, but a table of agents is best mended in one go."""
+    found: list[dict[str, Any]] = []
+    for index in range(first_bad + 1, len(agents)):
+        if len(found) >= wanted:
+            break
+        try:
+            AgentSpec.model_validate(agents[index])
+        except ValidationError as error:
+            found += [one | {"loc": ("agents", index, *one["loc"])} for one in _worth_telling(error)]
+    return found

@@ -6,7 +6,7 @@ serves as a name. Values are built from the parser's events, which lets the limi
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -65,13 +65,23 @@ class _Open:
     blocks_before: int
     values_before: int
     key: Any = _NO_KEY
+    height: int = 1  # levels of nesting, itself included
+
+
+class _Anchored(NamedTuple):
+    """What an alias stands for, and its size when written out."""
+
+    content: Any
+    blocks: int
+    values: int
+    height: int
 
 
 class _Builder:
     def __init__(self) -> None:
         self.root = _Open([], None, 0, 0)
         self.open = [self.root]
-        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.anchors: dict[str, _Anchored] = {}
         self.blocks = self.values = self.line = 0
 
     def fail(self, problem: str) -> ScenarioError:
@@ -95,17 +105,17 @@ class _Builder:
             done = self.open.pop()
             if done.anchor:
                 size = (self.blocks - done.blocks_before, self.values - done.values_before)
-                self.anchors[done.anchor] = (done.content, *size)
-            self._add(done.content)
+                self.anchors[done.anchor] = _Anchored(done.content, *size, done.height)
+            self._add(done.content, done.height)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.fail(
                     f"*{event.anchor} refers to nothing complete above it; quote it if it is text"
                 )
-            value, blocks, values = self.anchors[event.anchor]
+            value, blocks, values, height = self.anchors[event.anchor]
             self.blocks += blocks
             self.values += values
-            self._add(value)
+            self._add(value, height)
 
     def _scalar(self, event: yaml.ScalarEvent) -> None:
         inside = self.open[-1]
@@ -114,12 +124,13 @@ class _Builder:
         if not (event.style or is_key or (event.tag or "").endswith(":str")):
             may_be_name = inside.key == "name" or (inside is not self.root and inside.key is _NO_KEY)
             value = scalar(value, words=not may_be_name)
+        size = 1 + len(event.value) // limits.YAML_VALUE_LETTERS
         if event.anchor:
-            self.anchors[event.anchor] = (value, 0, 1)
-        self.values += 1
-        self._add(value)
+            self.anchors[event.anchor] = _Anchored(value, 0, size, 0)
+        self.values += size
+        self._add(value, 0)
 
-    def _add(self, value: Any) -> None:
+    def _add(self, value: Any, height: int) -> None:
         if self.blocks > limits.YAML_BLOCKS or self.values > limits.YAML_VALUES:
             raise self.fail(
                 f"with its aliases written out this passes the limit of {limits.YAML_BLOCKS:,} blocks or "
@@ -127,6 +138,12 @@ class _Builder:
             )
         inside = self.open[-1]
         block = inside.content
+        if height:
+            if inside.key == "<<":  # merged keys stand beside the block's own
+                height -= 2 if isinstance(value, list) else 1
+            if len(self.open) - 1 + height > limits.YAML_DEPTH:
+                raise self.fail(f"with its aliases written out this is {_TOO_DEEP}")
+            inside.height = max(inside.height, height + 1)
         if isinstance(block, list):
             block.append(value)
         elif inside.key is _NO_KEY:
