@@ -95,7 +95,12 @@ def _refuse_too_many(count: int) -> None:
 def _refuse_too_much_work(links: int, clock: Clock, is_nearest: bool) -> None:
     fewer = "lower `nearest`" if is_nearest else "use {nearest: 4}"
     for slots, span, limit, cure in (
-        (min(clock.slots, 1440 // clock.step_minutes), "a day", limits.LINK_SLOTS_A_DAY, "raise time.step_minutes"),
+        (
+            min(clock.slots, 1440 // clock.step_minutes),
+            "a day",
+            limits.LINK_SLOTS_A_DAY,
+            "raise time.step_minutes",
+        ),
         (clock.slots, "the run", limits.LINK_SLOTS, "shorten time.days"),
     ):
         if links * slots > limit:

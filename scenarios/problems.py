@@ -155,7 +155,7 @@ def explain(error: ValidationError, root: type[BaseModel], data: Any, label: str
         for problem in found[:_MOST]
         for place in [_where(data, problem["loc"])]
     ]
-    return "\n".join([*lines, "and more"] if len(found) > _MOST else lines)
+    return "\n".join(dict.fromkeys([*lines, "and more"] if len(found) > _MOST else lines))
 
 
 def _worth_telling(error: ValidationError) -> list[dict[str, Any]]:

@@ -40,9 +40,16 @@ class DrawSpec(Spec):
         return min(least + self.step * int(quantile * choices), greatest)
 
 
+def _may_hold_draws(value: Any) -> bool:
+    """Whether it is a list, and not one of the long ones that hold a series."""
+    return isinstance(value, list) and any(
+        not issubclass(kind, float | int | str) for kind in set(map(type, value))
+    )
+
+
 def parse_template(template: Any, key: str = "agent") -> Any:
     """A copy of a template in which each draw is a `DrawSpec`."""
-    if isinstance(template, list):
+    if _may_hold_draws(template):
         return [parse_template(item, f"{key}.{index}") for index, item in enumerate(template)]
     if not isinstance(template, dict):
         return template
@@ -61,7 +68,7 @@ def fill(template: Any, quantile_of: Callable[[str], float], key: str = "") -> A
         return fill(template.at(quantile_of(key)), quantile_of, f"{key}.one_of")
     if isinstance(template, dict):
         return {name: fill(value, quantile_of, f"{key}.{name}") for name, value in template.items()}
-    if isinstance(template, list):
+    if _may_hold_draws(template):
         return [fill(item, quantile_of, f"{key}.{index}") for index, item in enumerate(template)]
     return template
 

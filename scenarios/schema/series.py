@@ -214,7 +214,7 @@ def _form(series: Any) -> str:
 
         def likeness(key: str) -> int:
             known = _FORMS[key].model_fields
-            return sum(bool(get_close_matches(str(given), known, cutoff=0.7)) for given in series)
+            return sum(bool(get_close_matches(str(given), known, cutoff=0.7)) for given in list(series)[:20])
 
         return f"<{max(reversed(_FORMS), key=likeness)}>"
     return "<list>" if isinstance(series, list | tuple) else "<number>"

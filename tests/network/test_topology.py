@@ -2,6 +2,9 @@ import networkx as nx
 import peerwatt
 import pytest
 from communities import community, run
+from peerwatt.network.topology import build_links
+from peerwatt.scenarios.inputs import resolve
+from peerwatt.simulation.runner import with_mechanism
 
 ROW = {name: {"position_km": [x, 0], "load": 1} for name, x in zip("abcd", [0, 1, 3, 7], strict=True)}
 
@@ -65,3 +68,19 @@ def test_messages_travel_only_along_links_and_are_counted():
     assert summary["messages"] == linked.channel.by_end.sum()
     assert 2 * summary["iterations"] <= summary["messages_by_stage"]["admm"] < 3 * summary["iterations"]
     assert run(agents, network={"links": "none"}).summary["messages"] == 0
+
+
+@pytest.mark.parametrize(
+    ("agents", "days", "words"),
+    [(1400, 1, "979,300 links times the 24 slots of a day"), (400, 120, "2,880 slots of the run")],
+)
+def test_too_many_links_times_slots_are_refused_unless_the_market_is_a_pool(agents, days, words):
+    keys = {
+        "groups": {"home": {"count": agents, "agent": {}}},
+        "network.links": "complete",
+        "time.days": days,
+    }
+    inputs = resolve(peerwatt.load("neighbourhood", keys))
+    with pytest.raises(peerwatt.ScenarioError, match=f"network.links: .*{words} pass the limit.*nearest"):
+        build_links(inputs)
+    assert len(build_links(with_mechanism(inputs, "auction"))[0].a) == agents * (agents - 1) // 2

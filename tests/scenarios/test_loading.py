@@ -58,6 +58,7 @@ def test_yaml_traps_do_not_bite_in_any_windows_encoding(encoding, tmp_path):
 
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
+CHAIN = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} {{k: *a{n}}}\n" for n in range(1500))
 BAD = {
     "seed: 1\nseed: 2": "line 4: the key 'seed' was already given on line 3",
     "market: {forcast: perfect}": r"market.forcast \(line 3\): unknown key; did you mean 'forecast'",
@@ -79,6 +80,8 @@ BAD = {
     "agents: &all [*all]": "refers to nothing complete",
     "agents: " + "[" * 5000: "nested more than 40 deep",
     BOMB: "aliases written out this passes the limit",
+    CHAIN: "line 42: with its aliases written out this is nested more than 40 deep",
+    f"description: &s {'x' * 10**6}\nagents: [{'*s,' * 5000}]": "aliases written out this passes the limit",
     "groups: {a: &g {count: 100000, agent: {}}, b: *g}": "200,000 pass the limit",
 }
 
@@ -87,6 +90,39 @@ BAD = {
 def test_bad_scenario_names_file_key_and_cure(text, tmp_path):
     with pytest.raises(ScenarioError, match=f"town.yaml: .*{BAD[text]}"):
         resolve(load(written(tmp_path, TOP + text)))
+
+
+VALUES, KEYS = "[" + "x," * 5000 + "]", "{" + "".join(f"k{n}: x," for n in range(5000)) + "}"
+REPEATED = {
+    "values": f"agents: [&a {{name: a, load: {VALUES}}}{', *a' * 9000}]",
+    "keys": f"agents: [&a {KEYS}{', *a' * 4000}]",
+    "groups": f"groups: {{a: &a {{count: 1, agent: {{load: {VALUES}}}}}, "
+    + "".join(f"g{n}: *a," for n in range(9000))
+    + "}",
+    "outages": f"network: {{link_outages: [&a {{links: {VALUES}}}{', *a' * 9000}]}}",
+}
+
+
+@pytest.mark.parametrize("kind", REPEATED)
+def test_millions_of_faults_behind_aliases_gather_few_errors(kind, tmp_path):
+    with pytest.raises(ScenarioError, match="line 3") as refusal:
+        load(written(tmp_path, TOP + REPEATED[kind]))
+    assert refusal.value.__context__.error_count() <= 2
+
+
+def test_the_faults_of_several_agents_are_told_at_once(tmp_path):
+    agents = "".join(f"- {{name: a{n}, load: {'x' if n % 2 else 1}}}\n" for n in range(40))
+    with pytest.raises(ScenarioError) as refusal:
+        load(written(tmp_path, f"{TOP}agents:\n{agents}"))
+    *lines, last = str(refusal.value).splitlines()
+    assert last == "and more"
+    assert all(f"agents.a{2 * n + 1}.load" in line for n, line in enumerate(lines)) and len(lines) == 8
+
+
+def test_a_long_chain_of_merges_is_not_deep(tmp_path):
+    merges = "".join(f"- &a{n + 1} {{<<: *a{n}, name: a{n + 1}}}\n" for n in range(100))
+    scenario = load(written(tmp_path, f"{TOP}agents:\n- &a0 {{name: a0, load: [2]}}\n{merges}"))
+    assert scenario.agents[100].load == [2]
 
 
 @pytest.mark.parametrize(
