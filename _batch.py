@@ -8,7 +8,7 @@ from typing import Any
 from .studies.batch.driver import conduct
 from .studies.batch.plan import Source, make_plan
 from .studies.batch.study import Study
-from .viz.wording import REPORT
+from .viz import file_names
 
 
 def batch(
@@ -34,13 +34,14 @@ def batch(
 
         write_study_report(study, folder)
 
+    plan = make_plan(scenario, runs, sweep, None)
     study = conduct(
-        make_plan(scenario, runs, sweep, None),
+        plan,
         None if out is None else Path(out).expanduser(),
         workers=workers,
         scheduler=scheduler,
         extras=write_report if report else None,
-        extra_files=[REPORT] if report else [],
+        extra_files=file_names.of_report(plan.keys) if report else [],
         progress=progress or (lambda done, total: None),
         warn=lambda notice: warnings.warn(notice, stacklevel=4),
     )

@@ -16,6 +16,7 @@ from ..scenarios.errors import ScenarioError
 from .appraise import appraise
 from .batch import batch
 from .compare import compare
+from .destination import claims
 from .init import init
 from .inspect import inspect
 from .listing import list_scenarios
@@ -42,7 +43,8 @@ class _Commands(TyperGroup):
 
     def invoke(self, ctx: Any) -> Any:
         try:
-            return super().invoke(ctx)
+            with claims:
+                return super().invoke(ctx)
         except ScenarioError as error:
             complain(f"Error: {error}")
             raise typer.Exit(2) from None

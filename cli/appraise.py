@@ -4,6 +4,7 @@ from functools import partial
 
 from ..scenarios.bundled import DEFAULT
 from . import options, terminal
+from .destination import choose_folder, save_results
 
 
 def appraise(
@@ -16,12 +17,12 @@ def appraise(
 ) -> None:
     """Weigh the investments under the scenario's 'appraisal': yearly saving, NPV, payback and IRR."""
     from ..studies import appraisal as study
-    from ..viz import investment, wording
+    from ..viz import file_names, investment, wording
 
     scenario = options.load_scenario(source, settings, seed)
     study.terms_of(scenario)
-    files = study.FILES if no_report else [*study.FILES, wording.REPORT]
-    folder = options.choose_folder(out, no_save, f"{wording.name_of(scenario)}-appraisal", files)
+    files = study.FILES if no_report else [*study.FILES, *file_names.of_report()]
+    folder = choose_folder(out, no_save, f"{wording.name_of(scenario)}-appraisal", files)
     terminal.warn_of_compiling()
     with terminal.progress_bar("Preparing the data") as update:
         appraisal = study.appraise(scenario, progress=update)
@@ -31,13 +32,9 @@ def appraise(
     for sentence in investment.verdicts(appraisal):
         terminal.say(sentence)
     terminal.show_notices(appraisal.summary["notices"])
-    if folder is None:
-        return
-    with terminal.progress_bar("Saving"):
-        if no_report:
-            appraisal.save(folder)
-        else:
-            from ..viz.investment_report import write_appraisal_report
+    if folder and no_report:
+        save_results(folder, appraisal.save)
+    elif folder:
+        from ..viz.investment_report import write_appraisal_report
 
-            appraisal.save(folder, partial(write_appraisal_report, appraisal))
-    terminal.show_saved(folder)
+        save_results(folder, appraisal.save, partial(write_appraisal_report, appraisal))

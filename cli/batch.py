@@ -54,7 +54,7 @@ def batch(
     plan = make_plan(source, runs, parse_sweeps(sweeps or []), overrides)
 
     from ..studies.batch.driver import conduct
-    from ..viz.wording import REPORT
+    from ..viz import file_names
 
     saved: list[int] = []
 
@@ -77,7 +77,7 @@ def batch(
                 workers=workers,
                 scheduler=scheduler,
                 extras=None if no_report else _write_report,
-                extra_files=[] if no_report else [REPORT],
+                extra_files=[] if no_report else file_names.of_report(plan.keys),
                 progress=progress,
                 tell=tell,
                 warn=tell,

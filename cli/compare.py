@@ -7,6 +7,7 @@ import typer
 
 from ..scenarios.bundled import DEFAULT
 from . import options, terminal
+from .destination import choose_folder, save_results
 
 _MOST_MEMBERS = 20
 
@@ -26,13 +27,14 @@ def compare(
     """Rank mechanisms on the same data by their share of the attainable saving."""
     from ..scenarios.inputs import resolve
     from ..studies import rules
-    from ..studies.compare import MEMBERS, RANKING, chosen_mechanisms, compare_on
-    from ..viz import feeder, wording
+    from ..studies.compare import RANKING, chosen_mechanisms, compare_on
+    from ..viz import feeder, file_names, wording
 
     scenario = options.load_scenario(source, settings, seed)
     names = chosen_mechanisms(mechanisms, scenario)
-    files = [RANKING, MEMBERS] if no_report else [RANKING, MEMBERS, wording.REPORT]
-    folder = options.choose_folder(out, no_save, f"{wording.name_of(scenario)}-compare", files)
+    results = [f"{name}/{file}" for name in names for file in file_names.of_result(scenario)]
+    files = [RANKING, *results, *([] if no_report else file_names.of_report())]
+    folder = choose_folder(out, no_save, f"{wording.name_of(scenario)}-compare", files)
     with terminal.progress_bar("Preparing the data"):
         inputs = resolve(scenario)
     terminal.warn_of_compiling()
@@ -50,13 +52,9 @@ def compare(
     if scenario.feeder:
         terminal.show_table(*feeder.ranking(comparison))
     terminal.show_notices(comparison.notices)
-    if folder is None:
-        return
-    with terminal.progress_bar("Saving"):
-        if no_report:
-            comparison.save(folder)
-        else:
-            from ..viz.report import write_comparison_report
+    if folder and no_report:
+        save_results(folder, comparison.save)
+    elif folder:
+        from ..viz.report import write_comparison_report
 
-            comparison.save(folder, partial(write_comparison_report, comparison))
-    terminal.show_saved(folder)
+        save_results(folder, comparison.save, partial(write_comparison_report, comparison))

@@ -1,13 +1,9 @@
 """Arguments that several commands take."""
 
-import itertools
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from ..scenarios.errors import ScenarioError
 
 if TYPE_CHECKING:
     from ..scenarios.schema.scenario import Scenario
@@ -43,19 +39,3 @@ def load_scenario(
     overrides = dict(parse_override(setting) for setting in settings or [])
     flags = {"seed": seed, "market.mechanism": mechanism}
     return load(source, overrides | {key: value for key, value in flags.items() if value is not None})
-
-
-def choose_folder(out: Path | None, no_save: bool, name: str, files: list[str]) -> Path | None:
-    """Where `files` will go, checked before any slow work. The default folder is never one that exists."""
-    from ..simulation.output import check_folder
-
-    if no_save:
-        if out:
-            raise ScenarioError("--out and --no-save contradict each other; give one of them")
-        return None
-    if out is None:
-        stem = re.sub(r"[^\w.-]+", "-", name)
-        names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-        out = next(path for path in (Path("results", name) for name in names) if not path.exists())
-    check_folder(out, files)
-    return out

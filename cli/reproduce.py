@@ -7,6 +7,7 @@ import typer
 
 from ..studies import papers
 from . import options, terminal
+from .destination import choose_folder, save_results
 
 
 def reproduce(
@@ -22,7 +23,7 @@ def reproduce(
     from ..studies.papers.common import COMPARISON, NOTES, Request
     from ..viz.papers import images
 
-    folder = options.choose_folder(out, False, paper, [COMPARISON, NOTES])
+    folder = choose_folder(out, False, paper, [COMPARISON, NOTES])
     assert folder is not None
     terminal.warn_of_compiling()
     with terminal.progress_bar("Starting") as update:
@@ -33,8 +34,8 @@ def reproduce(
     terminal.show_table(["Figure", "Paper", "Ours", "Note"], rows, left=(0, 3))
     terminal.show_notices(reproduction.notes)
     with terminal.progress_bar("Drawing the figures"):
-        reproduction.save(folder, images(paper, reproduction))
-    terminal.show_saved(folder)
+        drawn = images(paper, reproduction)
+    save_results(folder, lambda place, _: reproduction.save(place, drawn))
 
 
 def _shown(value: float | None) -> str:

@@ -5,12 +5,17 @@ import gc
 import sys
 from contextlib import suppress
 from functools import partial
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..scenarios.bundled import DEFAULT
 from . import options, terminal
+from .destination import choose_folder, save_results
+
+if TYPE_CHECKING:
+    from ..simulation.result import Result
 
 
 def run(
@@ -27,11 +32,11 @@ def run(
     """Run one market, show what it changed, and save the results with a report."""
     from ..scenarios.inputs import resolve
     from ..simulation import storage
-    from ..viz import faults, feeder, wording
+    from ..viz import faults, feeder, file_names, wording
 
     scenario = options.load_scenario(source, settings, seed, mechanism)
-    files = storage.FILES if no_report else [*storage.FILES, wording.REPORT]
-    folder = options.choose_folder(out, no_save, wording.name_of(scenario), files)
+    files = [*file_names.of_result(scenario), *([] if no_report else file_names.of_report())]
+    folder = choose_folder(out, no_save, wording.name_of(scenario), files)
     with terminal.progress_bar("Preparing the data"):
         inputs = resolve(scenario)
     terminal.warn_of_compiling()
@@ -53,16 +58,15 @@ def run(
         for sentence in feeder.sentences(result):
             terminal.say(sentence)
     terminal.show_notices(result.summary["notices"])
-    if folder is None:
-        return
-    with terminal.progress_bar("Saving"):
-        if no_report:
-            storage.save(result, folder)
-        else:
-            from ..viz.report import write_run_report
+    if folder:
+        report = None if no_report else partial(_write_report, result)
+        save_results(folder, partial(storage.save, result), report)
 
-            storage.save(result, folder, partial(write_run_report, result))
-    terminal.show_saved(folder)
+
+def _write_report(result: "Result", folder: Path) -> None:
+    from ..viz.report import write_run_report
+
+    write_run_report(result, folder)
 
 
 def _release_memory() -> None:

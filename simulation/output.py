@@ -8,10 +8,11 @@ other file is touched. A swap that fails is undone, and one cut short by a kill 
 import json
 import os
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..scenarios.errors import ScenarioError
@@ -30,16 +31,24 @@ def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise ScenarioError(f"{folder}: no permission to write in {nearest}; choose another folder")
         recover(folder)
-        ours = set(_listed(folder))
-        for name in names:
-            path = folder / name
-            if path.is_dir() or (name not in ours and os.path.lexists(path)):
-                raise ScenarioError(
-                    f"{path} is in the way and is not part of an earlier result; "
-                    "move it or choose another folder"
-                )
+        _check_names(folder, names)
     except OSError as error:
         raise _not_saved(folder, error) from error
+
+
+def _check_names(folder: Path, names: Iterable[str]) -> None:
+    ours = set(_listed(folder))
+    for name in names:
+        path = folder / name
+        above = [folder / parent for parent in Path(name).parents[:-1]]
+        clashes = [parent for parent in above if os.path.lexists(parent) and not parent.is_dir()]
+        if clashes or path.is_dir() or (name not in ours and os.path.lexists(path)):
+            raise ScenarioError(
+                f"{(clashes or [path])[0]} is in the way and is not part of an earlier result; "
+                "move it or choose another folder"
+            )
+        if locked := [parent for parent in above if parent.is_dir() and not os.access(parent, os.W_OK)]:
+            raise ScenarioError(f"{folder}: no permission to write in {locked[0]}; choose another folder")
 
 
 @contextmanager
@@ -54,12 +63,11 @@ def output_folder(folder: str | Path) -> Iterator[Path]:
             new.mkdir()
             yield new
             names = _seal(new)
-            if folder.exists():
-                check_folder(folder, names)
-                _swap(work, folder)
-            else:
-                folder.parent.mkdir(parents=True, exist_ok=True)
-                new.rename(folder)
+            if not _renamed(new, folder):
+                with _taking_turns(folder):
+                    _finish_swaps(folder)
+                    _check_names(folder, names)
+                    _swap(work, folder)
         finally:
             if not (work / "leaving").exists() and not (work / "left").exists():
                 shutil.rmtree(work, ignore_errors=True)
@@ -78,11 +86,45 @@ def keep(paths: Iterable[Path], folder: Path, draft: Path) -> None:
 
 def recover(folder: Path) -> None:
     """Finish a swap that was cut short, and clear away work that was abandoned long ago."""
+    if any(folder.glob(f"{_WORK}*")):
+        with _taking_turns(folder):
+            _finish_swaps(folder)
+
+
+def _finish_swaps(folder: Path) -> None:
     for work in folder.glob(f"{_WORK}*"):
         if (work / "leaving").exists() or (work / "left").exists():
             _swap(work, folder)
         elif time.time() - work.stat().st_mtime > _ABANDONED_SECONDS:
             shutil.rmtree(work, ignore_errors=True)
+
+
+@contextmanager
+def _taking_turns(folder: Path) -> Iterator[None]:
+    """Keep two processes from swapping files in one folder at once, where the system can lock a folder."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                descriptor = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def _renamed(new: Path, folder: Path) -> bool:
+    """Make `new` the folder, unless that exists or another process makes it first."""
+    if folder.exists():
+        return False
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        new.rename(folder)
+    except OSError:
+        if not folder.is_dir():
+            raise
+        return False
+    return True
 
 
 def _not_saved(folder: Path, error: OSError) -> ScenarioError:

@@ -65,7 +65,7 @@ def conduct(
             study, is_saved = earlier.open(warn)
             tell(f"Peerwatt {earlier.version} ran this study. To run it anew, give another folder.")
             progress(plan.size, plan.size)
-            if is_saved and all((journal.folder / name).exists() for name in files):
+            if is_saved and all((journal.folder / name).exists() for name in files[: len(FILES) + 1]):
                 return study
             return save(
                 replace(study, _notices=[*study._notices, f"Peerwatt {earlier.version} made these runs."])
