@@ -37,6 +37,7 @@ class Outlook:
     series: Callable[[str], Array]
     prices: Prices
     grid_up: Mask
+    foreseen: bool = False  # whether the series are the truth, as under `central` and `perfect`
 
     @property
     def slots(self) -> int:
@@ -69,6 +70,7 @@ class Outlook:
             lambda key: self.series(key)[slots],
             self.prices.during(slots),
             self.grid_up[slots],
+            self.foreseen,
         )
 
 

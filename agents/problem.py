@@ -9,6 +9,7 @@ from ..scenarios.arrays import Array, Indices, Mask
 from .blocks import Kind, Offer, flat
 from .devices.base import Schedule, ScheduledDevice
 from .devices.battery import Batteries, BatteryVariables, state_battery
+from .devices.site import site_figures
 from .outlook import Outlook, Prices
 from .solvers.program import Program, Solution
 
@@ -87,13 +88,14 @@ class Problem:
     def shortfall_price(self) -> float:
         """What a plan pays for each kWh short of `final_soc`: enough that it falls short only when it must.
 
-        A battery that may not charge from the grid often must, and is not worth shedding load for.
+        That is never worth shedding load for. A battery that may not charge from the grid often falls short,
+        and pays no more than the tariff.
         """
-        prices = self.outlook.prices
-        price = (
-            1.5 * prices.lost_load_price[-1] if self.charge_from_grid else max(prices.import_price.max(), 0)
-        )
-        return float(price / self.battery.charge_efficiency[0])
+        prices, battery = self.outlook.prices, self.battery
+        price = 0.9 * prices.lost_load_price.min() * battery.discharge_efficiency[0]
+        if not self.charge_from_grid:
+            price = min(price, max(prices.import_price.max(), 0) / battery.charge_efficiency[0])
+        return float(price)
 
     @property
     def may_waste(self) -> Mask:
@@ -134,6 +136,7 @@ class Problem:
                 *(term for schedule in schedules for term in schedule.supply),
             ]:
                 program.add(balance, *term)
+            self._limit_later(program, [term for schedule in schedules for term in schedule.later])
 
         battery = (
             state_battery(program, self.battery, outlook, self.may_waste, self.shortfall_price)
@@ -144,6 +147,19 @@ class Problem:
             program.add(balance, battery.discharge, 1)
             program.add(balance, battery.charge, -1)
         return Stated(balance, blocks[: len(self.offer.blocks)], unserved, battery, schedules)
+
+    def _limit_later(self, program: Program, later: list[tuple[Indices, Indices]]) -> None:
+        """Draws left for tomorrow get what today's like slots could supply. The rest goes unserved."""
+        slots = self.outlook.slots
+        sources = [block.width_kwh for block in self.offer.blocks if block.kind <= Kind.IMPORT]
+        spare_kwh = np.maximum(sum(sources, start=np.zeros(slots)) - self.offer.load_kwh, 0)
+        count = max((len(alike) for _, alike in later), default=0)
+        if count and np.isfinite(spare_kwh).any():
+            longest = next(alike for _, alike in later if len(alike) == count)
+            unserved = program.variables(count, cost=self.outlook.prices.lost_load_price[longest])
+            rows = program.between([(unserved, -1)], upper=spare_kwh[longest])
+            for variables, _ in later:
+                program.add(rows[: len(variables)], variables, 1)
 
     def read(self, stated: Stated, solution: Solution) -> Plan:
         """The plan in a solved program."""
@@ -162,7 +178,12 @@ class Problem:
             value = solution.row_prices[stated.battery.storage_rows]
         used = np.column_stack([x[block] for block in stated.blocks])
         unserved = np.sum([x[block] for block in stated.unserved], axis=0)
-        decisions = [{name: x[where] for name, where in each.decisions.items()} for each in stated.schedules]
+        draws_kwh = [each.draw_kwh(x, len(used)) for each in stated.schedules]
+        figures = site_figures(self.offer, used, unserved, draws_kwh, self.outlook.foreseen)
+        decisions = [
+            {name: x[where] for name, where in each.decisions.items()} | own
+            for each, own in zip(stated.schedules, figures, strict=True)
+        ]
         return Plan(
             solution.objective,
             net_charge,

@@ -77,7 +77,8 @@ class Prosumer(mesa.Agent):
 
     def expected_problem(self, day: slice, prices: Prices, grid_up: Mask) -> Problem:
         """Its planning problem for the day that it has forecast."""
-        return self._problem(Outlook(self.clock, day, self.forecast.__getitem__, prices, grid_up))
+        foreseen = self.forecaster.market.forecast == "perfect"
+        return self._problem(Outlook(self.clock, day, self.forecast.__getitem__, prices, grid_up, foreseen))
 
     def true_problem(self, span: slice, prices: Prices, grid_up: Mask) -> Problem:
         """Its planning problem with hindsight, for `central`."""
@@ -96,7 +97,7 @@ class Prosumer(mesa.Agent):
         return self._connected(offer, outlook, contracted_kwh)
 
     def _actual(self, span: slice, prices: Prices, grid_up: Mask) -> Outlook:
-        return Outlook(self.clock, span, partial(self.forecaster.actual, span=span), prices, grid_up)
+        return Outlook(self.clock, span, partial(self.forecaster.actual, span=span), prices, grid_up, True)
 
     def _problem(self, outlook: Outlook) -> Problem:
         offer = self._connected(self._slot_offer(outlook), outlook, 0.0)

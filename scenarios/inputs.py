@@ -1,6 +1,7 @@
 """From a scenario to the data of its run: groups, series, the feeder's customers, then uncertainty."""
 
 from .clock import Clock
+from .equipment import equipped
 from .errors import ScenarioError, within
 from .groups import expand
 from .places import on_flat_map
@@ -43,4 +44,4 @@ def _as_stated(scenario: Scenario) -> Inputs:
     if sharing := scenario.market.sharing:
         with within(scenario._label):
             check_sharing(sharing, [own.spec for own in inputs.agents], shared, clock)
-    return inputs
+    return equipped(inputs, resolver)

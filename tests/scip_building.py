@@ -1,6 +1,8 @@
 """The central MILP of `buildings` for one hourly day, written for SCIP straight from the equations."""
 
 import numpy as np
+from peerwatt.scenarios.schema.ev import stay_hours
+from peerwatt.scenarios.schema.time import minute_of_day
 from pyscipopt import Model, quicksum
 
 HOURS = range(24)
@@ -68,12 +70,13 @@ def _room(model, spec, series):
 def _vehicles(model, spec):
     """The day holds the end of one overnight stay and the start of the next, each with its share."""
     minutes = np.arange(1440) / 60
-    plugged = (minutes - spec.arrival_hour) % 24 < spec.stay_hours - 1e-9
+    arrival_hour, hours_there = minute_of_day(spec.arrival) / 60, stay_hours(spec.arrival, spec.departure)
+    plugged = (minutes - arrival_hour) % 24 < hours_there - 1e-9
     total = 0
-    for part in (minutes < spec.arrival_hour, minutes >= spec.arrival_hour):
+    for part in (minutes < arrival_hour, minutes >= arrival_hour):
         hours = (plugged & part).reshape(24, 60).mean(axis=1)
         charge = _variables(model, spec.count * spec.power_kw * hours)
-        model.addCons(quicksum(charge) == spec.count * spec.energy_kwh * hours.sum() / spec.stay_hours)
+        model.addCons(quicksum(charge) == spec.count * spec.energy_kwh * hours.sum() / hours_there)
         total = total + charge
     return total
 

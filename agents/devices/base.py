@@ -58,6 +58,15 @@ class Schedule:
     load: list[Term] = field(default_factory=list)
     fixed_load_kwh: Array | float = 0.0
     decisions: dict[str, Indices] = field(default_factory=dict)  # by slot; their values go to `adopt`
+    later: list[tuple[Indices, Indices]] = field(default_factory=list)  # draws past the end, and like slots
+
+    def draw_kwh(self, x: Array, slots: int) -> Array:
+        """Its load less its supply in a solved program."""
+        draw_kwh = np.zeros(slots) + self.fixed_load_kwh
+        for terms, sign in ((self.load, 1), (self.supply, -1)):
+            for variables, share in terms:
+                draw_kwh += sign * x[variables] * share
+        return draw_kwh
 
 
 class ScheduledDevice(Device, ABC):

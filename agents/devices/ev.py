@@ -1,6 +1,7 @@
-"""Charging of electric vehicles between arrival and departure."""
+"""Electric vehicles: charged between arrival and departure, and lending energy meanwhile."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,124 +10,274 @@ from ...scenarios.arrays import Array, Indices
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
-from ..blocks import Offer
+from ..blocks import Kind, Offer, flat
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice
+from .site import CHEAP, MOST_DRAW, Site
+from .store import PATIENCE, STEPS, Step, Worth, as_blocks, urgent_price
+from .timetable import Stay, Timetable
 
-SIDES = (
-    "since_yesterday",
-    "since_today",
-)  # a long slot may hold the end of one stay and the start of the next
+DUST = 1e-7  # share of a slot's full charge, below which a planned move is none
 
 
-class Stays(NamedTuple):
-    """The stays of a run, numbered from the one that began on the day before it."""
+@dataclass
+class Vehicle:
+    """A stay that is under way."""
 
-    number: Indices  # sides by slots
-    room_kwh: Array  # sides by slots
-    due_kwh: Array  # by stay
+    stay: Stay
+    room_kwh: list[float]  # by slot of the stay: its most charge,
+    lendable_kwh: list[float]  # its most discharge,
+    lowest_kwh: list[float]  # and its least level at the slot's end
+    level_kwh: float = 0.0  # energy that went unserved counts as drawn
+    planned_kwh: Array | None = None  # its level at the end of each of today's slots, if the plan has it
+    worth: Worth | None = None
+    worth_for: tuple = ()  # what `worth` was worked out from
 
-    @classmethod
-    def of(cls, spec: EvSpec, clock: Clock) -> "Stays":
-        """A stay that the run's start or end cuts short needs its energy in proportion."""
-        date, since = clock.date_number[clock.past :], np.array([[1], [0]])
-        number = date - date[0] + 1 - since
-        times = clock.times
-        start = np.asarray(times.hour + times.minute / 60) + 24 * since - spec.arrival_hour
-        plugged_hours = np.clip(start + clock.hours, 0, spec.stay_hours) - np.clip(start, 0, spec.stay_hours)
-        hours = np.bincount(number.ravel(), plugged_hours.ravel())
-        share = np.minimum(hours / spec.stay_hours, 1)
-        # The night on which clocks go forward is short, but the vehicle needs as much as ever.
-        whole = np.ones(len(hours), dtype=bool)
-        whole[number[:, 0][start[:, 0] > 0]] = False
-        whole[number[:, -1][start[:, -1] + clock.hours < spec.stay_hours]] = False
-        due_kwh = np.minimum(spec.energy_kwh * np.where(whole, 1, share), spec.power_kw * hours)
-        return cls(number, plugged_hours * spec.power_kw * spec.count, due_kwh * spec.count)
 
-    def total(self, kwh: Array, span: slice) -> Array:
-        """Each stay's sum of a figure that is given by side and slot of `span`."""
-        return np.bincount(self.number[:, span].ravel(), kwh.ravel(), minlength=len(self.due_kwh))
+class Moves(NamedTuple):
+    """What the vehicles could do in a slot, each by its place among those present, in the order of use."""
 
-    def room_after(self, slot: int) -> Array:
-        """What each stay can still take from `slot` on."""
-        later = slice(slot, None)
-        return self.total(self.room_kwh[:, later], later)
+    firm_kwh: list[float]
+    charge: list[tuple[Step, int]]
+    lend: list[tuple[Step, int]]
 
 
 class Vehicles(ScheduledDevice):
-    """Draws each stay's energy in the cheapest slots. What is owed at midnight is carried over."""
+    """A stay's need is a store with a deadline. What cannot wait is load, and the rest is bid for."""
 
-    totals = ("ev_charge_kwh",)
+    totals = ("ev_charge_kwh", "ev_discharge_kwh", "ev_short_kwh")
 
     def __init__(self, spec: EvSpec) -> None:
-        self.spec = spec
-
-    def typical_kw(self, expected: Outlook) -> float:
-        return self.spec.count * self.spec.energy_kwh / self.spec.stay_hours
+        self.spec, self.drain = spec, 1 / spec.round_trip_efficiency
+        self.most_blocks = STEPS + (STEPS if spec.discharge_kw else 0)
+        self.present: list[Vehicle] = []  # those that came before the coming slot
+        self._offered: tuple[int, list[Vehicle], Moves, int] | None = None
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
-        self.stays = Stays.of(self.spec, clock)
-        self.charged_kwh = np.zeros_like(self.stays.due_kwh)
+        self.timetable = Timetable(self.spec, clock)
         return {}
 
+    def typical_kw(self, expected: Outlook) -> float:
+        rates_kw = [stay.due_kwh / stay.hours.sum() for stay in self.timetable.known(expected)]
+        return max([*rates_kw, self.spec.discharge_kw * self.spec.count / 4 * bool(rates_kw)])
+
     def state(self, program: Program, outlook: Outlook) -> Schedule:
-        stays, span = self.stays, outlook.span
-        first, last = stays.number[0, span.start], stays.number[1, span.stop - 1]
-        owed_kwh = np.clip(stays.due_kwh - self.charged_kwh, 0, stays.room_after(span.start))[
-            first : last + 1
-        ]
-        rows = program.rows(len(owed_kwh), owed_kwh, owed_kwh)
-        charges = [program.variables(outlook.slots, 0, room) for room in stays.room_kwh[:, span]]
-        for charge, number in zip(charges, stays.number[:, span], strict=True):
-            program.add(rows[number - first], charge, 1)
+        stays, spec = self.timetable.known(outlook), self.spec
+        levels_kwh = {vehicle.stay.number: vehicle.level_kwh for vehicle in self.present}
+        schedule = Schedule()
+        for lane in sorted({stay.lane for stay in stays}):
+            own = [stay for stay in stays if stay.lane == lane]
+            hours = np.zeros(outlook.slots)
+            for stay in own:
+                places = _places(stay, outlook.span)
+                hours[places] = stay.hours[max(outlook.span.start - stay.first, 0) :][: len(hours[places])]
+            charge, lent = program.variables(outlook.slots, 0, hours * spec.count * spec.power_kw), None
+            schedule.load.append((charge, 1))
+            schedule.decisions[f"charge_{lane}"] = charge
+            if spec.discharge_kw:
+                # A trace of cost keeps it from lending for no gain.
+                cost = spec.wear_per_kwh + 1e-5 * outlook.prices.scale
+                lent = program.variables(outlook.slots, 0, hours * spec.count * spec.discharge_kw, cost)
+                wasteful = (hours > 0) & (outlook.prices.export_value < 0)
+                program.never_both(charge[wasteful], lent[wasteful])
+                schedule.supply.append((lent, 1))
+                schedule.decisions[f"lent_{lane}"] = lent
+            for stay in own:
+                self._state_stay(
+                    program, outlook, stay, levels_kwh.get(stay.number, 0.0), charge, lent, schedule
+                )
+        return schedule
 
-        # What is left for after midnight is priced as if tomorrow's tariff were today's.
-        side, slot = np.nonzero((stays.number[:, span.stop :] <= last) & (stays.room_kwh[:, span.stop :] > 0))
-        slot += span.stop
-        hour = outlook.clock.slot_of_day[outlook.clock.past + slot] * outlook.hours
+    def _state_stay(
+        self,
+        program: Program,
+        outlook: Outlook,
+        stay: Stay,
+        level_kwh: float,
+        charge: Indices,
+        lent: Indices | None,
+        schedule: Schedule,
+    ) -> None:
+        """Its need. What is left for after midnight is priced as if tomorrow's tariff were today's."""
+        span, places = outlook.span, _places(stay, outlook.span)
+        store, count = stay.store(self.spec, span.start), places.stop - places.start
+        room_kwh = np.asarray(store.most_kwh)
+        level_kwh = min(max(level_kwh, stay.due_kwh - room_kwh.sum()), stay.due_kwh)
+        moves = [(charge[places], 1.0)] + ([] if lent is None else [(lent[places], -store.drain)])
+        hour = (
+            outlook.clock.slot_of_day[outlook.clock.on_timeline(slice(span.stop, stay.stop))] * outlook.hours
+        )
         alike = np.abs(outlook.hour_of_day - hour[:, None]).argmin(axis=1)
-        later = program.variables(
-            len(slot), 0, stays.room_kwh[side, slot], outlook.prices.import_price[alike]
-        )
-        program.add(rows[stays.number[side, slot] - first], later, 1)
-        return Schedule(
-            load=[(charge, 1) for charge in charges], decisions=dict(zip(SIDES, charges, strict=True))
-        )
+        later = program.variables(len(alike), 0, room_kwh[count:], outlook.prices.import_price[alike])
+        schedule.later.append((later, alike))
+        program.total([*moves, (later, 1)], stay.due_kwh - level_kwh, stay.due_kwh - level_kwh)
+        if lent is not None:
+            levels = program.variables(count, -self.spec.spare_kwh * self.spec.count, stay.due_kwh)
+            rows = program.equal([*moves, (levels, -1)], np.append(-level_kwh, np.zeros(count - 1)))
+            program.add(rows[1:], levels[:-1], 1)
 
-    def _planned_kwh(self, slot: int) -> Array:
-        room_kwh, t = self.stays.room_kwh[:, slot], slot - self.expected.span.start
-        charge_kwh = np.clip([self.decisions[side][t] for side in SIDES], 0, room_kwh)
-        return charge_kwh * (charge_kwh >= 1e-9 * room_kwh)
+    def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
+        super().adopt(decisions, expected)
+        self.site, self._offered = Site(decisions, expected), None
+        self._planned = {stay.number for stay in self.timetable.known(expected)}
+        for vehicle in self.present:
+            self._take_plan(vehicle)
+
+    def _take_plan(self, vehicle: Vehicle) -> None:
+        stay, plan = vehicle.stay, self.decisions
+        if stay.number in self._planned:
+            moves_kwh = plan[f"charge_{stay.lane}"] - self.drain * plan.get(f"lent_{stay.lane}", 0.0)
+            within = np.arange(len(moves_kwh)) >= stay.first - self.expected.span.start
+            vehicle.planned_kwh = vehicle.level_kwh + np.cumsum(moves_kwh * within)
+
+    def _plugged_in(self, slot: int) -> list[Vehicle]:
+        vehicles = list(self.present)
+        for stay in self.timetable.arriving(slot):
+            least_kwh, most_kwh, lowest_kwh = (np.asarray(part) for part in stay.store(self.spec, slot)[:3])
+            vehicles.append(Vehicle(stay, most_kwh.tolist(), (-least_kwh).tolist(), lowest_kwh.tolist()))
+            self._take_plan(vehicles[-1])
+        return vehicles
+
+    def _worth(self, vehicle: Vehicle, vehicles: list[Vehicle], now: Now) -> Worth:
+        """Vehicles that are here together share the site in proportion to the power that each needs."""
+        basis = (self.site.day.start, self.site.posted(now), *(each.stay.number for each in vehicles))
+        if vehicle.worth is None or basis != vehicle.worth_for:
+            rates = [
+                (each.stay.due_kwh - each.level_kwh) / (each.stay.stop - now.slot) + 1e-9 for each in vehicles
+            ]
+            share = rates[basis.index(vehicle.stay.number, 2) - 2] / sum(rates)
+            alike = self.site.alike(slice(now.slot, vehicle.stay.stop))
+            supply = self.site.supply(now, alike, share, deadline=True)
+            store, today = vehicle.stay.store(self.spec, now.slot), slice(now.slot, self.site.day.stop)
+            vehicle.worth, vehicle.worth_for = Worth(store, supply, today, urgent_price(now.prices)), basis
+        return vehicle.worth
+
+    def _moves(self, vehicles: list[Vehicle], now: Now) -> Moves:
+        moves = Moves([], [], [])
+        for place, vehicle in enumerate(vehicles):
+            t, level_kwh = now.slot - vehicle.stay.first, vehicle.level_kwh
+            most_kwh = max(min(vehicle.room_kwh[t], vehicle.stay.due_kwh - level_kwh), 0.0)
+            firm_kwh = min(max(vehicle.lowest_kwh[t] - level_kwh, 0.0), most_kwh)
+            spare_kwh = min(vehicle.lendable_kwh[t], (level_kwh - vehicle.lowest_kwh[t]) / self.drain)
+            charge: list[Step] = []
+            lend: list[Step] = []
+            if now.bids or vehicle.planned_kwh is None:
+                if most_kwh > firm_kwh or spare_kwh > 0:
+                    worth = self._worth(vehicle, vehicles, now)
+                    charge = worth.up(now.slot, level_kwh, firm_kwh, most_kwh)
+                    lend = worth.down(now.slot, level_kwh, 0.0, spare_kwh)
+                if not now.bids:
+                    charge, lend = self._against_tariff(charge, lend, firm_kwh, now)
+            else:
+                wanted_kwh = float(vehicle.planned_kwh[now.slot - self.site.day.start]) - level_kwh
+                if abs(wanted_kwh) > DUST * vehicle.room_kwh[t]:
+                    charge = [(min(wanted_kwh, most_kwh) - firm_kwh, 0.0)]
+                    lend = [(min(-wanted_kwh / self.drain, spare_kwh), 0.0)]
+            moves.firm_kwh.append(firm_kwh)
+            moves.charge.extend((step, place) for step in charge if step[0] > 0)
+            moves.lend.extend((step, place) for step in lend if step[0] > 0)
+        if len(vehicles) > 1:
+            moves.charge.sort(key=lambda move: -move[0][1])
+            moves.lend.sort(key=lambda move: move[0][1])
+        return moves
+
+    def _against_tariff(
+        self, charge: list[Step], lend: list[Step], firm_kwh: float, now: Now
+    ) -> tuple[list[Step], list[Step]]:
+        """The move of a vehicle that the plan lacks, on its owner's forecast. At a tie it charges."""
+        t, prices = now.slot - self.site.day.start, now.prices
+        cheap_kwh, most_kwh = (float(self.decisions[key][t]) for key in (CHEAP, MOST_DRAW))
+        patience = PATIENCE * prices.scale
+
+        def gained(steps: list[Step], price: float, sign: int) -> float:
+            return sum(kwh for kwh, worth in steps if sign * (worth - price) + sign * patience > 0)
+
+        dear, cheap = float(prices.import_price[0]), float(prices.export_value[0])
+        drawn_kwh = max(gained(charge, dear, 1), min(gained(charge, cheap, 1), cheap_kwh - firm_kwh))
+        lent_kwh = max(gained(lend, cheap, -1), min(gained(lend, dear, -1), -cheap_kwh))
+        return [(min(drawn_kwh, most_kwh - firm_kwh), 0.0)], [(0.0 if drawn_kwh else lent_kwh, 0.0)]
 
     def offer(self, now: Now) -> Offer:
-        return Offer(load_kwh=float(self._planned_kwh(now.slot).sum()))
+        vehicles = self._plugged_in(now.slot)
+        moves = self._moves(vehicles, now)
+        load_kwh = sum(moves.firm_kwh)
+        charge, lend = ([step for step, _ in side] for side in (moves.charge, moves.lend))
+        if now.bids:
+            takes = as_blocks(Kind.USE, charge, STEPS, now.prices)
+            gives = as_blocks(Kind.GENERATION, lend, STEPS, now.prices)
+        else:
+            takes, load_kwh = [], load_kwh + sum(kwh for kwh, _ in charge)
+            price = min(float(now.prices.export_value[0]), 0.0) - PATIENCE * now.prices.scale
+            gives = [flat(Kind.MUST_RUN, sum(kwh for kwh, _ in lend), price)] if lend else []
+        self._offered = now.slot, vehicles, moves, len(takes)
+        return Offer(takes + gives, load_kwh)
 
     def live(
         self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
     ) -> tuple[dict[str, float], float]:
-        charge_kwh = self._planned_kwh(now.slot)
-        self.charged_kwh[self.stays.number[:, now.slot]] += charge_kwh
-        return {"ev_charge_kwh": float(charge_kwh.sum())}, 0.0
+        if self._offered is None or self._offered[0] != now.slot:
+            self.offer(now)
+        assert self._offered is not None
+        _, vehicles, moves, takes = self._offered
+        for vehicle, firm_kwh in zip(vehicles, moves.firm_kwh, strict=True):
+            vehicle.level_kwh += firm_kwh
+        charged_kwh = sum(used_kwh[:takes]) if now.bids else sum(step[0] for step, _ in moves.charge)
+        lent_kwh = sum(used_kwh[takes:])
+        for left_kwh, side, factor in ((charged_kwh, moves.charge, 1.0), (lent_kwh, moves.lend, -self.drain)):
+            for (kwh, _), place in side:
+                vehicles[place].level_kwh += factor * min(kwh, left_kwh)
+                left_kwh = max(left_kwh - kwh, 0.0)
+        self.present = [vehicle for vehicle in vehicles if vehicle.stay.stop > now.slot + 1]
+        beyond_kwh = sum(each.stay.beyond_kwh for each in vehicles if each.stay.stop == now.slot + 1)
+        columns = {
+            "ev_charge_kwh": sum(moves.firm_kwh) + charged_kwh - unserved_kwh,
+            "ev_short_kwh": unserved_kwh + beyond_kwh,
+        }
+        if self.spec.discharge_kw:
+            columns["ev_discharge_kwh"] = lent_kwh
+        if beyond_kwh:
+            columns["load_kwh"] = columns["unserved_kwh"] = beyond_kwh
+        return columns, self.spec.wear_per_kwh * lent_kwh
 
     def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:
-        stays, drawn_kwh = self.stays, columns["ev_charge_kwh"]
-        room_kwh = stays.room_kwh[:, : len(drawn_kwh)]
+        spec, slots = self.spec, happened.slots
+        drawn_kwh, short_kwh = columns["ev_charge_kwh"], columns["ev_short_kwh"]
+        lent_kwh = columns["ev_discharge_kwh"] if spec.discharge_kw else np.zeros(slots)
         # By each slot's end, all stays that are over have had their due, and no stay more than that.
-        due_by = np.concatenate([[0], np.cumsum(stays.due_kwh)])
-        slots = np.arange(stays.number.shape[1])
-        plugged = stays.room_kwh > 0
-        begun = np.maximum.accumulate(np.where(plugged, stays.number + 1, 0).max(axis=0))
-        waiting = np.where(plugged, stays.number, len(stays.due_kwh)).min(axis=0)
-        over = np.append(np.minimum.accumulate(waiting[::-1])[::-1], len(stays.due_kwh))[slots + 1]
-        least, most = (due_by[stay[: len(drawn_kwh)]] for stay in (over, begun))
-        total_kwh, slack = np.cumsum(drawn_kwh), 1e-6 * most
+        hours, least_kwh, most_kwh = np.zeros((3, happened.clock.slots))
+        for stay in self.timetable.begun(0, slots - 1):
+            hours[stay.first : stay.stop] += stay.hours * spec.count
+            most_kwh[stay.first] += stay.due_kwh
+            most_kwh[stay.stop - 1] += stay.beyond_kwh
+            least_kwh[stay.first] -= spec.spare_kwh * spec.count
+            least_kwh[stay.stop - 1] += spec.spare_kwh * spec.count + stay.due_kwh + stay.beyond_kwh
+        least_kwh, most_kwh, hours = np.cumsum(least_kwh[:slots]), np.cumsum(most_kwh[:slots]), hours[:slots]
+        total_kwh = np.cumsum(drawn_kwh + short_kwh - self.drain * lent_kwh)
         return {
             "vehicles charge only while plugged in, within their power": drawn_kwh
-            - np.clip(drawn_kwh, 0, room_kwh.sum(axis=0)),
+            - np.clip(drawn_kwh, 0, hours * spec.power_kw),
+            "vehicles lend only while plugged in, within their power": lent_kwh
+            - np.clip(lent_kwh, 0, hours * spec.discharge_kw),
             "vehicles have their energy when they leave": total_kwh
-            - np.clip(total_kwh, least - slack, most + slack),
+            - np.clip(total_kwh, least_kwh - 1e-9 * most_kwh, most_kwh * (1 + 1e-9)),
+            "what vehicles lack is unserved": np.maximum(short_kwh - columns["unserved_kwh"], 0),
         }
+
+    def notices(self, columns: dict[str, Array]) -> list[str]:
+        short = columns["ev_short_kwh"].sum() > 1e-6 * columns["load_kwh"].sum()
+        troubles = {
+            "Vehicles could not be filled before they left; what they lacked is in ev_short_kwh and counts "
+            "as unserved": short,
+            "None of the vehicles' stays falls within the run": self.timetable.misses_run
+            and not self.timetable.is_daily,
+        }
+        return [text for text, happened in troubles.items() if happened]
+
+
+def _places(stay: Stay, span: slice) -> slice:
+    """Where a stay lies among the slots of an outlook."""
+    return slice(max(stay.first - span.start, 0), min(stay.stop, span.stop) - span.start)
 
 
 def vehicles(spec: AgentSpec) -> list[Device]:

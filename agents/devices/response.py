@@ -8,13 +8,17 @@ from ...scenarios.arrays import Array
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import ReducibleLoadSpec, ShiftableLoadSpec
-from ..blocks import Kind, Meter, Offer, flat
+from ..blocks import Block, Kind, Meter, Offer, flat
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
 from .ranges import expect_within
+from .site import Site
+from .store import PATIENCE, STEPS, Store, Supply, Worth, as_blocks, urgent_price
 
 SHIFT_REWARD, REDUCE_REWARD = "shiftable_load.reward_per_kwh", "reducible_load.reward_per_kwh"
+
+TRUSTED_ROOM = 0.75  # share of a forecast limit on shifting that a bid counts on
 
 
 class _Response(Device):
@@ -71,6 +75,7 @@ class ShiftableLoad(_Response, ScheduledDevice):
 
     known = (SHIFT_REWARD,)
     totals = ("shifted_away_kwh", "response_reward")
+    most_blocks = 2 * STEPS
     owed_kwh = 0.0  # moved away and not yet used; negative if used ahead of time
 
     def typical_kw(self, expected: Outlook) -> float:
@@ -98,19 +103,58 @@ class ShiftableLoad(_Response, ScheduledDevice):
         super().adopt(decisions, expected)
         moves_kwh = decisions["into"] - decisions["away"]
         self._planned_owed_kwh = moves_kwh.sum() - np.cumsum(moves_kwh)  # at each slot's end
+        self.site = Site(decisions, expected)
+        self._worth: Worth | None = None
 
-    def _move_kwh(self, now: Now, limit_kwh: float) -> float:
-        wanted_kwh = self.owed_kwh - float(self._planned_owed_kwh[now.slot - self.expected.span.start])
-        return min(max(wanted_kwh, -limit_kwh), limit_kwh)
+    def _range_kwh(self, now: Now) -> tuple[float, float, float]:
+        """The slot's limit, and its least and most move. The day's last slot settles what it can."""
+        limit_kwh, t = float(self.limit_kwh(now.reading("load"))), now.slot - self.site.day.start
+        planned_kwh = min(max(self.owed_kwh - float(self._planned_owed_kwh[t]), -limit_kwh), limit_kwh)
+        # Where the reward exceeds the cost, its worth would rise with the move, which no bid can state.
+        pays = now.reading(SHIFT_REWARD) > self.spec.cost_per_kwh
+        if not now.bids or pays or now.slot + 1 == self.site.day.stop:
+            return limit_kwh, planned_kwh, planned_kwh
+        return limit_kwh, -limit_kwh, limit_kwh
+
+    def _day_worth(self, now: Now) -> Worth:
+        """Its level is the load used ahead of time, which must be nothing by midnight."""
+        expected, rest = self.expected, slice(now.slot, self.site.day.stop)
+        places = self.site.alike(rest)
+        limit_kwh = self.limit_kwh(expected.series("load"))[places]
+        cost = self.spec.cost_per_kwh - expected.series(SHIFT_REWARD)[places]
+        planned_kwh = (self.decisions["into"] - self.decisions["away"])[places]
+        room_kwh = limit_kwh * (1.0 if expected.foreseen else TRUSTED_ROOM)
+        least_kwh, most_kwh = (np.where(cost < 0, planned_kwh, kwh) for kwh in (-room_kwh, room_kwh))
+        bound_kwh = np.full(len(places), 4 * (limit_kwh.sum() + abs(self.owed_kwh)))
+        bound_kwh[-1] = 0
+        edges_kwh, prices = self.site.supply(now, places)
+        store = Store(least_kwh, most_kwh, -bound_kwh, bound_kwh, down_cost=cost)
+        # What is left over is made up tomorrow, so it is worth no more than the dearest kWh.
+        penalty = min(1.1 * (np.abs(prices).max() + self.spec.cost_per_kwh), urgent_price(now.prices))
+        return Worth(store, Supply(edges_kwh - limit_kwh[:, None], prices), rest, penalty)
 
     def offer(self, now: Now) -> Offer:
-        limit_kwh = float(self.limit_kwh(now.reading("load")))
-        return Offer(load_kwh=limit_kwh + self._move_kwh(now, limit_kwh))
+        limit_kwh, least_kwh, most_kwh = self._range_kwh(now)
+        blocks: list[Block] = []
+        if most_kwh > least_kwh:
+            self._worth = worth = self._worth or self._day_worth(now)
+            # Load stays in its slot unless moving it gains something.
+            firmness = 2 * PATIENCE * now.prices.scale
+            away = [
+                (kwh, cost + firmness) for kwh, cost in worth.down(now.slot, -self.owed_kwh, 0.0, limit_kwh)
+            ]
+            into = worth.up(now.slot, -self.owed_kwh, 0.0, limit_kwh)
+            blocks = [
+                block
+                for steps in (away[::-1], into)
+                for block in as_blocks(Kind.USE, steps, STEPS, now.prices)
+            ]
+        return Offer(blocks, limit_kwh + least_kwh)
 
     def live(
         self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
     ) -> tuple[dict[str, float], float]:
-        shifted_kwh = self._move_kwh(now, float(self.limit_kwh(now.reading("load"))))
+        shifted_kwh = self._range_kwh(now)[1] + sum(used_kwh)
         self.owed_kwh -= shifted_kwh
         away_kwh = max(-shifted_kwh, 0.0)
         reward = now.reading(SHIFT_REWARD) * away_kwh

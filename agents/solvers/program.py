@@ -132,6 +132,14 @@ class Program:
         self.between([(second, 1), (on, most)], upper=most)
         return on
 
+    def idle_or_at_least(self, flows: Sequence[Indices], least: float, most: float) -> None:
+        """In each position at most one of the flows is positive, and then it is `least` or more."""
+        ons = [self.binaries(len(flow)) for flow in flows]
+        for flow, on in zip(flows, ons, strict=True):
+            self.between([(flow, 1), (on, -least)], lower=0)
+            self.between([(flow, 1), (on, -most)], upper=0)
+        self.between([(on, 1) for on in ons], upper=1)
+
     def limit_changes(self, on: Indices, most: float) -> None:
         """A run of binaries changes its value at most so often."""
         if len(on) > 1:

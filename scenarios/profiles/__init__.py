@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..clock import Clock
 from ..randomness import stream
 from ..schema.generated import (
+    GeneratedHeat,
     GeneratedLoad,
     GeneratedPv,
     GeneratedSeries,
@@ -27,8 +28,10 @@ def draw(spec: GeneratedSeries, clock: Clock, seed: int, key: str, agent: str | 
         purpose = ("series", key, agent or "") if spec.shared is None else ("shared series", spec.shared)
         return noisy_shape(spec, clock, stream(seed, *purpose))
 
-    from . import weather  # pvlib takes a second to import
+    from . import heat, weather  # pvlib takes a second to import
 
+    if isinstance(spec, GeneratedHeat):
+        return heat.heat_kw(spec, clock, seed, stream(seed, "series", key, agent or ""))
     if isinstance(spec, GeneratedPv):
         return weather.pv_kw(spec, clock, seed)
     if isinstance(spec, GeneratedWindSpeed):

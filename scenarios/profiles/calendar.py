@@ -38,11 +38,16 @@ class Calendar:
 
     def normal(self, rng: np.random.Generator, per_day: int) -> Array:
         """Standard normal draws, a row for each date. A date's row is the same in every run that holds it."""
-        from scipy.special import ndtri
+        return normal_by_date(rng, self.dates, per_day)
 
-        # Each uniform draw takes one step of the generator, so it can jump straight to the first date.
-        rng.bit_generator.advance(int(self.dates[0] + _DAYS_BEFORE_1970) * per_day)  # type: ignore[attr-defined]
-        return ndtri(rng.random((len(self.dates), per_day)).clip(1e-5, 1 - 1e-5))
+
+def normal_by_date(rng: np.random.Generator, dates: Indices, per_day: int) -> Array:
+    """Standard normal draws for a run of dates, given as days since 1970."""
+    from scipy.special import ndtri
+
+    # Each uniform draw takes one step of the generator, so it can jump straight to the first date.
+    rng.bit_generator.advance(int(dates[0] + _DAYS_BEFORE_1970) * per_day)  # type: ignore[attr-defined]
+    return ndtri(rng.random((len(dates), per_day)).clip(1e-5, 1 - 1e-5))
 
 
 def noise(normal: Array, deviation: float) -> Array:

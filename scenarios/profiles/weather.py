@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..clock import Clock
 from ..randomness import stream
 from ..schema.generated import GeneratedPv, GeneratedTemperature, GeneratedWindSpeed
@@ -41,21 +41,26 @@ def temperature(spec: GeneratedTemperature, clock: Clock, seed: int) -> Array:
 
 
 @cache
-def _typical_year(site: str) -> Sky:
+def typical_year(site: str) -> Sky:
+    """The hours of a site's record."""
     with as_file(files("pvlib") / "data" / _FILES[site]) as path:
         weather, place = pvlib.iotools.read_tmy3(path, coerce_year=1990)
     weather.index -= pd.Timedelta(minutes=30)  # stamps mark the end of each hour
     return Sky.of(weather, place["latitude"], place["longitude"])
 
 
-@lru_cache(maxsize=8)
-def _sky(site: str, shift_days: int, seed: int, calendar: Calendar) -> Sky:
-    """The hours of the calendar's dates. The record has no 29 February, so that day repeats 1 March."""
+def days_of_record(shift_days: int, seed: int, calendar: Calendar) -> Indices:
+    """The day of the record for each date. The record has no 29 February, so that day repeats 1 March."""
     shift = int(stream(seed, "weather").integers(-shift_days, shift_days + 1))
     dates = pd.to_datetime(calendar.dates + shift, unit="D")
-    day_of_year = dates.dayofyear.to_numpy() - 1 - (dates.is_leap_year & (dates.month > 2))
-    hours = (24 * day_of_year[:, None] + np.arange(24)).ravel()
-    return Sky(**{name: values[hours] for name, values in vars(_typical_year(site)).items()})
+    return dates.dayofyear.to_numpy() - 1 - (dates.is_leap_year & (dates.month > 2))
+
+
+@lru_cache(maxsize=8)
+def _sky(site: str, shift_days: int, seed: int, calendar: Calendar) -> Sky:
+    """The hours of the calendar's dates."""
+    hours = (24 * days_of_record(shift_days, seed, calendar)[:, None] + np.arange(24)).ravel()
+    return Sky(**{name: values[hours] for name, values in vars(typical_year(site)).items()})
 
 
 @lru_cache(maxsize=256)

@@ -57,6 +57,28 @@ class BoilerSpec(Spec):
     """Heat for each kWh of gas."""
 
 
+class HeatPumpSpec(Spec):
+    """An electric heat pump. It serves the heat load, the heat store and `indoor`."""
+
+    max_kw: float = Field(ge=0)
+    """Most heat output."""
+    cop: LevelSeries | None = None
+    """Heat for each kWh of electricity. Default: `carnot_share` of the ideal COP between `outdoor_c` and
+    `flow_c`."""
+    outdoor_c: LevelSeries | None = None
+    """Temperature of its source in °C. Default: `indoor.outdoor_c`, or else the generated weather."""
+    flow_c: float = Field(45.0, ge=20, le=120)
+    """Temperature of the heat that it delivers."""
+    carnot_share: float = Field(0.4, gt=0, le=1)
+    """Its COP as a share of the ideal one."""
+
+    @model_validator(mode="after")
+    def _one_cop(self) -> Self:
+        if self.cop is not None and self.outdoor_c is not None:
+            raise ValueError("outdoor_c only serves to work out the COP, and `cop` is given; remove one")
+        return self
+
+
 class HeatStorageSpec(StoreSpec):
     """A heat store. It follows the battery's equations."""
 
@@ -144,6 +166,8 @@ class BuildingSpec(Spec):
     """Combined cooling, heat and power. Its cooling is `indoor.chiller_kw`."""
     boiler: BoilerSpec | None = None
     """A gas boiler."""
+    heat_pump: HeatPumpSpec | None = None
+    """An electric heat pump."""
     heat_storage: HeatStorageSpec | None = None
     """A heat store."""
     indoor: IndoorSpec | None = None
@@ -156,14 +180,17 @@ class BuildingSpec(Spec):
     @model_validator(mode="after")
     def _parts_have_what_they_need(self) -> Self:
         burner, indoor, capture = self.cchp or self.boiler, self.indoor, self.carbon_capture
-        source = "has no source of heat; add a boiler or a cchp"
+        heater, source = (
+            burner or self.heat_pump,
+            "has no source of heat; add a heat_pump, a boiler or a cchp",
+        )
         lacking = {
             "gas is burnt but has no price; give gas_price": (burner or self.gas_load is not None)
             and self.gas_price is None,
-            f"heat_load {source}": self.heat_load is not None and not burner,
-            f"heat_storage {source}": self.heat_storage and not burner,
-            f"indoor.heating_kw {source}": indoor and indoor.heating_kw and not burner,
-            f"indoor.chiller_kw {source}": indoor and indoor.chiller_kw and not burner,
+            f"heat_load {source}": self.heat_load is not None and not heater,
+            f"heat_storage {source}": self.heat_storage and not heater,
+            f"indoor.heating_kw {source}": indoor and indoor.heating_kw and not heater,
+            f"indoor.chiller_kw {source}": indoor and indoor.chiller_kw and not heater,
             "shiftable_heat_share has nothing to shift; give heat_load": self.shiftable_heat_share
             and self.heat_load is None,
             "carbon_capture has no flue gas; add a boiler or a cchp": capture and not burner,

@@ -14,6 +14,8 @@ class StoreSpec(Spec):
     """Energy held when full."""
     power_kw: float = Field(ge=0)
     """Limit on charge and on discharge."""
+    min_power_kw: float = Field(0.0, ge=0)
+    """Least charge or discharge in a slot in which it is not idle."""
     charge_efficiency: float = Field(0.95, gt=0, le=1)
     """Share of the energy drawn that is stored."""
     discharge_efficiency: float = Field(0.95, gt=0, le=1)
@@ -33,6 +35,10 @@ class StoreSpec(Spec):
 
     @model_validator(mode="after")
     def _charge_within_bounds(self) -> Self:
+        if self.min_power_kw > self.power_kw:
+            raise ValueError(
+                f"min_power_kw {self.min_power_kw:g} is above power_kw {self.power_kw:g}; lower it"
+            )
         if self.initial_soc < self.min_soc:
             raise ValueError(f"initial_soc {self.initial_soc:g} is below min_soc {self.min_soc:g}; raise it")
         return self

@@ -1,54 +1,147 @@
 """Electric vehicles."""
 
-import re
-from typing import Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from .base import Spec
+from .series import Source
+from .tariff import weekdays_in
+from .time import Moment, TimeOfDay, ZoneName, minute_of_day
 
 
-def _hour(text: str) -> float:
-    clock = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?", text.strip())
-    hour = int(clock[1]) + int(clock[2] or 0) / 60 if clock else None
-    if hour is None or hour > 24:
-        raise ValueError(f"{text!r} is no time of day; write it like 18:30")
-    return hour % 24
+def stay_hours(arrival: str, departure: str) -> float:
+    """Hours by the wall clock from one time of day to the next such departure."""
+    return ((minute_of_day(departure) - minute_of_day(arrival)) % 1440 or 1440) / 60
+
+
+class StaySpec(Spec):
+    """One stay of one vehicle. Stays that overlap have a charger each."""
+
+    arrival: Moment
+    """Local date and time at which it is plugged in, such as `2025-03-03 17:00`."""
+    departure: Moment
+    """Local date and time by which it must be charged."""
+    energy_kwh: float = Field(ge=0)
+    """What it needs in this stay. What its charger cannot give in the time is unserved."""
+
+
+class StaysFile(Spec):
+    """A table with a row for each stay, such as a charger's log."""
+
+    file: Source
+    """A CSV, xlsx or Parquet file. In Python it may be a DataFrame instead."""
+    arrival_column: str = "arrival"
+    """Header of the dates and times of arrival, or a unique part of it."""
+    departure_column: str = "departure"
+    """The same for departure."""
+    energy_column: str = "energy"
+    """The same for the need, in kWh unless the header says Wh or MWh."""
+    sheet: str | None = None
+    """Name of a workbook's sheet, or its number from 1."""
+    timezone: ZoneName | None = None
+    """Zone of times that have no offset. Default: the scenario's."""
+    dayfirst: bool | None = None
+    """Whether 01/02/2024 is 1 February. Needed where the file leaves it open."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file leaves it open."""
+    encoding: str | None = None
+    """Code page of a text file that is neither Unicode nor Windows-1252."""
+
+
+class GeneratedStays(Spec):
+    """Stays drawn from the seed, at most one a day for each vehicle. None needs more than it can be given."""
+
+    generate: Literal["home", "work"]
+    """Where the vehicle is charged, which sets the usual times."""
+    arrival: TimeOfDay | None = None
+    """Mean time of arrival. Default: 18:00 at home and 08:30 at work."""
+    departure: TimeOfDay | None = None
+    """Mean time of departure. Default: 07:30 at home and 17:00 at work."""
+    spread_hours: float = Field(1.0, ge=0, le=6)
+    """Standard deviation of both times."""
+    energy_kwh: float = Field(9.0, ge=0)
+    """Mean need of a stay."""
+    energy_deviation: float = Field(0.5, ge=0, le=3)
+    """Standard deviation of the need, as a share of its mean."""
+    probability: float = Field(0.8, ge=0, le=1)
+    """Chance that it is plugged in on any one of its `days`."""
+
+
+def _form(stays: Any) -> str:
+    if isinstance(stays, GeneratedStays) or (isinstance(stays, Mapping) and "generate" in stays):
+        return "<generate>"
+    return "<file>" if isinstance(stays, Mapping | StaysFile) else "<list>"
+
+
+AnyStays = Annotated[
+    Annotated[list[StaySpec], Tag("<list>")]
+    | Annotated[StaysFile, Tag("<file>")]
+    | Annotated[GeneratedStays, Tag("<generate>")],
+    Discriminator(_form),
+]
 
 
 class EvSpec(Spec):
-    """Electric vehicles that are plugged in over the same hours each day, and charged when it is cheap."""
+    """Electric vehicles. Give `arrival`, `departure` and `energy_kwh`, or `stays`."""
 
-    arrival: str
+    arrival: TimeOfDay | None = None
     """Local time at which they are plugged in, such as `18:00`."""
-    departure: str
+    departure: TimeOfDay | None = None
     """Local time by which they must be charged. One that is not after `arrival` is on the next day."""
-    energy_kwh: float = Field(ge=0)
-    """What each vehicle draws in one stay."""
+    energy_kwh: float | None = Field(None, ge=0)
+    """What each vehicle draws in one stay, apart from making up for what it lends."""
+    days: str | None = None
+    """Days of arrival, such as `[mon, tue]` or `mon-fri`. Default: every day, or `mon-fri` for stays
+    generated at `work`."""
+    stays: AnyStays | None = None
+    """Stays that differ from day to day. Each is known to its owner from its arrival."""
     power_kw: float = Field(ge=0)
     """Limit of each vehicle's charger."""
     count: int = Field(1, ge=0)
-    """Number of vehicles."""
+    """Number of vehicles. Each has all the stays of a list or file, and draws its own generated ones."""
+    discharge_kw: float = Field(0.0, ge=0)
+    """Most power that each vehicle lends to its owner, the neighbours or the grid."""
+    spare_kwh: float = Field(0.0, ge=0)
+    """How far lending may take a vehicle below its charge at arrival."""
+    round_trip_efficiency: float = Field(0.85, gt=0, le=1)
+    """Energy lent, for each kWh drawn to make it up."""
+    wear_per_kwh: float = Field(0.0, ge=0)
+    """Cost of each kWh lent."""
 
-    @field_validator("arrival", "departure")
+    @field_validator("days", mode="before")
     @classmethod
-    def _is_a_time(cls, text: str) -> str:
-        _hour(text)
+    def _names_days(cls, days: Any) -> str | None:
+        if days is None:
+            return None
+        text = ", ".join(map(str, days)) if isinstance(days, list | tuple) else str(days)
+        weekdays_in(text)
         return text
 
+    @field_validator("stays", mode="before")
+    @classmethod
+    def _table_as_file(cls, stays: Any) -> Any:
+        return {"file": stays} if isinstance(stays, str) or hasattr(stays, "iloc") else stays
+
     @model_validator(mode="after")
-    def _stay_is_long_enough(self) -> Self:
-        if self.energy_kwh > self.power_kw * self.stay_hours * (1 + 1e-12):
+    def _one_form(self) -> Self:
+        daily = {"arrival": self.arrival, "departure": self.departure, "energy_kwh": self.energy_kwh}
+        if self.spare_kwh and not self.discharge_kw:
+            raise ValueError("spare_kwh is for lending, and discharge_kw is 0; give discharge_kw")
+        if self.stays is not None:
+            if given := [key for key, value in daily.items() if value is not None]:
+                raise ValueError(f"`stays` takes the place of {given[0]}; remove one of them")
+            if self.days is not None and not isinstance(self.stays, GeneratedStays):
+                raise ValueError("listed `stays` have their own dates; remove `days`")
+        elif self.arrival is None or self.departure is None or self.energy_kwh is None:
+            missing = [key for key, value in daily.items() if value is None]
+            raise ValueError(f"give {' and '.join(missing)}, or `stays` in place of a daily stay")
+        elif self.energy_kwh > (most := self.power_kw * stay_hours(self.arrival, self.departure)) * (
+            1 + 1e-12
+        ):
             raise ValueError(
-                f"power_kw {self.power_kw:g} gives only {self.power_kw * self.stay_hours:g} kWh between "
+                f"power_kw {self.power_kw:g} gives only {most:g} kWh between "
                 f"{self.arrival} and {self.departure}; raise it, or lower energy_kwh {self.energy_kwh:g}"
             )
         return self
-
-    @property
-    def arrival_hour(self) -> float:
-        return _hour(self.arrival)
-
-    @property
-    def stay_hours(self) -> float:
-        return (_hour(self.departure) - self.arrival_hour) % 24 or 24.0

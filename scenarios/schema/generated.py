@@ -69,6 +69,23 @@ class GeneratedTemperature(_FromWeather):
     """Degrees added to every value."""
 
 
+class GeneratedHeat(_FromWeather):
+    """The heat that a home draws under recorded weather: a German standard profile (BDEW), with noise."""
+
+    generate: Literal["heat"]
+    """The kind of series."""
+    annual_kwh: float = Field(12_000.0, ge=0)
+    """Expected heat in a year."""
+    building: Literal["house", "flats"] = "house"
+    """The kind of building."""
+    use: Literal["all", "space", "water"] = "all"
+    """Space heating, hot water, or both. Beside `indoor`, which heats the space, give `water`."""
+    offset: float = Field(0.0, ge=-30, le=15)
+    """Degrees added to the outdoor temperature. It moves heat between seasons, and keeps `annual_kwh`."""
+    variety: float = Field(1.0, ge=0, le=2)
+    """How far homes and days stray from the standard profile; 0 gives the profile itself."""
+
+
 class GeneratedShape(GeneratedSeries):
     """A daily shape with noise, for power, prices or anything else. Noise keeps the mean and the sign."""
 
@@ -96,7 +113,14 @@ class GeneratedShape(GeneratedSeries):
 
 _FORMS = {
     kind: f"<{form.__name__}>"
-    for form in (GeneratedLoad, GeneratedPv, GeneratedWindSpeed, GeneratedTemperature, GeneratedShape)
+    for form in (
+        GeneratedLoad,
+        GeneratedPv,
+        GeneratedWindSpeed,
+        GeneratedTemperature,
+        GeneratedHeat,
+        GeneratedShape,
+    )
     for kind in get_args(form.model_fields["generate"].annotation)
 }
 
@@ -111,6 +135,7 @@ AnyGenerated = Annotated[
     | Annotated[GeneratedPv, Tag("<GeneratedPv>")]
     | Annotated[GeneratedWindSpeed, Tag("<GeneratedWindSpeed>")]
     | Annotated[GeneratedTemperature, Tag("<GeneratedTemperature>")]
+    | Annotated[GeneratedHeat, Tag("<GeneratedHeat>")]
     | Annotated[GeneratedShape, Tag("<GeneratedShape>")],
     Discriminator(
         _form,

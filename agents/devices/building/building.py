@@ -1,6 +1,5 @@
 """The building as one device: its heat, gas and CO2 balances (Wang et al. 2023, eqs. 1 and 9 to 11)."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,19 +12,23 @@ from ...blocks import Kind, Offer, flat
 from ...outlook import Now, Outlook
 from ...solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
-from .boiler import Boiler
-from .capture import Capture
-from .cchp import Cchp
-from .heat_load import HeatLoad
-from .heat_store import HeatStore
-from .part import PLAN_TOLERANCE, Columns, Decided, Part, Slot, Statement
-from .room import HIGHEST, LOWEST, Room
+from ..site import Site
+from ..store import STEPS
+from .bids import HeatBids, cooling_bids, pump_bids
+from .heat_worth import HeatWorth
+from .part import PLAN_TOLERANCE, Columns, Decided, Slot, Statement
+from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, HeatMoves, Plant
+from .room import HIGHEST, LOWEST
 
-GAS_PRICE = "building.gas_price"
-HEAT_SUPPLY = ("cchp_heat_kwh", "boiler_heat_kwh", "heat_discharge_kwh", "heat_unserved_kwh")
+HEAT_SUPPLY = (
+    "cchp_heat_kwh",
+    "boiler_heat_kwh",
+    "heat_pump_heat_kwh",
+    "heat_discharge_kwh",
+    "heat_unserved_kwh",
+)
 HEAT_DEMAND = ("heat_load_kwh", "heating_kwh", "chiller_heat_kwh", "heat_charge_kwh", "heat_vented_kwh")
-GAS_DEMAND = ("gas_load_kwh", "cchp_gas_kwh", "boiler_gas_kwh")
-ELECTRIC_DEMAND = ("air_conditioner_kwh", "capture_kwh")
+ELECTRIC_DEMAND = ("heat_pump_kwh", "air_conditioner_kwh", "capture_kwh")
 SIGNED = ("heat_shifted_kwh", "indoor_c", "outdoor_c", "gas_cost")
 
 
@@ -35,125 +38,99 @@ class Building(ScheduledDevice):
     known = (GAS_PRICE, LOWEST, HIGHEST)
     totals = (
         "gas_kwh", "gas_cost", "emissions_kg", "captured_kg", "carbon_cost", "heat_load_kwh",
-        "heat_unserved_kwh", "heat_vented_kwh", "discomfort_degree_hours",
+        "heat_unserved_kwh", "heat_vented_kwh", "discomfort_degree_hours", "heat_pump_kwh",
+        "heat_pump_heat_kwh",
     )  # fmt: skip
 
     def __init__(self, spec: BuildingSpec) -> None:
-        self.spec, store = spec, spec.heat_storage
-        self.load = HeatLoad(spec.heat_load is not None, spec.shiftable_heat_share)
-        self.cchp = Cchp(spec.cchp) if spec.cchp else None
-        self.boiler = Boiler(spec.boiler) if spec.boiler else None
-        self.store = HeatStore(store) if store else None
-        self.room = Room(spec.indoor) if spec.indoor else None
-        self.capture = Capture(spec.carbon_capture, spec) if spec.carbon_capture else None
-        # Capture comes last, since it needs the gas that the others burn.
-        every = (self.load, self.cchp, self.boiler, self.store, self.room, self.capture)
-        self.parts: list[Part] = [part for part in every if part]
+        self.spec, self.plant = spec, Plant(spec)
         self.recorded: tuple[str, ...] = ()  # its columns
-        self.most_blocks = int(self.cchp is not None)
+        self.may_bid = pump_bids(self.plant) or cooling_bids(self.plant)
+        self.most_blocks = bool(spec.cchp) + STEPS * (pump_bids(self.plant) + cooling_bids(self.plant))
+        self._worth: HeatWorth | None = None
+        self._offered: tuple[int, Decided, Slot, float, HeatBids | HeatMoves] | None = None
 
     def typical_kw(self, expected: Outlook) -> float:
-        indoor, cchp = self.spec.indoor, self.spec.cchp
-        return (
-            max(indoor.cooling_kw / indoor.cooling_cop if indoor else 0.0, cchp.max_kw if cchp else 0.0) / 2
-        )
+        spec, pump = self.spec, self.plant.pump
+        cooling_kw = spec.indoor.cooling_kw / spec.indoor.cooling_cop if spec.indoor else 0.0
+        pumping_kw = pump.spec.max_kw / float(pump.cop(expected).mean()) if pump else 0.0
+        return max(cooling_kw, pumping_kw, spec.cchp.max_kw if spec.cchp else 0.0) / 2
 
     def dearest_price(self, expected: Outlook) -> float:
         spec = self.spec
         if spec.cchp is None:
             return 0.0
-        fuel_price = (
-            float(expected.series(GAS_PRICE).max()) + spec.carbon_price_per_kg * spec.gas_co2_kg_per_kwh
-        )
+        fuel_price = float(expected.series(GAS_PRICE).max()) + self.plant.carbon_price
         return abs(fuel_price / spec.cchp.electric_efficiency + spec.cchp.cost_per_kwh)
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
-        for part in self.parts:
-            part.prepare(series, clock)
-        return {}
+        return {
+            key: values for part in self.plant.parts for key, values in part.prepare(series, clock).items()
+        }
 
     def _gas(self, outlook: Outlook) -> tuple[Array, Array]:
         """The gas load in kWh, and the price of gas."""
         nothing = np.zeros(outlook.slots)
-        load_kw = nothing if self.spec.gas_load is None else outlook.series("building.gas_load")
+        load_kw = nothing if self.spec.gas_load is None else outlook.series(GAS_LOAD)
         return load_kw * outlook.hours, nothing if self.spec.gas_price is None else outlook.series(GAS_PRICE)
 
     def state(self, program: Program, outlook: Outlook) -> Schedule:
         gas_load_kwh, gas_price = self._gas(outlook)
-        fuel_price = gas_price + self.spec.carbon_price_per_kg * self.spec.gas_co2_kg_per_kwh
+        fuel_price = gas_price + self.plant.carbon_price
         program.constant += float(gas_load_kwh @ fuel_price)
-        demand_kwh = self.load.demand_kwh(outlook)
-        vented = program.variables(outlook.slots)
-        statement = Statement(program, outlook, program.equal([(vented, -1)], demand_kwh), fuel_price)
-        statement.schedule.decisions["heat_vented_kwh"] = vented
-        for part in self.parts:
+        plant, pump = self.plant, self.plant.pump
+        vented = program.variables(outlook.slots, 0, 0 if pump and not plant.cchp else np.inf)
+        heat = program.equal([(vented, -1)], plant.load.demand_kwh(outlook))
+        may_waste = (outlook.prices.import_price < 0) & bool(pump)
+        best_cop = max(float(pump.cop(outlook).max()), 1.0) if pump else 1.0
+        statement = Statement(program, outlook, heat, fuel_price, may_waste, best_cop)
+        decisions = statement.schedule.decisions
+        decisions["heat_vented_kwh"] = vented
+        for part in plant.parts:
             part.state(statement)
+        if pump and plant.cchp:  # no heat is pumped to be vented, even at a negative price
+            program.between([(vented, 1), (decisions["cchp_kwh"], -plant.cchp.heat_ratio)], upper=0)
         return statement.schedule
 
     def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
         super().adopt(decisions, expected)
-        self.load.begin_day()
-        if self.store:
-            self.store.tank.begin_day()
-
-    def _plan(self, now: Now) -> Decided:
-        t = now.slot - self.expected.span.start
-        return {name: float(values[t]) for name, values in self.decisions.items()}
+        self.site, self._worth, self._offered = Site(decisions, expected), None, None
+        rows = np.column_stack(list(decisions.values())).tolist()
+        self._plans = [dict(zip(decisions, row, strict=True)) for row in rows]
+        self.plant.load.begin_day()
+        if self.plant.store:
+            self.plant.store.begin_day()
 
     def offer(self, now: Now) -> Offer:
-        slot: Slot = defaultdict(float)
-        self._run(self._plan(now), now, slot)
-        made = flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0))
-        return Offer([made] if self.cchp else [], sum(slot[name] for name in ELECTRIC_DEMAND))
+        plant, plan = self.plant, self._plans[now.slot - self.site.day.start]
+        slot, cost = plant.begin(plan, now)
+        blocks = []
+        if plant.cchp:
+            blocks.append(flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0)))
+        choice: HeatBids | HeatMoves
+        if now.bids and self.may_bid:
+            if self._worth is None or self._worth.posted != self.site.posted(now):
+                self._worth = HeatWorth(plant, self.site, now)
+            choice = HeatBids(plant, self._worth, plan, now, slot)
+            moves, blocks = choice.least, blocks + choice.pumping + choice.cooling
+        else:
+            choice = moves = plant.follow(plan, now, slot)
+        self._offered = now.slot, plan, slot, cost, choice
+        return Offer(blocks, plant.electricity_kwh(moves, plan, now, slot))
 
     def live(
         self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
     ) -> tuple[dict[str, float], float]:
-        spec, plan = self.spec, self._plan(now)
-        slot: Slot = defaultdict(float)
-        cost = self._run(plan, now, slot)
-        for part in self.parts:
+        if self._offered is None or self._offered[0] != now.slot:
+            self.offer(now)
+        assert self._offered is not None
+        _, plan, slot, cost, choice = self._offered
+        moves = choice.moves(used_kwh[bool(self.plant.cchp) :]) if isinstance(choice, HeatBids) else choice
+        cost += self.plant.record(moves, plan, now, slot)
+        for part in self.plant.parts:
             part.advance(plan, slot, now.hours)
-        slot["gas_load_kwh"] = 0.0 if spec.gas_load is None else now.reading("building.gas_load") * now.hours
-        slot["gas_kwh"] = gas_kwh = sum(slot.get(name, 0.0) for name in GAS_DEMAND)
-        slot["emissions_kg"] = gas_kwh * spec.gas_co2_kg_per_kwh - slot.get("captured_kg", 0.0)
-        slot["gas_cost"] = 0.0 if spec.gas_price is None else gas_kwh * now.reading(GAS_PRICE)
-        slot["carbon_cost"] = slot["emissions_kg"] * spec.carbon_price_per_kg
-        self.recorded = tuple(slot)
-        return slot, cost + slot["gas_cost"] + slot["carbon_cost"]
-
-    def _run(self, plan: Decided, now: Now, slot: Slot) -> float:
-        """Fill in one slot, and return its cost apart from gas and emissions.
-
-        The boiler takes up any difference from the plan, and then the store. Past that, the room goes without
-        heat before the heat load does; a surplus is vented.
-        """
-        hours = now.hours
-        demand_kwh = now.reading("building.heat_load") * hours if self.load.stated else 0.0
-        cost = self.cchp.run(plan, hours, slot) if self.cchp else 0.0
-        load_kwh = self.load.run(plan, demand_kwh, slot)
-        spare_kwh = slot.get("cchp_heat_kwh", 0.0) - load_kwh
-        boiler_kwh = self.boiler.spec.max_kw * hours if self.boiler else 0.0
-        # Load that the plan sheds, for the sake of the room or a later slot, may be shed.
-        reserve_kwh = boiler_kwh + min(plan["heat_unserved_kwh"], load_kwh)
-        if self.room:
-            stored_kwh = self.store.most_discharge_kwh() if self.store else 0.0
-            most_kwh = max(spare_kwh + reserve_kwh + stored_kwh, 0.0)
-            spare_kwh -= self.room.run(plan, now, most_kwh, slot)
-        if self.store:
-            move_kwh = self.store.run(plan, spare_kwh, reserve_kwh, hours, slot)
-            spare_kwh -= move_kwh
-            cost += abs(move_kwh) * self.store.spec.wear_per_kwh
-        if self.boiler:
-            spare_kwh += self.boiler.run(-spare_kwh, hours, slot)
-        slot["heat_vented_kwh"], slot["heat_unserved_kwh"] = max(0.0, spare_kwh), max(0.0, -spare_kwh)
-        if self.capture:
-            cost += self.capture.run(plan, self._planned_gas_kwh(plan), hours, slot)
-        return cost
-
-    def _planned_gas_kwh(self, plan: Decided) -> float:
-        cchp_kwh = plan["cchp_kwh"] / self.cchp.spec.electric_efficiency if self.cchp else 0.0
-        return cchp_kwh + (plan["boiler_heat_kwh"] / self.boiler.spec.efficiency if self.boiler else 0.0)
+        self.recorded = self.recorded or tuple(slot)
+        return slot, cost
 
     def audit(self, columns: Columns, happened: Outlook) -> Columns:
         own = {name: columns[name] for name in self.recorded}
@@ -173,17 +150,18 @@ class Building(ScheduledDevice):
                 _total(own, ELECTRIC_DEMAND) - columns["load_kwh"], 0
             ),
         }
-        for part in self.parts:
+        for part in self.plant.parts:
             rules |= part.audit(own, happened)
         return rules
 
     def notices(self, columns: Columns) -> list[str]:
         short = columns["heat_unserved_kwh"].sum() > PLAN_TOLERANCE * columns["heat_load_kwh"].sum()
-        unsettled_kwh = abs(columns["heat_shifted_kwh"].sum()) if self.load.share else 0.0
+        unsettled_kwh = abs(columns["heat_shifted_kwh"].sum()) if self.plant.load.share else 0.0
         troubles = {
-            "Heat went unserved, as heat_unserved_kwh shows; a larger boiler would serve it": short,
+            "Heat went unserved, as heat_unserved_kwh shows; "
+            f"a larger {'heat pump' if self.plant.pump else 'boiler'} would serve it": short,
             "The temperature left the comfort band, as discomfort_degree_hours shows; "
-            "it needs more heating or cooling": self.room and columns["discomfort_degree_hours"].any(),
+            "it needs more heating or cooling": self.plant.room and columns["discomfort_degree_hours"].any(),
             "Shifted heat was not all made up when the run ended, so heat_shifted_kwh does not sum "
             "to zero": unsettled_kwh > PLAN_TOLERANCE * columns["heat_load_kwh"].sum(),
         }

@@ -8,23 +8,49 @@ from ....scenarios.schema.building import HeatStorageSpec
 from ....scenarios.schema.devices import BatterySpec
 from ...outlook import Outlook
 from ..battery import Batteries, state_battery
+from ..store import Store
 from .part import PLAN_TOLERANCE, Columns, Decided, Part, Slot, Statement
 
 
 class HeatStore(Part):
-    """Steers towards its planned charge, and leaves it only to serve load or to save heat from the vent."""
+    """Where it does not bid, it steers to its planned charge, but for unserved load or vented heat."""
 
     def __init__(self, spec: HeatStorageSpec) -> None:
         self.spec = BatterySpec(**spec.model_dump())
+        self.has_choices = spec.max_switches is not None or spec.min_power_kw > 0
+        self.floor_kwh = spec.capacity_kwh * spec.min_soc
+        self.level_kwh = spec.capacity_kwh * spec.initial_soc - self.floor_kwh  # above the floor
+        self.switches = self.direction = 0  # today's, and 1 or -1 for its last move
 
-    def prepare(self, series: dict[str, Array], clock: Clock) -> None:
-        self.tank = Batteries.of([self.spec], clock.hours)
+    def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
+        spec, tank = self.spec, Batteries.of([self.spec], clock.hours)
+        self.power_kwh, self.usable_kwh = spec.power_kw * clock.hours, spec.capacity_kwh - self.floor_kwh
+        self.final_kwh = max(float(tank.final_soc[0]) * spec.capacity_kwh - self.floor_kwh, 0.0)
+        self.store = Store(
+            -self.power_kwh,
+            self.power_kwh,
+            0.0,
+            self.usable_kwh,
+            down_cost=spec.wear_per_kwh,
+            up_cost=spec.wear_per_kwh,
+            kept=float(tank.retention[0]),
+            gain=spec.charge_efficiency,
+            drain=1 / spec.discharge_efficiency,
+        )
+        return {}
 
     def state(self, building: Statement) -> None:
         program, outlook = building.program, building.outlook
-        never_wasted = np.zeros(outlook.slots, dtype=bool)  # the vent gets rid of heat for nothing
-        shortfall_price = outlook.prices.lost_load_price[-1] / 2  # dear, but no reason to shed load
-        stated = state_battery(program, self.tank, outlook, never_wasted, shortfall_price)
+        tank = Batteries.of([self.spec], outlook.hours)
+        tank.stored_kwh[0] = self.floor_kwh + self.level_kwh
+        # Falling short of `final_soc` is dear, but no reason to shed heat, or the electricity that makes it.
+        lost_price = outlook.prices.lost_load_price.min() / building.best_cop
+        shortfall_price = lost_price * min(0.5 * building.best_cop, 0.9 * self.spec.discharge_efficiency)
+        stated = state_battery(program, tank, outlook, building.may_waste, shortfall_price)
+        if self.spec.min_power_kw:
+            program.idle_or_at_least(
+                [stated.charge, stated.discharge], self.spec.min_power_kw * outlook.hours, self.power_kwh
+            )
         program.add(building.heat, stated.discharge, 1)
         program.add(building.heat, stated.charge, -1)
         building.schedule.decisions |= {
@@ -33,18 +59,29 @@ class HeatStore(Part):
             "heat_above_floor_kwh": stated.above_floor,
         }
 
-    def most_discharge_kwh(self) -> float:
-        return float(self.tank.room_kwh()[1][0])
+    def begin_day(self) -> None:
+        self.switches = self.direction = 0
 
-    def run(self, plan: Decided, spare_kwh: float, boiler_kwh: float, hours: float, slot: Slot) -> float:
-        """Returns its net charge. Heat is `spare_kwh` in surplus, and the boiler can add `boiler_kwh`."""
-        tank, dust_kwh = self.tank, PLAN_TOLERANCE * self.spec.power_kw * hours
-        most_charge, most_discharge = (float(room[0]) for room in tank.room_kwh())
-        change_kwh = float(tank.floor_kwh[0] + plan["heat_above_floor_kwh"] - tank.kept_kwh[0])
-        spec = self.spec
-        move_kwh = (
-            change_kwh / spec.charge_efficiency if change_kwh > 0 else change_kwh * spec.discharge_efficiency
+    @property
+    def idle_kwh(self) -> float:
+        """The level that a slot with no move would leave."""
+        return self.level_kwh * self.store.kept
+
+    def room_kwh(self) -> tuple[float, float]:
+        """The most that it can charge, and discharge, in the coming slot."""
+        most, idle_kwh = self.spec.max_switches, self.idle_kwh
+        held = self.direction if most is not None and self.switches >= most else 0
+        return (
+            min(max(self.usable_kwh - idle_kwh, 0.0) / self.store.gain, self.power_kwh * (held >= 0)),
+            min(max(idle_kwh, 0.0) / self.store.drain, self.power_kwh * (held <= 0)),
         )
+
+    def follow(self, plan: Decided, spare_kwh: float, reserve_kwh: float, hours: float) -> float:
+        """Its net charge, where heat is `spare_kwh` in surplus and other sources can add `reserve_kwh`."""
+        spec, dust_kwh = self.spec, PLAN_TOLERANCE * self.power_kwh
+        most_charge, most_discharge = self.room_kwh()
+        change_kwh = plan["heat_above_floor_kwh"] - self.idle_kwh
+        move_kwh = change_kwh / (self.store.gain if change_kwh > 0 else self.store.drain)
         surplus_kwh = spare_kwh - plan["heat_vented_kwh"]  # that the plan did not mean to vent
         move_kwh = max(
             move_kwh * (abs(move_kwh) > dust_kwh), surplus_kwh if surplus_kwh > dust_kwh else -np.inf
@@ -52,17 +89,30 @@ class HeatStore(Part):
         if spec.max_switches is not None:
             # A switch that the plan does not have would be missed later, so only unserved load is worth one.
             planned_kwh = plan["heat_charge_kwh"] - plan["heat_discharge_kwh"]
-            direction = np.sign(planned_kwh) if abs(planned_kwh) > dust_kwh else tank.direction[0]
+            direction = planned_kwh if abs(planned_kwh) > dust_kwh else self.direction
             move_kwh *= move_kwh * direction > 0
-        available_kwh = spare_kwh + boiler_kwh
+        available_kwh = spare_kwh + reserve_kwh
         move_kwh = min(move_kwh, available_kwh if available_kwh < -dust_kwh else max(available_kwh, 0.0))
         move_kwh = min(max(move_kwh, -most_discharge), most_charge)
+        least_kwh = spec.min_power_kw * hours - dust_kwh
+        if abs(move_kwh) >= least_kwh:
+            return move_kwh
+        # A move under its least power is dropped, unless load would go unserved without it.
+        needed = available_kwh < -dust_kwh and most_discharge >= least_kwh
+        return -min(least_kwh + dust_kwh, most_discharge) if needed else 0.0
+
+    def record(self, move_kwh: float, slot: Slot) -> float:
+        """Note a net charge. Returns its wear."""
+        change_kwh = move_kwh * (self.store.gain if move_kwh > 0 else self.store.drain)
         slot["heat_charge_kwh"], slot["heat_discharge_kwh"] = max(0.0, move_kwh), max(0.0, -move_kwh)
-        return move_kwh
+        slot["heat_stored_kwh"] = self.floor_kwh + max(self.idle_kwh + change_kwh, 0.0)
+        return abs(move_kwh) * self.spec.wear_per_kwh
 
     def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
-        self.tank.move(np.array([slot["heat_charge_kwh"] - slot["heat_discharge_kwh"]]))
-        slot["heat_stored_kwh"] = float(self.tank.stored_kwh[0])
+        self.level_kwh = slot["heat_stored_kwh"] - self.floor_kwh
+        if direction := int(slot["heat_charge_kwh"] > 0) - int(slot["heat_discharge_kwh"] > 0):
+            self.switches += direction * self.direction < 0
+            self.direction = direction
 
     def audit(self, columns: Columns, outlook: Outlook) -> Columns:
         spec, start = self.spec, Batteries.of([self.spec], outlook.hours)
@@ -73,6 +123,7 @@ class HeatStore(Part):
             start.floor_kwh + (np.append(start.stored_kwh, stored[:-1]) - start.floor_kwh) * start.retention
         )
         moved = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
+        least_kwh = (spec.min_power_kw - PLAN_TOLERANCE * spec.power_kw) * outlook.hours
         directions = [np.sign(moved[day][moved[day] != 0]) for day in outlook.days]
         switches = np.array([np.count_nonzero(np.diff(each)) for each in directions])
         return {
@@ -80,6 +131,9 @@ class HeatStore(Part):
             "the heat store stays within its bounds": stored
             - np.clip(stored, start.floor_kwh, spec.capacity_kwh),
             "the heat store keeps to its power": np.maximum(charge + discharge - start.power_kwh, 0),
+            "the heat store keeps to its least power": np.minimum(
+                charge + discharge, np.maximum(least_kwh - charge - discharge, 0)
+            ),
             "the heat store never charges and discharges at once": np.minimum(charge, discharge),
             "the heat store keeps to its switches": np.maximum(switches - start.max_switches, 0),
         }

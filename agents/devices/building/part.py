@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from ....scenarios.arrays import Array, Indices
+from ....scenarios.arrays import Array, Indices, Mask
 from ....scenarios.clock import Clock
 from ...outlook import Outlook
 from ...solvers.program import Program, Term
@@ -29,15 +29,18 @@ class Statement:
     outlook: Outlook
     heat: Indices  # rows in which heat supplied, less heat taken, equals the heat load
     fuel_price: Array  # of a kWh of gas, with the price of its CO2
+    may_waste: Mask  # slots in which a heat pump would be paid to make heat that is not needed
+    best_cop: float  # of its heat pump, or 1
     burnt: list[Term] = field(default_factory=list)  # gas whose flue may be led through capture
     schedule: Schedule = field(default_factory=Schedule)
 
 
 class Part:
-    """One piece of a building's plant. Its `run` fills in a slot's columns and changes nothing in it."""
+    """One piece of a building's plant. Only `advance` changes its state."""
 
-    def prepare(self, series: dict[str, Array], clock: Clock) -> None:
-        """Check its owner's series, before the run."""
+    def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
+        """Check its owner's series, before the run. Returns further ones that are to be forecast."""
+        return {}
 
     def state(self, building: Statement) -> None:
         """Add its variables, constraints and costs."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Array
+from ....scenarios.arrays import Array, Indices
 from ....scenarios.clock import Clock
 from ....scenarios.errors import ScenarioError
 from ....scenarios.schema.building import IndoorSpec
 from ...outlook import Now, Outlook
 from ..ranges import expect_within
+from ..store import Store
 from .part import Columns, Decided, Part, Slot, Statement
 
 OUTDOOR, LOWEST, HIGHEST = (f"building.indoor.{key}" for key in ("outdoor_c", "min_c", "max_c"))
@@ -30,12 +31,12 @@ def outside_band_c(indoor_c: Array | float, lowest_c: Array | float, highest_c: 
 
 
 class Room(Part):
-    """A thermostat set to the planned temperature while the plan heats or cools, and else to the band."""
+    """Where it does not bid, a thermostat set to the plan while that heats or cools, and else to the band."""
 
     def __init__(self, spec: IndoorSpec) -> None:
         self.spec = spec
 
-    def prepare(self, series: dict[str, Array], clock: Clock) -> None:
+    def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         expect_within(series, OUTDOOR, clock, -90, 70)
         lowest_c, highest_c = series[LOWEST][clock.past :], series[HIGHEST][clock.past :]
         for t in np.flatnonzero(lowest_c > highest_c)[:1]:
@@ -46,6 +47,8 @@ class Room(Part):
         stated_c = self.spec.initial_c
         self.initial_c = float(lowest_c[0] + highest_c[0]) / 2 if stated_c is None else stated_c
         self.indoor_c = self.initial_c  # at the last slot's end
+        self.kept, self.rise = thermal_step(self.spec, clock.hours)
+        return {}
 
     def climate(self, outlook: Outlook) -> Array:
         """By slot: the outdoor temperature, and the lower and upper edge of the band."""
@@ -82,12 +85,31 @@ class Room(Part):
             "warmth_kwh": within,
         }
 
-    def run(self, plan: Decided, now: Now, spare_heat_kwh: float, slot: Slot) -> float:
-        """Heat or cool with at most `spare_heat_kwh` of the building's heat. Returns the heat taken."""
-        spec, hours = self.spec, now.hours
-        kept, rise = thermal_step(spec, hours)
-        outdoor_c, lowest_c, highest_c = (now.reading(key) for key in (OUTDOOR, LOWEST, HIGHEST))
-        drifted_c = outdoor_c + kept * (self.indoor_c - outdoor_c)
+    def store(self, outlook: Outlook, places: Indices, chilled_kwh: Array) -> Store:
+        """The room as a store of heat above 0 °C, in some slots of an outlook."""
+        outdoor_kwh, lowest_kwh, highest_kwh = self.climate(outlook)[places].T / self.rise
+        least_kwh, most_kwh = -self.spec.cooling_kw * outlook.hours, self.spec.heating_kw * outlook.hours
+        drift_kwh = (1 - self.kept) * outdoor_kwh - chilled_kwh
+        return Store(least_kwh, most_kwh, lowest_kwh, highest_kwh, drift_kwh, kept=self.kept)
+
+    def _drifted_c(self, now: Now) -> float:
+        outdoor_c = now.reading(OUTDOOR)
+        return outdoor_c + self.kept * (self.indoor_c - outdoor_c)
+
+    def range_kwh(self, now: Now, chilled_kwh: float) -> tuple[float, float, float]:
+        """Its level with the chiller alone, and the least and most net heating that end nearest the band."""
+        idle_kwh = self._drifted_c(now) / self.rise - chilled_kwh
+        least_kwh, most_kwh = -self.spec.cooling_kw * now.hours, self.spec.heating_kw * now.hours
+        return (
+            idle_kwh,
+            min(max(now.reading(LOWEST) / self.rise - idle_kwh, least_kwh), most_kwh),
+            min(max(now.reading(HIGHEST) / self.rise - idle_kwh, least_kwh), most_kwh),
+        )
+
+    def follow(self, plan: Decided, now: Now, spare_heat_kwh: float) -> tuple[float, float, float]:
+        """Its heating, cooling and chilling by the thermostat, with at most `spare_heat_kwh` of heat."""
+        spec, hours, rise, drifted_c = self.spec, now.hours, self.rise, self._drifted_c(now)
+        lowest_c, highest_c = now.reading(LOWEST), now.reading(HIGHEST)
         planned_c = min(lowest_c + plan["warmth_kwh"] * rise, highest_c)
         planned_rise_c = (plan["heating_kwh"] - plan["cooling_kwh"] - plan["chiller_cooling_kwh"]) * rise
         too_cold_c = (planned_c if planned_rise_c > DUST_C else lowest_c) - drifted_c
@@ -101,13 +123,20 @@ class Room(Part):
         chilled_kwh = max(min(plan["chiller_cooling_kwh"], wanted_kwh), beyond_kwh, 0.0)
         chilled_kwh = min(chilled_kwh, most_chilled_kwh)
         cooled_kwh = min(wanted_kwh - chilled_kwh, spec.cooling_kw * hours)
+        return heating_kwh, cooled_kwh, chilled_kwh
 
-        indoor_c = drifted_c + rise * (heating_kwh - cooled_kwh - chilled_kwh)
+    def record(
+        self, now: Now, heating_kwh: float, cooled_kwh: float, chilled_kwh: float, slot: Slot
+    ) -> float:
+        """Note a slot's heating and cooling. Returns the heat that they take."""
+        spec = self.spec
+        indoor_c = self._drifted_c(now) + self.rise * (heating_kwh - cooled_kwh - chilled_kwh)
         slot["heating_kwh"], slot["chiller_heat_kwh"] = heating_kwh, chilled_kwh / spec.chiller_cop
         slot["cooling_kwh"] = cooled_kwh + chilled_kwh
         slot["air_conditioner_kwh"] = cooled_kwh / spec.cooling_cop
-        slot["indoor_c"], slot["outdoor_c"] = indoor_c, outdoor_c
-        slot["discomfort_degree_hours"] = float(outside_band_c(indoor_c, lowest_c, highest_c)) * hours
+        slot["indoor_c"], slot["outdoor_c"] = indoor_c, now.reading(OUTDOOR)
+        outside_c = max(now.reading(LOWEST) - indoor_c, indoor_c - now.reading(HIGHEST))
+        slot["discomfort_degree_hours"] = outside_c * now.hours if outside_c > DUST_C else 0.0
         return heating_kwh + slot["chiller_heat_kwh"]
 
     def advance(self, plan: Decided, slot: Slot, hours: float) -> None:

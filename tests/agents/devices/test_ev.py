@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import peerwatt
 import pytest
 from communities import community, run
 from peerwatt.scenarios.errors import ScenarioError
+from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.audit import AuditError
 
 NIGHT = {"arrival": "18:00", "departure": "06:00", "energy_kwh": 12, "power_kw": 4}
@@ -55,3 +57,132 @@ def test_the_audit_catches_a_vehicle_that_leaves_short():
 def test_an_impossible_stay_is_refused(keys, message):
     with pytest.raises(ScenarioError, match=message):
         run({"a": {"ev": NIGHT | keys}})
+
+
+BIDDING = ["two-settlement", "lyapunov"]
+
+
+def stay(arrival, departure, energy_kwh):
+    """Hours count from the run's start."""
+    times = [str(pd.Timestamp("2024-06-03") + pd.Timedelta(hours=hour)) for hour in (arrival, departure)]
+    return {"arrival": times[0], "departure": times[1], "energy_kwh": energy_kwh}
+
+
+@pytest.mark.parametrize("mechanism", BIDDING)
+def test_at_a_flat_price_a_vehicle_waits_and_takes_sun_that_nobody_forecast(mechanism):
+    ev = {"arrival": "07:00", "departure": "16:00", "energy_kwh": 8, "power_kw": 4}
+    agents = {"a": {"ev": ev}, "roof": {"pv": [0] * 35 + [3, 3] + [0] * 11}}
+    result = run(agents, mechanism, slots=48, market={"forecast": "history"})
+    assert result.summary["total_cost"] == pytest.approx((8 + 2) * 0.3)
+
+
+@pytest.mark.parametrize("mechanism", [*BIDDING, "central", "none"])
+def test_what_a_limit_keeps_from_a_vehicle_is_unserved_and_is_reported(mechanism):
+    ev = {"stays": [stay(0, 6, 15)], "power_kw": 7}
+    result = run({"a": {"ev": ev}}, mechanism, slots=8, grid={"import_limit_kw": 2})
+    assert [
+        result.summary[key] for key in ("ev_charge_kwh", "ev_short_kwh", "unserved_kwh")
+    ] == pytest.approx([12, 3, 3], abs=1e-4)
+    assert any("could not be filled" in notice for notice in result.summary["notices"])
+
+
+@pytest.mark.parametrize("mechanism", [*BIDDING, "central", "none"])
+def test_what_a_short_stay_cannot_take_is_unserved(mechanism):
+    summary = run({"a": {"ev": {"stays": [stay(1.5, 3, 10)], "power_kw": 4}}}, mechanism, slots=4).summary
+    assert [summary[key] for key in ("import_kwh", "unserved_kwh", "ev_short_kwh")] == pytest.approx(
+        [6, 4, 4]
+    )
+
+
+@pytest.mark.parametrize("mechanism", BIDDING)
+@pytest.mark.parametrize("forecast", ["perfect", "history"])
+def test_a_vehicle_that_waits_leaves_room_for_the_load_behind_the_same_limit(mechanism, forecast):
+    home = {"load": 1, "ev": {"stays": [stay(18, 30, 16), stay(20, 30, 6)], "power_kw": 11}}
+    keys = {"grid": {"import_limit_kw": 3.5}, "market": {"forecast": forecast}}
+    summary = run({"a": home}, mechanism, slots=32, **keys).summary
+    assert (summary["unserved_kwh"], summary["ev_charge_kwh"]) == pytest.approx((0, 22), abs=1e-5)
+
+
+@pytest.mark.parametrize("mechanism", [*BIDDING, "central"])
+def test_a_vehicle_lends_its_spare_energy_and_makes_up_the_loss(mechanism):
+    ev = {"stays": [stay(17, 31, 4)], "power_kw": 7, "discharge_kw": 3, "spare_kwh": 5}
+    home = {
+        "load": [0] * 17 + [2] * 4 + [0] * 11,
+        "ev": ev | {"round_trip_efficiency": 0.8, "wear_per_kwh": 0.02},
+    }
+    grid = {"import_price": [0.1] * 6 + [0.4] * 18, "export_price": 0}
+    summary = run({"a": home}, mechanism, slots=32, grid=grid).summary
+    assert summary["ev_discharge_kwh"] == pytest.approx(5 * 0.8, abs=1e-4)
+    assert summary["total_cost"] == pytest.approx(4 * 0.4 + (4 + 5) * 0.1 + 4 * 0.02, abs=1e-4)
+
+
+def test_a_vehicle_comes_only_on_its_days():
+    charge = run({"a": {"ev": NIGHT | {"days": ["tue", "fri"]}}}, "none", slots=7 * 24).slots["ev_charge_kwh"]
+    from_noon = np.roll(charge, -12).reshape(7, 24).sum(axis=1)  # the run begins on a Monday
+    assert from_noon == pytest.approx([0, 12, 0, 0, 12, 0, 0])
+
+
+@pytest.mark.parametrize("mechanism", [*BIDDING, "none", "admm"])
+def test_a_stay_changes_nothing_before_its_arrival(mechanism):
+    def slots(last):
+        home = {"load": 1, "battery": {"capacity_kwh": 6, "power_kw": 3}}
+        home["ev"] = {"stays": [stay(2, 5, 4), last], "power_kw": 7}
+        keys = {"grid": {"import_price": prices(3, 1, 20)}, "market": {"forecast": "history"}}
+        return run({"a": home, "b": {"pv": 0.5}}, mechanism, slots=24, **keys).slots
+
+    one, other = slots(stay(15, 22, 9)), slots(stay(16, 19, 20))
+    pd.testing.assert_frame_equal(one[one.slot < 15], other[other.slot < 15], check_exact=True)
+    assert one.query("slot == 20 and agent == 'a'")["ev_charge_kwh"].item() == pytest.approx(7)
+
+
+def test_stays_in_a_file_are_those_of_the_same_list(tmp_path):
+    rows = [
+        "Start;Ende;Energie (Wh)",
+        "03.06.2024 02:30;03.06.2024 09:00;7500,5",
+        "03.06.2024 08:00;03.06.2024 20:00;9000",
+    ]
+    (tmp_path / "log.csv").write_text("\n".join(rows))
+    columns = {"arrival_column": "Start", "departure_column": "Ende", "energy_column": "Energie"}
+    listed = [stay(2.5, 9, 7.5005), stay(8, 20, 9)]
+    charges = [
+        run(
+            {"a": {"ev": {"stays": stays, "power_kw": 4}}},
+            "none",
+            slots=24,
+            grid={"import_price": prices(2, 8, 5, 19, 12)},
+        ).slots["ev_charge_kwh"]
+        for stays in ({"file": str(tmp_path / "log.csv"), **columns}, listed, pd.DataFrame(listed))
+    ]
+    assert charges[0][[2, 5, 8, 12, 19]].tolist() == pytest.approx([2, 1.5005, 8, 1, 4], abs=1e-5)
+    assert np.allclose(charges[0], charges[1]) and np.allclose(charges[0], charges[2])
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2024-06-03 08:00,2024-06-03 07:00,5", "row 3: its departure is not after"),
+        ("2024-06-03 08:00,,5", "row 3"),
+        ("2024-06-03 08:00,2024-06-03 09:00,-5", "row 3: energy_kwh is '-5'"),
+    ],
+)
+def test_a_bad_row_of_stays_is_named(tmp_path, row, message):
+    (tmp_path / "log.csv").write_text(
+        f"arrival,departure,energy_kwh\n2024-06-03 01:00,2024-06-03 02:00,1\n{row}\n"
+    )
+    with pytest.raises(ScenarioError, match=message):
+        run({"a": {"ev": {"stays": {"file": str(tmp_path / "log.csv")}, "power_kw": 4}}})
+
+
+def test_generated_stays_have_the_stated_means_and_do_not_depend_on_the_run():
+    def stays(start, days):
+        ev = {"stays": {"generate": "work", "energy_kwh": 6, "probability": 0.7}, "power_kw": 11, "count": 3}
+        scenario = community({"a": {"ev": ev}}) | {"time": {"start": start, "days": days}}
+        drawn = resolve(peerwatt.load(scenario)).agents[0].spec.ev.stays
+        return pd.DataFrame([dict(each) for each in drawn])
+
+    year, week = stays("2024-01-01", 364), stays("2024-05-06", 7)
+    assert len(year) == pytest.approx(3 * 260 * 0.7, rel=0.08)
+    assert year["energy_kwh"].mean() == pytest.approx(6, rel=0.06)
+    assert (year["arrival"].dt.hour + year["arrival"].dt.minute / 60).mean() == pytest.approx(8.5, abs=0.15)
+    assert year["arrival"].dt.dayofweek.max() == 4
+    assert len(week) > 5 and len(week.merge(year)) == len(week)

@@ -1,0 +1,103 @@
+"""What a device expects electricity at its owner's meter to cost in the slots ahead."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...scenarios.arrays import Array, Indices
+from ..blocks import Kind, Offer
+from ..outlook import Now, Outlook
+from .store import PATIENCE, Supply
+
+# Figures by slot that a plan adds to each device's own decisions. They bound its net draw.
+CHEAP = "cheap_kwh"  # up to here the draw takes a surplus or a contract; if negative, the owner lacks so much
+MOST_DRAW, MOST_FEED = "most_draw_kwh", "most_feed_kwh"
+SURCHARGE = "surcharge"  # optional: a price of congestion, on top of both the import and the export price
+
+DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of the cheap amount, as shares of it
+CAUTION = 0.5  # share of forecast load and output that is kept free under a limit
+RESERVE_HOURS = 1.0  # behind a limit, so long before a deadline is used last
+
+
+def site_figures(
+    offer: Offer, used_kwh: Array, unserved_kwh: Array, draws_kwh: list[Array], foreseen: bool
+) -> list[dict[str, Array]]:
+    """What a plan tells each scheduled device, from the use of the owner's blocks and each one's net draw.
+
+    A device may count on its own planned draw, and on an equal share of what the plan leaves spare.
+    """
+    used, width = np.zeros((2, len(Kind), len(used_kwh)))
+    for place, block in enumerate(offer.blocks):
+        used[block.kind] += used_kwh[:, place]
+        width[block.kind] += block.width_kwh
+    left, share = width - used, 1 / max(len(draws_kwh), 1)
+    free_kwh = width[Kind.MUST_RUN] + width[Kind.RENEWABLE]
+    surplus_kwh = used[Kind.EXPORT] + left[Kind.MUST_RUN] + left[Kind.RENEWABLE]
+    caution_kwh = 0.0 if foreseen else CAUTION * (np.maximum(offer.load_kwh, 0) + free_kwh)
+    spare_kwh = share * (left[Kind.IMPORT] + left[Kind.GENERATION] + surplus_kwh - caution_kwh) - unserved_kwh
+    lacking_kwh = used[Kind.IMPORT] + unserved_kwh
+    return [
+        {
+            CHEAP: draw_kwh + share * surplus_kwh - lacking_kwh,
+            MOST_DRAW: np.maximum(draw_kwh + spare_kwh, 0),
+            MOST_FEED: np.maximum(share * (left[Kind.EXPORT] + lacking_kwh) - draw_kwh, 0),
+        }
+        for draw_kwh in draws_kwh
+    ]
+
+
+class Site:
+    """One day's plan as a device sees it. A slot past midnight is expected to be like today's at its time."""
+
+    def __init__(self, decisions: dict[str, Array], expected: Outlook) -> None:
+        self.decisions, self.expected = decisions, expected
+        self.day, clock = expected.span, expected.clock
+        self.stop = min(self.day.stop + 1440 // clock.step_minutes, clock.slots)  # of its usual horizon
+
+    def posted(self, now: Now) -> int:
+        """A figure that changes when further prices are posted within its horizon."""
+        return min(now.slot + len(now.prices.import_price), self.stop)
+
+    def alike(self, slots: slice) -> Indices:
+        """For slots from today on, the place in today's plan that stands for each."""
+        clock, day = self.expected.clock, self.day
+        places = clock.slot_of_day[clock.past + day.start : clock.past + slots.stop]
+        today = day.stop - day.start
+        return _alike(places[:today].tobytes(), places[today:].tobytes(), 1440 // clock.step_minutes)[
+            slots.start - day.start : slots.stop - day.start
+        ]
+
+    def supply(self, now: Now, alike: Indices, share: float = 1.0, deadline: bool = False) -> Supply:
+        """From this slot on: up to the cheap amount at the export value, and then imports up to the limit.
+
+        The device's `share` of the amounts is taken. With a `deadline`, the slots end at one.
+        """
+        plan, expected, count = self.decisions, self.expected, len(alike)
+        prices = np.empty((count, 2))
+        prices[:, 0], prices[:, 1] = expected.prices.export_value[alike], expected.prices.import_price[alike]
+        posted = min(len(now.prices.import_price), count)
+        prices[:posted, 0], prices[:posted, 1] = (
+            now.prices.export_value[:posted],
+            now.prices.import_price[:posted],
+        )
+        if SURCHARGE in plan:
+            prices += plan[SURCHARGE][alike, None]
+        cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if expected.foreseen else DOUBTS)
+        edges = np.empty((len(doubts), count, 3))
+        edges[:, :, 0], edges[:, :, 2] = -plan[MOST_FEED][alike], plan[MOST_DRAW][alike]
+        edges[:, :, 1] = np.clip(
+            cheap_kwh + doubts[:, None] * np.abs(cheap_kwh), edges[0, :, 0], edges[0, :, 2]
+        )
+        # A surplus is curtailed rather than exported at a loss, so taking it earns nothing.
+        prices[:, 0] = np.minimum(np.maximum(prices[:, 0], 0), prices[:, 1])
+        if deadline and not expected.foreseen and np.isfinite(edges[0, -1, 2]):
+            prices[-max(round(RESERVE_HOURS / now.hours), 1) :] += 3 * PATIENCE * now.prices.scale
+        return Supply(edges * share, prices)
+
+
+@lru_cache(maxsize=64)
+def _alike(today: bytes, later: bytes, per_day: int) -> Indices:
+    """Today's places in order, and for each later slot the one that is nearest by the wall clock."""
+    own, others = np.frombuffer(today, np.int64), np.frombuffer(later, np.int64)
+    apart = np.abs(own - np.arange(per_day)[:, None])
+    return np.append(np.arange(len(own)), np.minimum(apart, per_day - apart).argmin(axis=1)[others])

@@ -1,0 +1,84 @@
+import numpy as np
+import peerwatt
+import pytest
+from communities import community, random_agent, run
+from peerwatt.agents.devices.store import Store, Supply, Worth
+from scipy.optimize import linprog
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_worth_of_charge_is_the_slope_of_the_least_cost_to_go(seed):
+    random, slots = np.random.default_rng(seed), 4
+    prices, cheap_kwh = np.sort(random.uniform(0.05, 0.4, (slots, 2))), random.uniform(-1, 1, slots)
+    store = Store(-1.5, 2.0, 0.0, 5.0, random.uniform(-0.3, 0, slots), 0.02, 0.01, 0.95, 0.9, 1.2)
+    edges = np.column_stack([np.full(slots, -np.inf), cheap_kwh, np.full(slots, np.inf)])[None]
+    worth = Worth(store, Supply(edges, prices), slice(0, 1), 50.0)
+
+    def cost_to_go(level_kwh):
+        """Over charge, discharge, imports past the cheap amount, and levels, after the first slot."""
+        one, none, (cheap, dear) = np.eye(slots - 1), np.zeros((slots - 1,) * 2), prices[1:].T
+        moved = [0.9 * one, -1.2 * one, none, 0.95 * np.eye(slots - 1, k=-1) - one]
+        given = -store.drift_kwh[1:] - 0.95 * level_kwh * one[0]
+        cost = np.concatenate([cheap + 0.01, 0.02 - cheap, dear - cheap, 0 * dear])
+        bounds = np.repeat([(0, 2), (0, 1.5), (0, np.inf), (0, 5)], slots - 1, axis=0)
+        return linprog(
+            cost, np.hstack([one, -one, -one, none]), cheap_kwh[1:], np.hstack(moved), given, bounds
+        ).fun
+
+    for level_kwh in (0.5, 2.0, 3.0):
+        gained = sum(kwh * value for kwh, value in worth.up(0, level_kwh, 0, 2))
+        assert gained == pytest.approx(cost_to_go(level_kwh) - cost_to_go(level_kwh + 1.8) - 0.02)
+
+
+@pytest.mark.parametrize("mechanism", ["two-settlement", "lyapunov"])
+def test_shiftable_load_moves_into_sun_that_nobody_forecast(mechanism):
+    home = {"load": 2, "shiftable_load": {"share": 0.5, "cost_per_kwh": 0.01}}
+    agents = {"a": home, "roof": {"pv": [0] * 34 + [5] * 3 + [0] * 11}}
+    result = run(agents, mechanism, slots=48, market={"forecast": "history"})
+    shifted = result.slots.query("agent == 'a'")["shifted_kwh"].to_numpy()
+    assert shifted[34:37] == pytest.approx([1, 1, 1])
+    assert (shifted.sum(), np.abs(shifted).sum()) == pytest.approx((0, 6), abs=1e-6)
+
+
+def random_home(random, slots, step_minutes):
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    home = random_agent(random, slots, step_minutes) | {"load": random.uniform(0.2, 2, slots).tolist()}
+    outdoor_c = (pick(-5, 12, 30) + random.uniform(-4, 4, slots)).tolist()
+    room = {"outdoor_c": outdoor_c, "capacity_kwh_per_c": pick(1, 6), "loss_kw_per_c": 0.15, "heating_kw": 7}
+    tank = {"capacity_kwh": 10, "power_kw": 4, "self_discharge_per_hour": pick(0, 0.01), "min_soc": 0.1}
+    home["building"] = {
+        "heat_load": random.uniform(0, 3, slots).tolist(),
+        "shiftable_heat_share": pick(0, 0.2),
+        "heat_pump": {"max_kw": pick(3, 12), "outdoor_c": outdoor_c},
+        "heat_storage": pick(None, tank, tank, tank | {"max_switches": 2}, tank | {"min_power_kw": 1}),
+        "indoor": pick(None, room, room | {"cooling_kw": 4}, room | {"cooling_kw": 1, "chiller_kw": 2}),
+        **pick(
+            {}, {}, {"boiler": {"max_kw": 3}, "gas_price": 0.09}, {"cchp": {"max_kw": 2}, "gas_price": 0.09}
+        ),
+    }
+    stays = {"generate": pick("home", "work"), "spread_hours": 3}
+    lending = pick({}, {"discharge_kw": 3, "spare_kwh": 6, "wear_per_kwh": 0.01})
+    home["ev"] = {"stays": stays, "power_kw": pick(2, 7), "count": pick(1, 3), **lending}
+    return home | pick({}, {"shiftable_load": {"share": 0.2, "cost_per_kwh": 0.01}})
+
+
+def random_homes(seed, mechanism, forecast, slots=16, step_minutes=120):
+    random = np.random.default_rng(seed)
+    agents = {f"a{index}": random_home(random, slots, step_minutes) for index in range(2)}
+    grid = {"import_price": random.uniform(-0.1 if seed % 4 == 3 else 0.15, 0.45, slots).tolist()}
+    grid |= {"export_price": 0.05, "import_limit_kw": [None, 4, None][seed % 3]}
+    return community(agents, mechanism, slots, step_minutes, grid, market={"forecast": forecast}, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_home_passes_the_audit_and_uses_all_the_electricity_that_it_wins(seed):
+    mechanism, forecast = ["lyapunov", "two-settlement", "none"][seed % 3], ["history", "noisy"][seed % 2]
+    scenario = random_homes(seed, mechanism, forecast)
+    for agent in scenario["agents"]:
+        agent.pop("elastic_load", None)
+    slots = peerwatt.run(scenario).slots
+    parts = ["heat_pump_kwh", "air_conditioner_kwh", "ev_charge_kwh", "ev_short_kwh", "shifted_kwh"]
+    fixed_kwh = 2 * np.column_stack([agent["load"] for agent in scenario["agents"]]).ravel()
+    assert np.allclose(slots["load_kwh"], fixed_kwh + slots.filter(parts).sum(axis=1), rtol=0, atol=1e-8)
