@@ -1,13 +1,18 @@
 """`peerwatt init`: a scenario to edit, from a bundled one or from meter files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..scenarios import bundled
 from ..scenarios.errors import ScenarioError
+from .meter_files import Homes, Roles, by_column, file_keys, show_roles
 from .terminal import say
+
+if TYPE_CHECKING:
+    from ..scenarios.files.answers import Answers
+    from ..scenarios.files.starter import Starter
 
 
 def init(
@@ -19,7 +24,7 @@ def init(
         list[Path] | None,
         typer.Option(
             metavar="PATH",
-            help="A folder of meter files, or one table with a column for each home. May be repeated.",
+            help="A meter file, or a folder of them. May be repeated.",
         ),
     ] = None,
     out: Annotated[
@@ -35,23 +40,43 @@ def init(
         typer.Option("--set", metavar="KEY=VALUE", help="A key for every file, as in stamps=end."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the scenario file if it exists.")] = False,
+    roles: Roles = None,
+    homes: Homes = None,
+    country: Annotated[
+        str | None,
+        typer.Option(help="Write this country's sharing rule and bill: a code such as AT, or its name."),
+    ] = None,
 ) -> None:
     """Write a scenario to edit: a copy of a bundled one, or a first one for your own meter files."""
-    if from_files and name:
+    if name and (from_files or country):
         raise ScenarioError(
-            f"give either the name {name!r} or --from-files; repeat --from-files for each path"
+            f"give either the name {name!r} or "
+            + ("--from-files; repeat --from-files for each path" if from_files else "--country")
         )
-    if not from_files and (timezone or unit or settings):
-        raise ScenarioError("--timezone, --unit and --set describe meter files; add --from-files PATH")
+    if not from_files and (timezone or unit or settings or roles or homes):
+        raise ScenarioError(
+            "--timezone, --unit, --set, --role and --home describe meter files; add --from-files PATH"
+        )
     name = name or bundled.DEFAULT
-    usual = "scenario.yaml" if from_files else f"{name}.yaml"
+    usual = "scenario.yaml" if from_files or country else f"{name}.yaml"
     target = out if out and out.suffix.lower() in (".yaml", ".yml") else (out or Path()) / usual
     if target.exists() and not force:
         raise ScenarioError(f"{target} exists; choose another file with --out, or replace it with --force")
+    notes: list[str] = []
     if from_files:
-        files, notes = _from_files(from_files, target, timezone, unit, settings or [])
+        from ..scenarios.files.answers import Answers
+
+        file_keys(settings or [], timezone=timezone, unit=unit)
+        by_role, by_home = by_column(roles, "--role 3=export"), by_column(homes, "--home 3=miller")
+        answers = Answers(timezone, unit, file_keys(settings or []), by_role, by_home)
+        starter = _from_files(from_files, target.parent, answers, country)
+        files, notes = {target: starter.text.encode()}, starter.notes
+    elif country:
+        from ..scenarios.countries import country_scenario, find_country
+
+        files = {target: country_scenario(find_country(country)).encode()}
     else:
-        files, notes = _copy_of(name, target, force), []
+        files = _copy_of(name, target, force)
     for path, content in files.items():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -87,14 +112,13 @@ def _copy_of(name: str, target: Path, force: bool) -> dict[Path, bytes]:
     return files
 
 
-def _from_files(
-    sources: list[Path], target: Path, timezone: str | None, unit: str | None, settings: list[str]
-) -> tuple[dict[Path, bytes], list[str]]:
+def _from_files(sources: list[Path], folder: Path, answers: "Answers", country: str | None) -> "Starter":
+    from ..scenarios.countries import find_country
     from ..scenarios.files.starter import Starter
-    from .inspect import file_keys
+    from ..scenarios.files.survey import Survey
 
-    file_keys(settings, timezone=timezone, unit=unit)
-    starter = Starter(target.parent.resolve(), file_keys(settings), timezone, unit)
-    starter.add_all(sources)
-    text = starter.text()
-    return {target: text.encode()}, starter.notes
+    rules = find_country(country) if country else None
+    answers.timezone = answers.timezone or (rules.timezone if rules else None)
+    survey = Survey(sources, folder, answers)
+    show_roles(survey)
+    return Starter(survey, rules)

@@ -7,34 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..scenarios.errors import ScenarioError, within
+from .meter_files import Homes, Roles, by_column, file_keys, show_roles
 from .terminal import say
 
 if TYPE_CHECKING:
-    from ..scenarios.files.survey import Found, Survey
+    from ..scenarios.files.channels import Channel
+    from ..scenarios.files.flows import Flow
+    from ..scenarios.files.selections import Selections
+    from ..scenarios.files.survey import Survey
 
-_MOST_SERIES, _MOST_GAPS = 6, 3
-
-
-def file_keys(settings: list[str], **options: Any) -> dict[str, Any]:
-    """The keys of a file series that `--set` and the named options give, checked."""
-    from pydantic import ValidationError
-
-    from ..scenarios.overrides import overridden, parse_override
-    from ..scenarios.problems import explain
-    from ..scenarios.schema.series import FileSeries
-
-    keys = {key: value for key, value in options.items() if value is not None}
-    for setting in settings:
-        keys = overridden(keys, *parse_override(setting))
-    try:
-        checked = FileSeries.model_validate({**keys, "file": "any"})
-    except ValidationError as error:
-        raise ScenarioError(explain(error, FileSeries, dict(keys), "")) from None
-    return checked.model_dump(exclude_unset=True, exclude={"file"})
+_MOST_COLUMNS, _MOST_SERIES, _MOST_GAPS = 60, 6, 3
 
 
 def inspect(
-    file: Annotated[str, typer.Argument(help="A CSV, TSV, xlsx or Parquet file.", show_default=False)],
+    file: Annotated[str, typer.Argument(help="A file of meter data, prices or weather.", show_default=False)],
     column: Annotated[str | None, typer.Option(help="Show only this column; a unique part will do.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     timezone: Annotated[
@@ -44,121 +30,130 @@ def inspect(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key of a file series.")
     ] = None,
+    roles: Roles = None,
+    homes: Homes = None,
 ) -> None:
-    """Show how a data file is read, and the scenario lines that use it."""
-    from ..scenarios.files.reader import Reader
-    from ..scenarios.files.sources import open_table, weather_format
-    from ..scenarios.files.survey import Survey
+    """Show how a data file is read, what each column is, and the scenario lines that use it."""
+    from ..scenarios.files.sources import weather_format
+    from ..scenarios.files.starter import question_text
+    from ..scenarios.files.survey import Answers, Survey
     from ..scenarios.paths import find
     from ..scenarios.yaml_text import inline
 
-    keys = file_keys(settings or [], column=column, sheet=sheet, timezone=timezone, unit=unit)
+    file_keys([], timezone=timezone, unit=unit)
+    keys = file_keys(settings or [], column=column, sheet=sheet)
     path = find(file, Path.cwd())
     with within(file):
-        if kind := weather_format(path):
-            say(f"{file}\n  format   a year of weather, in {kind} format\n  paste under an agent:")
-            say(f"    pv: {inline({'weather': file, 'peak_kw': 5, 'tilt': 30})}  # put in your own array")
-            return
-        try:
-            reader = Reader(open_table(path, keys.get("sheet"), keys.get("encoding")), "UTC")
-            survey = Survey(reader, {"file": Path(file).as_posix(), **keys})
-            reader.default_zone = survey.fitting_zone()
-            lines = list(_report(survey))
-        except ScenarioError as error:
-            raise ScenarioError(
-                f"{error} (here, give a key as --set KEY=VALUE)" if "`" in str(error) else error
-            ) from None
+        kind = weather_format(path)
+    if kind:
+        say(f"{file}\n  format   a year of weather, in {kind} format\n  paste under an agent:")
+        say(f"    pv: {inline({'weather': file, 'peak_kw': 5, 'tilt': 30})}  # put in your own array")
+        return
+    by_role, by_home = by_column(roles, "--role 3=export"), by_column(homes, "--home 3=miller")
+    answers = Answers(timezone or keys.get("timezone"), unit, keys, by_role, by_home)
+    try:
+        survey = Survey([Path(file) if Path(file).is_file() else path], Path.cwd(), answers, _MOST_COLUMNS)
+        if survey.questions and not any(channel.signals for channel in survey.channels):
+            raise ScenarioError(f"{file}: {survey.questions[0].text}")
+    except ScenarioError as error:
+        raise ScenarioError(
+            f"{error} (here, give a key as --set KEY=VALUE)" if "`" in str(error) else error
+        ) from None
     say(file)
-    for line in lines:
+    for table in list(survey.tables.values())[:_MOST_SERIES]:
+        for line in _form(table, survey):
+            say(line)
+    say()
+    show_roles(survey)
+    for question in survey.questions[:_MOST_SERIES]:
+        say(f"Question: {question_text(question, survey.channels[question.number - 1])}\n")
+    shown = [
+        one for one in survey.channels if one.signals and (one.role != "none" or len(survey.channels) == 1)
+    ]
+    for channel in shown[:_MOST_SERIES]:
+        say("\n".join([channel.label, *_figures(channel, survey.timezone), ""]))
+    if len(shown) > _MOST_SERIES or not survey.complete:
+        say("There are more series; choose one with --column, or with --set where.HEADER=VALUE.\n")
+    for line in _lines_to_paste(survey):
         say(line)
 
 
-def _report(survey: "Survey") -> Iterator[str]:
+def _form(selections: "Selections", survey: "Survey") -> Iterator[str]:
     from ..scenarios.files.dates import NONE
     from ..scenarios.text import listing
-    from ..scenarios.yaml_text import inline
 
-    table, stamps, zone = survey.reader.table, survey.stamps, survey.reader.default_zone
+    table, stamps, zone = selections.reader.table, selections.stamps, survey.timezone
     yield f"  format   {', '.join(table.facts)}; {len(set(table.numbers.tolist())):,} rows"
     yield f"  columns  {listing(table.headers, 30)}"
-    local = not stamps.absolute and "timezone" not in survey.keys
     order = {True: ", day first", False: ", month first", None: ""}[stamps.dayfirst]
     if (stamps.offset != NONE).all():
         clock = f"with offsets; shown in {zone}"
-    elif "timezone" in survey.keys or stamps.zone:
-        clock = f"in {zone}"
+    elif survey.answers.timezone or stamps.zone:
+        own = selections.reader.zone_name(selections.series())
+        clock = f"in {own}" + f"; shown in {zone}" * (own != zone)
     else:
         shown = "UTC" if zone == "UTC" else f"{zone}, whose clock changes they follow"
         clock = f"with no zone, so a scenario reads them in its own; shown in {shown}"
     yield f"  times    {listing(table.headers[at] for at in stamps.columns)}{order}, {clock}"
-    offers = survey.offers(_MOST_SERIES + 1)
-    failures = []
-    for offer in offers[:_MOST_SERIES]:
-        yield ""
-        column = offer.get("column", "values")
-        chosen = [f"{key} = {inline(kept)}" for key, kept in offer.get("where", {}).items()]
-        yield ", ".join([column if isinstance(column, str) else " + ".join(column), *chosen])
-        try:
-            found = survey.read(offer)
-        except ScenarioError as error:
-            failures.append(error)
-            yield f"  problem  {error}"
-            continue
-        if local and zone != "UTC":
-            found.keys["timezone"], found.doubts["timezone"] = zone, "the file's clock changes fit this zone"
-        yield from _figures(found, zone)
-        yield from _lines_to_paste(found)
-    if len(failures) == len(offers[:_MOST_SERIES]):
-        raise failures[0]
-    if len(offers) > _MOST_SERIES:
-        yield "\nThere are more series; choose one with --column, or with --set where.HEADER=VALUE."
 
 
-def _figures(found: "Found", zone_name: str) -> Iterator[str]:
-    from ..scenarios.files.reader import duration
+def _figures(channel: "Channel", zone_name: str) -> Iterator[str]:
+    from ..scenarios.files.channel_reader import gaps_in
+    from ..scenarios.files.signals import duration
     from ..scenarios.files.zones import show
     from ..scenarios.schema.time import zone as zone_named
 
-    signal, zone = found.signals[0], zone_named(zone_name)
+    signal, zone = channel.signals[0], zone_named(zone_name)
     unit = signal.unit.name if signal.unit else "none of power, energy or price"
-    yield f"  unit     {unit}" + (" (a guess: the file states none)" if "unit" in found.doubts else "")
+    yield f"  unit     {unit}" + " (a guess: the file states none)" * channel.unit_guessed
     meaning = "times mark the " + ("end" if signal.layout.marks_end else "start")
-    meaning = "readings of a counter" if found.keys.get("cumulative") else meaning
     about = "" if signal.spans.regular else "irregular, about "
+    meaning = "readings of a counter" if channel.counter else meaning
     yield f"  step     {about}{duration(signal.spans.step)}; {meaning}"
-    yield f"  span     {show(found.span[0], zone)} to {show(found.span[1], zone)}"
-    starts, ends = found.gaps
+    yield f"  span     {show(channel.extent[0], zone)} to {show(channel.extent[1], zone)}"
+    starts, ends = gaps_in(signal)
     yield "  gaps     " + (
         f"{len(starts):,}, {duration(int((ends - starts).sum()))} in all" if len(starts) else "none"
     )
-    for start, end in list(zip(starts, ends, strict=True))[:_MOST_GAPS]:
+    for start, end in zip(starts[:_MOST_GAPS], ends[:_MOST_GAPS], strict=True):
         yield f"             {show(start, zone)} to {show(end, zone)}"
-    total, hours = found.integral
-    if found.kind == "power":
-        yield f"  total    {total:,.3f} kWh" + (f", a mean of {total / hours:,.3f} kW" if hours else "")
-    elif hours:
-        yield f"  mean     {total / hours:,.5g}" + (" per kWh" if found.kind == "price" else "")
-    faults = [fault.message for fault in signal.faults[:_MOST_GAPS]]
-    for remark in dict.fromkeys([*faults, *signal.notes]):
+    mean = channel.integral / channel.hours if channel.hours else 0
+    if channel.role == "net":
+        yield f"  total    {channel.course.above:,.3f} kWh imported, {channel.course.below:,.3f} exported"
+    elif channel.kind == "energy":
+        yield f"  total    {channel.integral:,.3f} kWh, a mean of {mean:,.3f} kW"
+    else:
+        yield f"  mean     {mean:,.5g}" + " per kWh" * (channel.kind == "price")
+    for remark in channel.notes:
         yield f"  check    {remark}"
 
 
-def _lines_to_paste(found: "Found") -> Iterator[str]:
-    from ..scenarios.files.survey import role_in
+def _lines_to_paste(survey: "Survey") -> Iterator[str]:
+    from ..scenarios.files.starter import agent_keys
+
+    for key, flow in survey.prices.items():
+        yield "  paste under grid:"
+        yield from _block(survey, key, flow, 1, "    ")
+    for name, member in list(survey.members.items())[:_MOST_SERIES]:
+        yield "  paste under an agent:" + f"  # {name}" * (len(survey.members) > 1)
+        series = agent_keys(member)
+        if metered := series[0][0].startswith("meter."):
+            yield "    meter:"
+        for key, flow, sign in series:
+            yield from _block(survey, key.removeprefix("meter."), flow, sign, "    " + "  " * metered)
+
+
+def _block(survey: "Survey", key: str, flow: "Flow", sign: int, indent: str) -> Iterator[str]:
     from ..scenarios.yaml_text import inline
 
-    if found.kind == "level":
-        return
-    role = (
-        role_in(f"{found.keys.get('where', '')} {found.label}")[0]
-        or role_in(Path(found.keys["file"]).stem)[0]
-    )
-    key = "pv" if role in ("pv", "export") else "load"
-    yield f"  paste under {'grid' if found.kind == 'price' else 'an agent'}:"
-    yield f"    {'import_price' if found.kind == 'price' else key}:"
-    for name, value in found.keys.items():
-        yield f"      {name}: {inline(value)}" + (
-            f"  # check: {found.doubts[name]}" if name in found.doubts else ""
-        )
-    if len(found.gaps[0]) and "gaps" not in found.keys:
-        yield f"      # gaps: {found.filling}  # zero, interpolate or hold; needed if a gap falls in the run"
+    lead = flow.channels[0]
+    keys: dict[str, Any] = flow.series(flow.course.span, sign)[0]
+    doubts = {**lead.doubts, "gaps": "values are missing; this may be zero, interpolate or hold"}
+    if "file" in keys and survey.timezone != "UTC" and not survey.tables[lead.place].stamps.absolute:
+        keys.setdefault("timezone", survey.timezone)
+        if not survey.answers.timezone:
+            doubts.setdefault("timezone", "the file's clock changes fit this zone")
+    yield f"{indent}{key}:"
+    for name, value in keys.items():
+        doubt = doubts.get(name) if name not in survey.answers.keys else None
+        yield f"{indent}  {name}: {inline(value)}" + (f"  # check: {doubt}" if doubt else "")

@@ -15,12 +15,13 @@ from .profiles import draw
 from .schema.base import Spec
 from .schema.generated import GeneratedSeries
 from .schema.scenario import Scenario
-from .schema.series import FileSeries, Frame, Quantity, WeatherSeries
+from .schema.series import FileSeries, Frame, JoinedSeries, Quantity, SummedSeries, WeatherSeries
 from .schema.tariff import TariffSeries
 from .tariffs import tariff_prices
 
 if TYPE_CHECKING:
-    from .files.reader import Reader
+    from .files.data_file import DataFile
+    from .files.signals import Signal
     from .files.slots import Window
     from .files.weather import SkyRecord
 
@@ -34,7 +35,7 @@ class SeriesResolver:
         self.scenario = scenario
         self.clock = clock
         self._arrays: dict[tuple, Array] = {}
-        self._readers: dict[Path | Frame, dict[tuple, Reader]] = {}
+        self._files: dict[Path | Frame, dict[tuple, DataFile]] = {}
         self._skies: dict[str, SkyRecord] = {}
         self._paths: dict[str, Path] = {}
         self._remarks: dict[str, dict[str, None]] = {}
@@ -71,13 +72,17 @@ class SeriesResolver:
             identity = (quantity, _identity(series))
             if identity not in self._arrays:
                 self._arrays[identity] = self._checked(self._values(series, quantity), quantity)
-            if isinstance(series, FileSeries):
-                self._release(series)
+            for part in _file_series(series):
+                self._release(part)
             return self._arrays[identity]
 
     def _values(self, series: Any, quantity: Quantity) -> Array:
         if isinstance(series, FileSeries):
             return self._from_file(series, quantity)
+        if isinstance(series, JoinedSeries):
+            return self._from_joined(series, quantity)
+        if isinstance(series, SummedSeries):
+            return np.sum([self._values(part, quantity) for part in series.sum], axis=0)
         if isinstance(series, WeatherSeries):
             return self._from_weather(series, quantity)
         if isinstance(series, TariffSeries):
@@ -150,29 +155,46 @@ class SeriesResolver:
         source = self._source(series.file)
         self._uses_left[source] -= 1
         if self._uses_left[source] == 0:
-            self._readers.pop(source, None)
+            self._files.pop(source, None)
 
     def _remark(self, file: object, remarks: list[str]) -> None:
         for remark in remarks:
             self._remarks.setdefault(remark, {})[str(file)] = None
 
-    def _from_file(self, series: FileSeries, quantity: Quantity) -> Array:
-        from .files.reader import Reader
-        from .files.slots import on_slots, scaled
-        from .files.sources import open_table
+    def _signals(self, series: FileSeries, quantity: Quantity) -> list["Signal"]:
+        from .files.data_file import DataFile
+        from .files.slots import scaled
 
         source = self._source(series.file)
-        readers, part = self._readers.setdefault(source, {}), (series.sheet, series.encoding)
-        total = np.full(len(self.clock.timeline), series.add)
+        opened, part = self._files.setdefault(source, {}), (series.sheet, series.encoding)
         with within(series.file):
-            if part not in readers:
-                table = open_table(source, series.sheet, series.encoding)
-                readers[part] = Reader(table, self.scenario.time.timezone, self.clock.step_minutes)
-            for signal in readers[part].signals(series, quantity.kind):
-                scaled(signal, series, quantity.kind)
-                total += on_slots(signal, self._window, series.gaps, self._past_matters(quantity))
-                self._remark(series.file, signal.notes)
+            if part not in opened:
+                opened[part] = DataFile(source, *part, self.scenario.time.timezone, self.clock.step_minutes)
+            signals = opened[part].signals(series, quantity.kind)
+        for signal in signals:
+            scaled(signal, series, quantity.kind)
+        return signals
+
+    def _on_slots(self, signal: "Signal", name: object, gaps: str, quantity: Quantity) -> Array:
+        from .files.slots import on_slots
+
+        with within(name):
+            values = on_slots(signal, self._window, gaps, self._past_matters(quantity))
+        self._remark(name, signal.notes)
+        return values
+
+    def _from_file(self, series: FileSeries, quantity: Quantity) -> Array:
+        total = np.full(len(self.clock.timeline), series.add)
+        for signal in self._signals(series, quantity):
+            total += self._on_slots(signal, series.file, series.gaps, quantity)
         return total
+
+    def _from_joined(self, series: JoinedSeries, quantity: Quantity) -> Array:
+        from .files.joining import joined
+
+        signal = joined([(part, self._signals(part, quantity)) for part in series.join])
+        name = f"{series.join[0].file} and the files joined to it"
+        return self._on_slots(signal, name, series.gaps, quantity)
 
     def _from_weather(self, series: WeatherSeries, quantity: Quantity) -> Array:
         from .files.weather import read_sky
@@ -192,8 +214,16 @@ class SeriesResolver:
         return series.peak_kw * power
 
 
+def _file_series(series: Any) -> list[FileSeries]:
+    if isinstance(series, SummedSeries):
+        return [one for part in series.sum for one in _file_series(part)]
+    if isinstance(series, JoinedSeries):
+        return series.join
+    return [series] if isinstance(series, FileSeries) else []
+
+
 def _identity(series: Any) -> Any:
     """Equal for series that give the same values."""
     if isinstance(series, Spec):
-        return getattr(series, "file", None), series.model_dump_json()
+        return tuple(part.file for part in _file_series(series)), series.model_dump_json()
     return np.array(series).tobytes() if isinstance(series, list) else series

@@ -49,3 +49,17 @@ def saved(folder, content, name="meter.csv", **keys):
     """The keys of a series, after writing its file."""
     (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return {"file": str(folder / name), **keys}
+
+
+def homes_in(path):
+    """For each agent of a scenario, the kWh that it would import and export in each slot on its own."""
+    inputs, homes = resolve(load(path)), {}
+    for agent in inputs.agents:
+        kwh = {key: values[inputs.clock.past :] * inputs.clock.hours for key, values in agent.series.items()}
+        net = kwh.get("load", 0) - kwh.get("pv", 0) + np.zeros(inputs.clock.slots)
+        flows = {
+            "import": kwh.get("meter.import", net.clip(min=0)),
+            "export": kwh.get("meter.export", -net.clip(max=0)),
+        }
+        homes[agent.spec.name] = pd.DataFrame(flows, inputs.clock.times)
+    return homes

@@ -14,9 +14,9 @@ from ..paths import find
 from ..schema.series import AgentsTable, Frame
 from ..text import listing
 from ..yaml_text import Block
-from .cells import TEXT, Cells, from_rows
+from .cells import TEXT, Cells, cell_text, from_rows
 from .numbers import is_missing, is_number, parse_numbers, shown_mark
-from .sources import cell_text, open_cells
+from .sources import open_cells
 from .table import is_total
 
 _OTHER_NAMES = {
@@ -24,7 +24,7 @@ _OTHER_NAMES = {
     **{"position_km.0": "x_km", "position_km.1": "y_km", "position_km.x": "x_km", "position_km.y": "y_km"},
 }
 _TEXT_KEY = re.compile(r"^name$|(^|\.)(file|weather|column|sheet|time_column|decimal)$|\.where\.")
-_DATA_FILE = re.compile(r"(?i).+\.(csv|tsv|txt|xlsx|parquet)")
+_DATA_FILE = re.compile(r"(?i).+\.(csv|tsv|txt|xlsx?|parquet|json|xml)")
 
 
 def _key(header: str) -> str:

@@ -6,8 +6,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -36,6 +38,24 @@ def tidy_all(cells: pa.Array) -> pa.Array:
     return (
         pc.replace_substring_regex(cells, '^="', "") if pc.any(pc.starts_with(cells, '="')).as_py() else cells
     )
+
+
+def cell_text(cell: Any) -> str:
+    """A typed cell, spelt so that it can be read in only one way."""
+    if isinstance(cell, float):
+        text = repr(float(cell)).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 might be thousands
+    if isinstance(cell, datetime):
+        cell = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
+        if cell.year > 1900:
+            return cell.isoformat(" ")
+        cell = timedelta(days=1) if cell.time() == time() and cell.year == 1900 else cell.time()  # 24:00
+    if isinstance(cell, time):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+    return "" if cell is None else cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
 @dataclass
@@ -69,6 +89,14 @@ class Cells:
         return tidy_all(
             self.rows.values.take(pa.array(self.offsets[rows] + index, mask=self.widths[rows] <= index))
         )
+
+
+def split_lines(lines: pa.Array, numbers: Indices, separator: str) -> Cells:
+    """The cells of lines that each hold one whole row."""
+    if pc.any(pc.match_substring(lines, '"')).as_py():
+        rows = csv.reader(lines.to_pylist(), delimiter=separator, skipinitialspace=True)
+        return from_rows(zip(numbers.tolist(), rows, strict=True), separator)
+    return Cells(pc.split_pattern(lines.cast(TEXT), separator).cast(pa.large_list(TEXT)), numbers, separator)
 
 
 def _check_size(cells: int, columns: int) -> None:
@@ -154,5 +182,5 @@ def from_text(text: str) -> Cells:
     _check_size(text.count(separator) + text.count("\n"), 0)
     if '"' in text:
         return from_rows(_records(text, separator), separator)
-    split = pc.split_pattern(pc.split_pattern(pa.array([text], TEXT), "\n").values, separator)
-    return Cells(split.cast(pa.large_list(TEXT)), np.arange(1, len(split) + 1), separator)
+    whole = pc.split_pattern(pa.array([text], TEXT), "\n").values
+    return split_lines(whole, np.arange(1, len(whole) + 1), separator)

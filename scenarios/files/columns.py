@@ -16,13 +16,14 @@ _LABEL_WORD = re.compile(
     r"status|quality|flag|duration|resolution)\b|(number|nummer)$"
 )
 _PRICE_WORD = re.compile(r"price|preis|prijs|prix|pre[cz]|pris|tarif|rate|cena|lmp|rrp")
-_OTHER_UNIT = re.compile(
+OTHER_UNIT = re.compile(
     r"(?i)\bk?var?h?\b|m³|\bm3\b|therms?\b|°|%|/m[2²]|[(\[](v|a|hz|l|ccf|gj|m/s|degrees?( \w+)?)[)\]]"
 )
+_BEFORE_UNIT = r"(?i)^#? ?(units?(.of.measure\w*)?|unit[éeà]|unidad|einheit|ee?nhe\w+|uom) ?[:=]|^.* (in|en) "
 UNIT_CHOICES = {"power": "W, kW, MW, Wh, kWh or MWh", "price": "'per kWh', 'per MWh' or ct/kWh"}
 
 
-def _is_label(table: Table, column: int) -> bool:
+def is_label(table: Table, column: int) -> bool:
     """Whether a column of numbers names or counts its rows rather than measuring anything."""
     header, cells = table.headers[column], table.samples[column]
     if unit_in(header) or not all(cell.isdigit() for cell in cells):
@@ -39,7 +40,7 @@ def value_columns(table: Table, ignored: set[int]) -> list[int]:
     if table.only_values is not None:
         return [table.only_values]
     numeric = [column for column in table.numeric if column not in ignored]
-    return [column for column in numeric if not _is_label(table, column)] or numeric
+    return [column for column in numeric if not is_label(table, column)] or numeric
 
 
 def kind_stated(header: str) -> str | None:
@@ -51,7 +52,7 @@ def kind_stated(header: str) -> str | None:
         return "price"
     if unit:
         return "price" if unit.kind == "price" else "power"
-    return "level" if _OTHER_UNIT.search(header) else None
+    return "level" if OTHER_UNIT.search(header) else None
 
 
 def only_fitting(table: Table, candidates: list[int], kind: str) -> int:
@@ -96,7 +97,11 @@ def _unit_column(table: Table, column: int) -> int | None:
 def _unit_around(table: Table) -> Unit | None:
     """A unit above the table, alone in a cell or after words such as `Unit:` or `Prices in`."""
     cells = [
-        re.sub(r"(?i)^#? ?(units?|unité|einheit|eenheid|uom) ?[:=]|^.* (in|en) ", "", cell)
+        re.sub(
+            _BEFORE_UNIT,
+            "",
+            cell,
+        )
         for row in table.around
         for cell in row
     ]
@@ -112,7 +117,7 @@ def stated_unit(
         return unit, unit.factor
     if numbers.units:
         source, (units, which) = column, numbers.units
-    elif _OTHER_UNIT.search(table.label(column)):
+    elif OTHER_UNIT.search(table.label(column)):
         return None
     elif (beside := _unit_column(table, column)) is not None:
         names, which = table.codes(beside)

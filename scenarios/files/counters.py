@@ -1,29 +1,53 @@
 """Readings of a meter that only counts up."""
 
+from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
-from .dates import DAY
-from .zones import wall_time
+from ..errors import ScenarioError
+from .dates import DAY, HOUR
+from .signals import Signal
+from .zones import show, wall_time
+
+_LEAP = 100  # times the rate that a counter otherwise reaches
 
 
-def looks_cumulative(values: Array) -> bool:
-    """Whether values rise as no series of amounts would: nearly without a fall, and high or for long."""
-    known = values[np.isfinite(values)]
-    change = np.diff(known)
-    rises = change[change > 0]
-    if len(rises) < 3 or (change < 0).sum() > len(rises) / 100:
+def _restarts(times: Indices, readings: Array, zone: tzinfo) -> Indices:
+    """Where a counter begins again from zero: overnight, or each day at one time."""
+    falls = np.flatnonzero((np.diff(readings) < 0) & (readings[1:] <= 0.2 * readings[:-1]))
+    before, after = wall_time(times[falls], zone), wall_time(times[falls + 1], zone)
+    _, which, counts = np.unique(times[falls] % DAY, return_inverse=True, return_counts=True)
+    near_midnight = (after + 3 * HOUR) % DAY <= 6 * HOUR
+    return falls[((before - 1) // DAY != after // DAY) | ((counts[which] > 1) & near_midnight)]
+
+
+def looks_cumulative(times: Indices, values: Array, zone: tzinfo) -> bool:
+    """Whether values rise as no series of amounts would: unevenly, and with hardly a fall but to restart."""
+    known = np.isfinite(cleaned := without_dips(values) if np.nanmin(values, initial=1) >= 0 else values)
+    if known.sum() < max(4, 0.9 * np.isfinite(values).sum()):  # so many dips are a night's zeros
+        cleaned, known = values, np.isfinite(values)
+    times, readings = times[known], cleaned[known]
+    change = np.diff(readings)
+    rises, falls = change[change > 0], int((change < 0).sum())
+    if len(rises) < 3:
         return False
-    return bool(known[0] > 50 * np.median(rises) or (len(rises) >= 20 and np.ptp(rises) > 0.1 * rises.mean()))
+    if falls and np.median(np.diff(times)) <= HOUR:
+        falls -= len(_restarts(times, readings, zone))
+    if falls > len(rises) / 100:
+        return False
+    uneven, long = np.ptp(rises) > 0.1 * rises.mean(), len(rises) >= 20
+    all_day = len(rises) >= 5 and times[-1] - times[0] >= 20 * HOUR and len(readings) >= 12
+    return bool(np.median(readings) > 50 * np.median(rises) or (uneven and (long or all_day)))
 
 
 def without_dips(readings: Array) -> Array:
     """NaN for readings that drop and soon leap back, as when a logger writes 0 while it restarts."""
     places = np.flatnonzero(np.isfinite(readings))
     known, cleaned = readings[places], readings.copy()
-    for fall in np.flatnonzero(np.diff(known) < 0):
+    falls = np.flatnonzero(np.diff(known) < 0)
+    for fall in falls if len(falls) < 10 + len(known) / 8 else ():
         level, after = known[fall], known[fall + 1 : fall + 50]
         back = int((after >= level).argmax())
         if back and after[back - 1] == after[0]:
@@ -31,16 +55,46 @@ def without_dips(readings: Array) -> Array:
     return cleaned
 
 
-def amounts(times: Indices, readings: Array, zone: tzinfo) -> tuple[Array, Mask]:
-    """What was counted between each reading and the next, and where the counter fell for no known reason.
+def amounts(times: Indices, readings: Array, zone: tzinfo) -> Array:
+    """What was counted between each reading and the next; NaN where the counter fell for no known reason.
 
     A counter that starts again from zero at midnight, as an inverter's daily yield does, is followed.
     """
-    counted = np.diff(readings)
-    falls = np.flatnonzero(counted < 0)
-    wall_before, wall_after = wall_time(times[falls], zone), wall_time(times[falls + 1], zone)
-    overnight = (wall_before - 1) // DAY != wall_after // DAY
-    restarts = falls[overnight & (readings[falls + 1] <= 0.2 * readings[falls])]
+    counted, restarts = np.diff(readings), _restarts(times, readings, zone)
     counted[restarts] = readings[restarts + 1]
-    fell = counted < 0
-    return np.where(fell, np.nan, counted), fell
+    return np.where(counted < 0, np.nan, counted)
+
+
+def _leaps(rates: Array) -> Mask:
+    """Rises that no flow explains, as from a 0 in place of the first reading, or to another meter's count."""
+    rising = rates[rates > 0]
+    if len(rising) < 8:
+        return np.zeros(len(rates), bool)
+    return rates > _LEAP * np.quantile(rising, 0.99, method="lower")
+
+
+def count(signal: Signal, at_ends: bool) -> None:
+    """Turn readings into the mean power between each and the next."""
+    layout = signal.layout
+    values = without_dips(signal.values)
+    known = np.isfinite(values)
+    if known.sum() < 2:
+        raise ScenarioError(f"{signal.header!r} has fewer than two readings; export a longer period")
+    times = (layout.spans.ends if at_ends else layout.times)[known]
+    lengths = np.diff(times)
+    rates = amounts(times, values[known], signal.zone) / (lengths / HOUR)
+    leaps = np.flatnonzero(_leaps(rates))
+    for at in leaps[:3]:
+        signal.notes.append(
+            f"the counter leaps by {np.diff(values[known])[at]:,.0f} kWh "
+            f"at {show(times[at + 1], signal.zone)}; what it counted then is unknown"
+        )
+    rates[leaps] = np.nan
+    if len(leaps) and not values[known][: leaps[0] + 1].any():  # zeros in place of the first readings
+        rates[: leaps[0]] = np.nan
+    own = (layout.spans.ends - layout.spans.starts)[known]
+    usual = own[1:] if layout.marks_end or at_ends else own[:-1]
+    signal.fell, signal.spread = np.isnan(rates), (lengths > usual) & (rates > 0)
+    signal.spans = replace(layout.spans, starts=times[:-1], ends=times[1:])
+    signal.values, signal.row_numbers = rates, signal.row_numbers[known][1:]
+    signal.readings = values[known][0], values[known][-1]

@@ -33,6 +33,13 @@ def _local_steps(spacing: Indices) -> Indices | None:
     return steps if regular else None
 
 
+def _clock_changes(spacing: Indices) -> Mask:
+    """The few spacings of a step of several hours that a clock change has stretched or cut."""
+    usual = int(np.sort(spacing)[len(spacing) // 2])
+    odd = np.isin(np.abs(spacing - usual), (HOUR // 2, HOUR)) & (usual > HOUR)
+    return odd & (odd.sum() <= 2 + spacing.sum() // (90 * DAY))
+
+
 def steadied(times: Indices) -> Indices:
     """Sorted times without the few seconds by which a logger misses its regular step."""
     rounded = (times + MINUTE // 2) // MINUTE * MINUTE
@@ -58,14 +65,16 @@ def spans_of(times: Indices, marks_end: bool, lone_step: int) -> Spans:
     spacing = np.diff(times)
     if not len(spacing):
         return Spans(times - lone_step * marks_end, times + lone_step * (not marks_end), lone_step)
-    steps, moved = _local_steps(spacing), 0
+    changed = _clock_changes(spacing)
+    steps, moved = _local_steps(np.where(changed, commonest(spacing[~changed]), spacing)), 0
     if steps is None:
         step = int(np.median(spacing))
         held = spacing <= max(HOUR, 10 * step)
         lengths, edge = np.where(held, spacing, step), int(spacing[held].max())
         outer = (edge, edge)
     else:
-        step, lengths, outer = commonest(steps), np.minimum(spacing, steps), (steps[0], steps[-1])
+        step, outer = commonest(steps), (steps[0], steps[-1])
+        lengths = np.where(changed, spacing, np.minimum(spacing, steps))
         phase = times % math.gcd(step, 15 * MINUTE)
         if phase[0] and (phase == phase[0]).all() and HOUR % step == 0:  # a sample within each period
             moved = int(-times[0] % step if marks_end else -(times[0] % step))

@@ -1,18 +1,20 @@
 """The rows of one series in a table, in true time and in order. Columns of values share this work."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
 import numpy as np
 
-from ..arrays import Indices
+from ..arrays import Array, Indices
 from ..errors import ScenarioError
 from ..text import listing, suggestion
+from .columns import value_columns
 from .dates import DAY, HOUR, NONE
 from .intervals import Pieces, Spans, commonest, spans_of, steadied
+from .numbers import is_missing
 from .stamps import Stamps
-from .table import Table, folded
-from .zones import calendar_ends, instants_of, numbered_instants, stated_ends, wall_time
+from .table import Table, as_text, folded
+from .zones import day_start, instants_of, numbered_instants, other_ends, stated_ends, wall_time
 
 
 class RowIndex:
@@ -111,7 +113,11 @@ def _instants(stamps: Stamps, rows: Indices, zone: tzinfo, marks_end: bool) -> I
         counted = numbered_instants(stamps.wall[rows] - HOUR, stamps.hour_ending[rows] - 1, HOUR, zone)
         if counted is not None:
             return np.where(counted == NONE, NONE, counted + HOUR)
-    return instants_of(stamps.wall[rows], stamps.offset[rows], zone, marks_end)
+    wall = stamps.wall[rows]
+    times = instants_of(wall, stamps.offset[rows], zone, marks_end)
+    if (skipped := times == NONE).any() and np.diff(np.unique(wall)).min(initial=DAY) > HOUR:
+        times[skipped] = day_start(wall[skipped], zone)  # the rest of so long an interval does exist
+    return times
 
 
 def _stated_spans(stamps: Stamps, rows: Indices, times: Indices, zone: tzinfo) -> tuple[Spans, Indices]:
@@ -149,8 +155,9 @@ def lay_out(
     overlaps = np.zeros(0, np.int64)
     if has_ends:
         spans, overlaps = _stated_spans(stamps, rows, times, zone)
-    elif not marks_end and (ends := calendar_ends(times, zone)) is not None:
-        spans = Spans(times, ends, round(commonest(ends - times) / DAY) * DAY)
+    elif (far := other_ends(times, zone, marks_end)) is not None:
+        step = commonest(np.abs(wall_time(far, zone) - wall_time(times, zone)))
+        spans = Spans(np.minimum(times, far), np.maximum(times, far), step)
     else:
         times = steadied(times)
         spans = spans_of(times, marks_end, lone_step)
@@ -164,9 +171,40 @@ def take_turns(stamps: Stamps, groups: list[Indices]) -> bool:
     return shared <= min(map(len, distinct)) / 20
 
 
-def looks_end_stamped(layout: Layout, zone: tzinfo) -> bool:
-    """Whether times taken as starts run from one step past midnight to a midnight."""
+def without_strays(table: Table, stamps: Stamps, rows: Indices, time_columns: set[int]) -> Indices:
+    """The rows, less any that lie between the regular times and hold no value."""
+    wall = stamps.wall[rows]
+    spacing = np.abs(np.diff(wall))
+    if not spacing.any() or not (spacing % (step := commonest(spacing[spacing > 0]))).any():
+        return rows
+    stray = np.flatnonzero(wall % step != commonest(wall % step))
+    if step > DAY or len(stray) > len(rows) / 5:
+        return rows
+    for column in value_columns(table, time_columns):
+        cells = as_text(table.some(column, rows[stray])).to_pylist()
+        stray = stray[np.array([is_missing(cell) for cell in cells], bool)]
+    return np.delete(rows, stray)
+
+
+def thinned(layout: Layout, values: Array) -> Layout:
+    """The layout of a column with a longer step than its table, as an hour's value in every fourth row."""
+    spans = layout.spans
+    kept = np.flatnonzero(np.isfinite(values[layout.rows]))
+    if not 3 < len(kept) <= (len(layout.rows) + 1) / 2 or not spans.regular or len(layout.repeats[0]):
+        return layout
+    times, spacing = layout.times[kept], np.diff(layout.times[kept])
+    step = int(spacing.min())
+    if not spans.step < step <= HOUR or (times % step).any() or (spacing == step).mean() < 0.9:
+        return layout
+    starts = times - step * layout.marks_end
+    rows, coarser = layout.rows[kept], Spans(starts, starts + step, step)
+    return replace(layout, rows=rows, times=times, spans=coarser, overlaps=kept[:0], _pieces={})
+
+
+def looks_end_stamped(layout: Layout, zone: tzinfo, values: Array) -> bool:
+    """Whether values under times taken as starts run from one step past midnight to a midnight."""
     if layout.marks_end or layout.stated_ends or not layout.spans.regular or layout.spans.step >= DAY:
         return False
-    first, last = wall_time(layout.times[[0, -1]], zone) % DAY
+    opening = int(len(values) > 2 and np.isnan(values[0]) and np.isfinite(values[[1, -1]]).all())
+    first, last = wall_time(layout.times[[opening, -1]], zone) % DAY
     return bool(first == layout.spans.step and last == 0)

@@ -1,64 +1,39 @@
 """From the keys of a file series to a value for each stretch of time."""
 
 import re
-from dataclasses import dataclass, field, replace
-from datetime import tzinfo
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
+from ..arrays import Array, Indices
 from ..errors import ScenarioError
 from ..schema.series import FileSeries, TableKeys
 from ..schema.time import zone as zone_named
 from ..text import listing
 from ..yaml_text import inline
 from . import columns, counters
-from .dates import DAY, HOUR, MINUTE, NONE, SECOND
-from .intervals import Spans, with_idle_stretches
-from .layout import Layout, RowIndex, lay_out, looks_end_stamped, splitting_column, take_turns
+from .dates import DAY, HOUR, MINUTE, NONE
+from .intervals import with_idle_stretches
+from .layout import (
+    Layout,
+    RowIndex,
+    lay_out,
+    looks_end_stamped,
+    splitting_column,
+    take_turns,
+    thinned,
+    without_strays,
+)
 from .numbers import Numbers
-from .stamps import Stamps, read_stamps
+from .signals import Fault, Signal, duration
+from .stamps import Stamps
 from .table import Table, words
+from .time_columns import read_stamps
 from .units import Unit, parse_unit
 from .wide import lengthened
 from .zones import readings
 
 _LOOSE_ZONE = re.compile(r"\b([ecmp][sdp]t|a[ecw][sd]t|nz[sd]t|mez|standard time)\b")
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Something wrong at one time, which matters only if a run needs that time."""
-
-    start: int
-    end: int
-    message: str
-
-
-@dataclass
-class Signal:
-    """A series as the file has it: kW, a price per kWh or a level for each span, NaN where blank."""
-
-    layout: Layout
-    spans: Spans
-    values: Array
-    row_numbers: Indices
-    zone: tzinfo
-    header: str
-    unit: Unit | None
-    faults: list[Fault] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    spread: Mask | None = None  # spans whose total a counter gives, but not its course
-    fell: Mask | None = None  # spans over which a counter went down
-
-
-def duration(milliseconds: int) -> str:
-    """A length of time for people."""
-    sizes = {"day": DAY, "hour": HOUR, "minute": MINUTE}
-    fitting = (name for name, size in sizes.items() if milliseconds % size == 0 or milliseconds > 3 * size)
-    name = next(fitting, "second")
-    count = round(milliseconds / sizes.get(name, SECOND), 2)
-    return f"{count:g} {name}" + "s" * (count != 1)
 
 
 class Reader:
@@ -75,7 +50,7 @@ class Reader:
 
     def stamps(self, keys: TableKeys) -> tuple[Stamps, set[int]]:
         """The time of each row, and the columns that have to do with time."""
-        key = (keys.time_column, keys.dayfirst)
+        key = (keys.time_column, keys.dayfirst, keys.timezone)
         if key not in self._stamps:
             self._stamps[key] = stamps, _ = read_stamps(self.table, keys)
             for row in np.flatnonzero(stamps.wall == NONE)[:1000]:
@@ -106,7 +81,8 @@ class Reader:
         key = (keys.time_column, keys.dayfirst, keys.timezone, keys.stamps, repr(keys.where), keys.cumulative)
         if key in self._layouts:
             return self._layouts[key]
-        stamps, groups = self.stamps(keys)[0], self.groups(keys)
+        stamps, time_columns = self.stamps(keys)
+        groups = [without_strays(self.table, stamps, rows, time_columns) for rows in self.groups(keys)]
         for rows in groups:
             if (column := self.splitter(keys, rows)) is not None:
                 names, which = self.table.codes(column)
@@ -152,9 +128,12 @@ class Reader:
         chosen, layouts = self.value_columns(keys, kind), self._layouts_for(keys)
         if len(chosen) * len(layouts) > 1 and kind != "power" and not summed:
             raise ScenarioError("`column` or `where` keeps several series, and only power adds up; keep one")
+        numbers = [self.numbers(column, keys) for column in chosen]
+        if len(numbers) > 1 and not keys.cumulative:
+            numbers = _with_resting_registers(numbers)
         return [
-            self._signal(keys, kind, column, self.numbers(column, keys), layout)
-            for column in chosen
+            self._signal(keys, kind, column, values, thinned(layout, values.values))
+            for column, values in zip(chosen, numbers, strict=True)
             for layout in layouts
         ]
 
@@ -171,9 +150,9 @@ class Reader:
                 raise ScenarioError(
                     "a counter counts energy; with `cumulative`, set `unit` to Wh, kWh or MWh"
                 )
-            _count(signal, at_ends=layout.stated_ends and keys.stamps != "start")
+            counters.count(signal, at_ends=layout.stated_ends and keys.stamps != "start")
         elif amounts:
-            if keys.cumulative is None and counters.looks_cumulative(signal.values):
+            if keys.cumulative is None and counters.looks_cumulative(layout.times, signal.values, zone):
                 raise ScenarioError(
                     f"{signal.header!r} keeps rising, like the readings of a counter; "
                     "set `cumulative` to true if it is one, else to false"
@@ -195,7 +174,9 @@ class Reader:
                 f"its header says {named[0].upper()}, which may or may not follow summer time; "
                 f"its times were read in {zone}; set `timezone` to confirm or correct this"
             )
-        if keys.stamps is None and not keys.cumulative and looks_end_stamped(layout, zone):
+        if keys.timezone and stamps.zone and zone_named(stamps.zone) != zone:
+            signal.notes.append(f"`timezone` is {zone}, which overrules the {stamps.zone} that it names")
+        if keys.stamps is None and not keys.cumulative and looks_end_stamped(layout, zone, values):
             signal.notes.append(
                 "its times were read as starts, but look like ends; set `stamps` to start or end"
             )
@@ -302,18 +283,12 @@ class Reader:
                 signal.faults.append(Fault(start, end, f"row {number}: {problem}"))
 
 
-def _count(signal: Signal, at_ends: bool) -> None:
-    """Turn readings into the mean power between each and the next."""
-    layout = signal.layout
-    values = counters.without_dips(signal.values)
-    known = np.isfinite(values)
-    if known.sum() < 2:
-        raise ScenarioError(f"{signal.header!r} has fewer than two readings; export a longer period")
-    times = (layout.spans.ends if at_ends else layout.times)[known]
-    counted, signal.fell = counters.amounts(times, values[known], signal.zone)
-    lengths = np.diff(times)
-    own = (layout.spans.ends - layout.spans.starts)[known]
-    usual = own[1:] if layout.marks_end or at_ends else own[:-1]
-    signal.spread = (lengths > usual) & (counted > 0)
-    signal.spans = replace(layout.spans, starts=times[:-1], ends=times[1:])
-    signal.values, signal.row_numbers = counted / (lengths / HOUR), signal.row_numbers[known][1:]
+def _with_resting_registers(registers: list[Numbers]) -> list[Numbers]:
+    """Zero for the blanks of registers that take turns, each blank while another counts."""
+    filled = np.sum([np.isfinite(one.values) for one in registers], axis=0)
+    if (filled == len(registers)).sum() > (filled > 0).sum() / 4:
+        return registers
+    return [
+        replace(one, values=np.where(np.isnan(one.values) & ~one.unreadable & (filled > 0), 0, one.values))
+        for one in registers
+    ]

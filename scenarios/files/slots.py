@@ -11,7 +11,7 @@ from ..errors import ScenarioError
 from ..schema.series import FileSeries
 from .dates import DAY, HOUR, MINUTE
 from .intervals import Pieces
-from .reader import Fault, Signal, duration
+from .signals import Fault, Signal, duration
 from .zones import show, wall_time
 
 _CURES = "set `gaps` to zero, interpolate or hold"
@@ -24,12 +24,13 @@ class Window:
     edges: Indices
     run_start: int
     zone: tzinfo
+    history_start: int  # of the past that forecasts read; a fault before it is only a gap
 
     @classmethod
     def of(cls, clock: Clock) -> "Window":
         starts = clock.timeline.as_unit("ms").asi8
         edges = np.append(starts, starts[-1] + clock.step_minutes * MINUTE)
-        return cls(edges, int(edges[clock.past]), clock.timeline.tz)
+        return cls(edges, int(edges[clock.past]), clock.timeline.tz, int(edges[clock.older]))
 
     def show(self, start: int, end: int) -> str:
         return f"from {show(start, self.zone)} to {show(end, self.zone)}"
@@ -80,7 +81,7 @@ def _gap_error(signal: Signal, pieces: Pieces, gap: Mask, window: Window, cure: 
     row, when = signal.row_numbers[max(span, 0)], window.show(pieces.starts[first], pieces.ends[last])
     problem = f"{signal.header!r} has no value {when} ({'row' if covered else 'next to row'} {row})"
     if covered and signal.fell is not None and signal.fell[span]:
-        problem = f"the counter {signal.header!r} falls {when} (row {row})"
+        problem = f"the counter {signal.header!r} falls or leaps {when} (row {row})"
     around = np.array([pieces.starts[first] - 1, pieces.ends[last]])
     if np.ptp(wall_time(around, signal.zone) - around) and np.ptp(around) <= 2 * HOUR:
         cure += ", or `timezone` to a fixed offset such as UTC+1 if the file ignores this clock change"
@@ -105,7 +106,7 @@ def _filling(signal: Signal, pieces: Pieces, gap: Mask, gaps: str) -> Array | fl
 
 def on_slots(signal: Signal, window: Window, gaps: str, past_matters: bool) -> Array:
     """The mean of each slot; NaN in a past that the file does not tell. Remarks go to `signal.notes`."""
-    needed_from = window.edges[0] if past_matters else window.run_start
+    needed_from = window.history_start if past_matters else window.run_start
     for fault in signal.faults:
         if fault.end > needed_from and fault.start < window.edges[-1]:
             raise ScenarioError(fault.message)

@@ -1,10 +1,6 @@
 """Open a data file of any kind, by what it holds rather than by its name."""
 
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +11,17 @@ from .. import limits
 from ..errors import ScenarioError
 from ..paths import check_size, read_bytes
 from ..schema.series import Frame
-from ..text import decode, listing
-from .cells import Cells, from_rows, from_text
-from .table import Table, distinct_names, table_in, typed_table
+from ..text import decode
+from .cells import Cells, cell_text, from_text
+from .formats.green_button import green_button_table, is_green_button
+from .formats.markup import markup_cells
+from .formats.nem12 import is_nem12, nem12_table
+from .formats.records import json_table, xml_table, xml_tree
+from .formats.workbooks import XLS_MARK, workbook_cells
+from .parts import tables_in
+from .table import Table, distinct_names, typed_table
 
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".json", ".jsonl", ".xml", ".nem12")
 _WAS_FRAME = "peerwatt_frame"
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
@@ -41,36 +44,76 @@ def weather_format(path: Path) -> str | None:
 
 
 def open_table(source: Path | Frame, sheet: str | None = None, encoding: str | None = None) -> Table:
-    """The table of times and values in a file or a pandas object."""
+    """The table of times and values in a file or a pandas object. Several tables are its `parts`."""
     if isinstance(source, Frame):
-        return _frame_table(source.data, "DataFrame")
-    if _leading_bytes(source).startswith(b"PAR1"):
+        return frame_table(source.data, "DataFrame")
+    if (kind := container(source)) == "Parquet":
         frame = _parquet_frame(source)
-        return _frame_table(frame, "DataFrame" if frame.attrs.get(_WAS_FRAME) else "Parquet")
-    return table_in(open_cells(source, sheet, encoding))
+        return frame_table(frame, "DataFrame" if frame.attrs.get(_WAS_FRAME) else "Parquet")
+    if kind == "workbook":
+        cells = workbook_cells(source, sheet)
+    else:
+        text, used = _text(source, encoding)
+        if re.match(r"\s*(<[!?a-zA-Z]|\[\s*[\[{]|\{\s*\")", text[:200]):
+            return _structured_table(text)
+        cells = _text_cells(text, used)
+        del text
+    return nem12_table(cells) if is_nem12(cells) else tables_in(cells)
 
 
 def open_cells(path: Path, sheet: str | None, encoding: str | None, holds_names: bool = False) -> Cells:
     """The cells of a workbook or text file."""
+    if container(path) == "workbook":
+        return workbook_cells(path, sheet)
+    text, used = _text(path, encoding, holds_names)
+    if re.match(r'\s*(<[!?]|<html|<table|\[?\s*\{\s*")', text[:200], re.IGNORECASE):
+        raise ScenarioError("it holds HTML, XML or JSON; export the data as CSV or xlsx")
+    return _text_cells(text, used)
+
+
+def container(path: Path) -> str:
+    """`Parquet`, `workbook` or `text`."""
     lead = _leading_bytes(path)
-    if lead.startswith(b"PK\x03\x04"):
-        return _workbook_cells(path, sheet)
-    if lead.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ScenarioError("it is an old or password-protected workbook; save it as plain xlsx or CSV")
     if lead.startswith((b"\x1f\x8b", b"%PDF")):
         raise ScenarioError("it is compressed or a PDF; unpack it, or export the data as CSV or xlsx")
+    if lead.startswith((b"PK\x03\x04", XLS_MARK)):
+        return "workbook"
+    return "Parquet" if lead.startswith(b"PAR1") else "text"
+
+
+def _text(path: Path, encoding: str | None, holds_names: bool = False) -> tuple[str, str]:
     text, used = decode(read_bytes(path, limits.DATA_BYTES), encoding, holds_names)
     if not text or text.isspace():
         raise ScenarioError("it is empty; export it again")
     if text.startswith("version https://git-lfs"):
         raise ScenarioError("it is a Git LFS pointer; fetch the data with `git lfs pull`")
-    if re.match(r'\s*(<[!?]|<html|<table|\[?\s*\{\s*")', text[:200], re.IGNORECASE):
-        raise ScenarioError("it holds HTML, XML or JSON; export the data as CSV or xlsx")
+    return text, used
+
+
+def text_facts(encoding: str, separator: str) -> list[str]:
+    """How a text file is written, for people."""
+    named = _SEPARATOR_NAMES.get(separator, repr(separator))
+    return [f"text in {encoding.removesuffix('-sig')}", f"separated by {named}"]
+
+
+def _text_cells(text: str, encoding: str) -> Cells:
     cells = from_text(text)
     pa.default_memory_pool().release_unused()
-    separator = _SEPARATOR_NAMES.get(cells.separator, repr(cells.separator))
-    cells.facts = [f"text in {used.removesuffix('-sig')}", f"separated by {separator}"]
+    cells.facts = text_facts(encoding, cells.separator)
     return cells
+
+
+def _structured_table(text: str) -> Table:
+    if len(text) > limits.DATA_BYTES // 8:  # a tree of objects takes many times the room of its text
+        raise ScenarioError(
+            f"it passes the limit of {limits.DATA_BYTES // 2**23:,} MB for JSON and XML; split it"
+        )
+    if not text.lstrip().startswith("<"):
+        return json_table(text)
+    if re.search(r"(?i)<(!doctype html|html|table|(\w+:)?workbook)\b", text[:5000]):
+        return tables_in(markup_cells(text))
+    root = xml_tree(text)
+    return green_button_table(root) if is_green_button(root) else xml_table(root)
 
 
 def frame_as_parquet(frame: Frame) -> bytes:
@@ -97,7 +140,7 @@ def _flat_frame(data: Any) -> pd.DataFrame:
     return frame.set_axis(distinct_names(names), axis="columns")
 
 
-def _frame_table(data: Any, kind: str) -> Table:
+def frame_table(data: Any, kind: str) -> Table:
     frame = _flat_frame(data)
     try:
         columns = [pa.array(frame[name], from_pandas=True) for name in frame.columns]
@@ -117,82 +160,3 @@ def _parquet_frame(path: Path) -> pd.DataFrame:
             return file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise ScenarioError(f"it is a damaged Parquet file ({error}); export it again") from None
-
-
-def cell_text(cell: Any) -> str:
-    """A typed cell, spelt so that it can be read in only one way."""
-    if isinstance(cell, float):
-        text = repr(float(cell)).removesuffix(".0")
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 might be thousands
-    if isinstance(cell, datetime):
-        cell = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
-        if cell.year > 1900:
-            return cell.isoformat(" ")
-        cell = timedelta(days=1) if cell.time() == time() and cell.year == 1900 else cell.time()  # 24:00
-    if isinstance(cell, time):
-        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6)
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
-    return "" if cell is None else cell.isoformat() if isinstance(cell, date) else str(cell)
-
-
-def _sheet_rows(sheet: Any, last: int | None = None) -> Iterator[tuple[int, list[str]]]:
-    sheet.reset_dimensions()  # many exporters state a wrong size
-    for number, row in enumerate(sheet.iter_rows(max_row=last, values_only=True), start=1):
-        if number > limits.SHEET_ROWS:
-            raise ScenarioError(
-                f"it passes the limit of {limits.SHEET_ROWS:,} rows in a sheet; save it as CSV"
-            )
-        yield number, [cell_text(cell) for cell in row]
-
-
-def _chosen_sheet(sheets: list[Any], wanted: str | None) -> Any:
-    names = [sheet.title for sheet in sheets]
-    if wanted is not None:
-        for number, sheet in sorted(enumerate(sheets, 1), key=lambda pair: pair[1].title != wanted):
-            if sheet.title.strip().casefold() == wanted.strip().casefold() or (
-                str(number) == wanted and wanted not in names
-            ):
-                return sheet
-        raise ScenarioError(f"it has no sheet {wanted!r}; set `sheet` to one of {listing(names)}")
-    heads = [
-        (sheet, from_rows(_sheet_rows(sheet, 200))) for sheet in sheets if sheet.sheet_state == "visible"
-    ]
-    filled = [(sheet, head) for sheet, head in heads if (head.widths > 1).any()]
-    fitting = [sheet for sheet, head in filled if _holds_series(head)] or [sheet for sheet, _ in filled]
-    if len(fitting) > 1:
-        titles = listing(sheet.title for sheet in fitting)
-        raise ScenarioError(f"several sheets hold data; set `sheet` to one of {titles}")
-    return (fitting or sheets)[0]
-
-
-def _holds_series(head: Cells) -> bool:
-    try:
-        return len(table_in(head).numbers) > 2
-    except ScenarioError:
-        return False
-
-
-def _workbook_cells(path: Path, wanted: str | None) -> Cells:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if not any(name.startswith("xl/") for name in archive.namelist()):
-                raise ScenarioError("it is an archive, not an xlsx workbook; unpack it, or save it as xlsx")
-            if sum(entry.file_size for entry in archive.infolist()) > limits.DATA_BYTES:
-                raise ScenarioError(
-                    f"it unpacks past the limit of {limits.DATA_BYTES // 2**20:,} MB; split it"
-                )
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # remarks on styles
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            sheet = _chosen_sheet(book.worksheets, wanted)
-            cells = from_rows(_sheet_rows(sheet))
-    except ScenarioError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
-        raise ScenarioError(f"it is a damaged workbook ({error}); open it and save it again") from None
-    cells.facts = ["workbook", f"sheet {sheet.title!r}"]
-    return cells

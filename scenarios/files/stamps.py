@@ -1,4 +1,4 @@
-"""Which columns tell the time of a row, and what they say by the file's own clock."""
+"""What the columns of dates and times say, by the file's own clock."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,7 +10,6 @@ import pyarrow as pa
 from ..arrays import Indices
 from ..errors import ScenarioError
 from ..schema.series import TableKeys
-from ..text import listing
 from .cells import TEXT
 from .dates import (
     DAY,
@@ -22,12 +21,11 @@ from .dates import (
     midnights,
     moment_kind,
     parse_moments,
-    zone_offset,
 )
 from .table import TIME_WORD, Table, words
 
-_END_WORD = re.compile(r"\b(end(e|ing|time)?|to|until|stop|bis|tot|eind\w*|fin|fine|hasta|till?|slutt?)\b")
-_START_WORD = re.compile(r"\b(start\w*|from|begin\w*|von|van|vanaf|debut|desde|inicio|fra|fran)\b")
+END_WORD = re.compile(r"\b(end(e|ing|time)?|to|until|stop|bis|tot|eind\w*|fin|fine|hasta|till?|slutt?)\b")
+START_WORD = re.compile(r"\b(start\w*|from|begin\w*|von|van|vanaf|debut|desde|inicio|fra|fran)\b")
 _HOUR_WORD = re.compile(r"\b(hours?|hr|he|hora|ora|heure|stunde|uur|godzina|hodina)\b")
 _PERIOD_WORD = re.compile(r"\b(period[eo]?|interval|position|quarter|slot|sp|time)\b")
 _PARTS = {
@@ -61,7 +59,7 @@ class Stamps:
         return self.zone is not None or bool((self.offset != NONE).any())
 
 
-def _zone_in(header: str) -> str | None:
+def zone_in(header: str) -> str | None:
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", header):
         if name.startswith(_REGIONS) and name in available_timezones():
             return name
@@ -78,11 +76,11 @@ def _zone_in(header: str) -> str | None:
     return None
 
 
-def _zone_around(table: Table) -> str | None:
+def zone_around(table: Table) -> str | None:
     """A zone named above or below the table. PVGIS names none, and always writes UTC."""
     for line in (" ".join(row) for row in table.around):
         if named := re.match(r"(?i)\W*(?:time ?zone|zeitzone|(?:all )?times (?:are )?in)\W+(\S+)", line):
-            return named[1] if "/" in named[1] and named[1] in available_timezones() else _zone_in(named[1])
+            return named[1] if "/" in named[1] and named[1] in available_timezones() else zone_in(named[1])
         if "PVGIS" in line:
             return "UTC"
     return None
@@ -206,7 +204,7 @@ def _with_numbered_periods(table: Table, days: Stamps) -> Stamps:
     return days
 
 
-def _numeric_stamps(table: Table) -> list[Stamps]:
+def numeric_stamps(table: Table) -> list[Stamps]:
     """Times as numbers: year, month and day in columns, Unix time, or a spreadsheet's count of days."""
     naive = np.full(len(table.numbers), NONE)
     parts = [at for part in ("year", "month", "day") if (at := _headed(table, _PARTS[part])) is not None]
@@ -216,7 +214,7 @@ def _numeric_stamps(table: Table) -> list[Stamps]:
     found = []
     for column in table.numeric:
         name = words(table.headers[column])
-        if not (TIME_WORD.search(name) or _END_WORD.search(name) or name == "column 1"):
+        if not (TIME_WORD.search(name) or END_WORD.search(name) or name == "column 1"):
             continue
         values = table.values(column, None).values
         middle = np.nanmedian(values) if np.isfinite(values).any() else 0
@@ -232,7 +230,7 @@ def _numeric_stamps(table: Table) -> list[Stamps]:
     return found
 
 
-def _written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
+def written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
     """Every reading of the time that the columns of dates and clocks offer."""
     parsed = {}
     for column, cells in enumerate(table.samples):
@@ -247,7 +245,7 @@ def _written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
     days = {at: sides[0].midnights(dayfirst is not False)[table.codes(at)[1]] for at, sides in dated.items()}
     plain_dates = [at for at in dated if not (parsed[at][0].clock > 0).any()]
     if not dated:  # days as a spreadsheet counts them, beside a column of clocks
-        days = {one.columns[0]: one.wall for one in _numeric_stamps(table) if len(one.columns) == 1}
+        days = {one.columns[0]: one.wall for one in numeric_stamps(table) if len(one.columns) == 1}
         plain_dates = list(days)
     found = []
     for column, (starts, ends) in parsed.items():
@@ -287,72 +285,3 @@ def _written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
             stamps = replace(stamps, hour_ending=clock // HOUR)
         found.append(_with_numbered_periods(table, stamps) if column in plain_dates else stamps)
     return found
-
-
-def _is_end_of(start: Stamps, end: Stamps) -> bool:
-    """Whether the second time of most rows is the first of another."""
-    some = slice(0, 2000)
-    later = (end.wall[some] > start.wall[some]).mean() > 0.8
-    meets = np.isin(end.wall[some] + -end.wall[some] % (5 * MINUTE), start.wall).mean() > 0.4
-    return bool(later and meets) and (start.zone, start.absolute) == (end.zone, end.absolute)
-
-
-def _chosen(table: Table, offers: list[Stamps], wanted: str | None) -> Stamps:
-    def name(stamps: Stamps) -> str:
-        return " ".join(words(table.headers[column]) for column in stamps.columns)
-
-    if wanted is not None:
-        column = table.find(wanted, "time_column", [column for offer in offers for column in offer.columns])
-        offers = [offer for offer in offers if column in offer.columns]
-        if not offers:
-            raise ScenarioError(f"{table.headers[column]!r} holds no times; correct `time_column`")
-    if any(not offer.period and (offer.wall % DAY)[offer.wall != NONE].any() for offer in offers):
-        offers = [offer for offer in offers if not offer.period]  # a clock says more than a count
-    if len(offers) > 1:  # a date beside a time, or the time of a revision, tells fewer rows apart
-        variety = [len(np.unique(offer.wall)) for offer in offers]
-        offers = [offer for offer, count in zip(offers, variety, strict=True) if count > 0.6 * max(variety)]
-    ends = [
-        offer for offer in offers if _END_WORD.search(name(offer)) and not _START_WORD.search(name(offer))
-    ]
-    starts = [offer for offer in offers if not any(offer is end for end in ends)]
-    if not starts:
-        starts, ends = [replace(end, marks_end=True) for end in ends], []
-    if len(starts) == 2 and not ends and _is_end_of(*starts) and "local" not in name(starts[1]):
-        starts, ends = starts[:1], starts[1:]
-    starts = [offer for offer in starts if offer.absolute] or starts
-    start = starts[0]
-    if not start.absolute and any((offer.wall != start.wall).any() for offer in starts):
-        headers = listing(table.headers[offer.columns[-1]] for offer in starts)
-        raise ScenarioError(
-            f"several columns hold times, and they differ; set `time_column` to one of {headers}"
-        )
-    matching = [
-        end
-        for end in ends
-        if end.zone in (start.zone, None) and (end.absolute or not start.absolute or len(offers) == 2)
-    ]
-    return replace(start, end=matching[0]) if matching and not start.end and not start.period else start
-
-
-def read_stamps(table: Table, keys: TableKeys) -> tuple[Stamps, set[int]]:
-    """The time of each row, and all the columns that have to do with time."""
-    offers = _written_stamps(table, keys)
-    if not any(((offer.wall != NONE) & (offer.wall % DAY != 0)).any() for offer in offers):
-        offers += _numeric_stamps(table)
-    if not offers:
-        raise ScenarioError(
-            f"none of the columns {listing(table.headers)} holds dates; add one, like 2024-06-03 14:00"
-        )
-    offers = [
-        replace(offer, zone=_zone_in(" ".join(table.headers[column] for column in offer.columns)))
-        for offer in offers
-    ]
-    stamps = _chosen(table, offers, keys.time_column)
-    used = {column for offer in offers for column in offer.columns}
-    for column, cells in enumerate(table.samples):
-        if cells and not stamps.absolute and all(zone_offset(cell) is not None for cell in cells):
-            names, which = table.codes(column)
-            offsets = np.array([NONE if (ahead := zone_offset(name)) is None else ahead for name in names])
-            stamps = replace(stamps, offset=offsets[which])
-            used.add(column)
-    return stamps if stamps.absolute else replace(stamps, zone=_zone_around(table)), used

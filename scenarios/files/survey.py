@@ -1,229 +1,233 @@
-"""What a data file holds, and the keys that read it. `inspect` and `init` show the result."""
+"""The one step that decides what every column of meter files is. `init`, `inspect` and the app use it."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+import os
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Indices
-from ..errors import ScenarioError
+from .. import limits
+from ..errors import ScenarioError, within
+from ..paths import path_from
 from ..schema.series import FileSeries
 from ..schema.time import zone as zone_named
-from .columns import kind_stated, stated_unit, value_columns
-from .counters import looks_cumulative
-from .dates import DAY, HOUR, NONE
-from .layout import looks_end_stamped
-from .reader import Reader, Signal
-from .table import words
-from .zones import instants_of, wall_time
+from ..text import listing
+from .answers import Answers, Question
+from .channel_reader import ChannelReader
+from .channels import Channel, grouped
+from .data_file import DataFile
+from .dates import HOUR
+from .flows import Flow
+from .formats.workbooks import data_sheets
+from .homes import assign_homes
+from .members import Member, member_of
+from .roles import DRAWS, FEEDS, weigh
+from .selections import Selections
+from .sources import SUFFIXES, container
 
-_USUAL_ZONES = (
-    *("UTC", "Europe/Brussels", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
-    *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
-)
-_ROLES = {
-    "pv": r"pv|solar\w*|generat\w+|produ[cktz]\w+|yield|\w*ertrag|erzeugung|opwek\w*|gg",
-    "export": r"export\w*|inje[ck]t\w*|einspeisung|feed ?in|terug\w*|surplus\w*|returned|received",
-    "load": r"loads?|cons[uo]m\w+|import\w*|usage|use|demand"
-    r"|\w*verbrauch|verbruik|afname|delivered|\w*bezug|gc|cl",
-}
-_TARIFF_TAG = re.compile(r"\b(T[1-4]|[HN]T)\b")
-_FILLER = (
-    r"t[1-4]|[hn]t|[km]?wh?|active|interval|energy|power|from|to|grid|value|kwp"
-    r"|day|night|dag|nacht|tag|peak|off"
-)
+__all__ = ["Answers", "Question", "Survey"]
 
-
-def role_in(label: str) -> tuple[str | None, str]:
-    """`load`, `pv` or `export` if a header or file name says so, and the name that is left of it."""
-    role = next((role for role, said in _ROLES.items() if re.search(rf"\b({said})\b", words(label))), None)
-    known = "|".join([*_ROLES.values(), _FILLER]) if role else "[km]?wh?"
-    name = re.sub(r"\(.*?\)|\[.*?\]", lambda part: "" if kind_stated(part[0]) else part[0], label)
-    name = re.sub(rf"(?i)(?<![^\W_])({known})(?![^\W_])", "", name) if role or kind_stated(name) else name
-    return role, (re.sub(r"([ _-])[ _-]+", r"\1", name) if role else name).strip(" _-.:/")
-
-
-def first_header(offer: dict[str, Any]) -> str:
-    """The column that an offer reads, or the first of those that it sums."""
-    column = offer.get("column", "value")
-    return column if isinstance(column, str) else column[0]
-
-
-@dataclass
-class Found:
-    """One series in a file."""
-
-    keys: dict[str, Any]
-    kind: str
-    label: str  # its header, and what a legend says of it
-    signals: list[Signal]
-    doubts: dict[str, str] = field(default_factory=dict)  # keys that were chosen for the user, and why
-
-    @property
-    def span(self) -> tuple[int, int]:
-        """From the first interval to the last."""
-        return max(s.spans.starts[0] for s in self.signals), min(s.spans.ends[-1] for s in self.signals)
-
-    @property
-    def gaps(self) -> tuple[Indices, Indices]:
-        """Start and end of each stretch that has no value."""
-        starts, ends = [], []
-        for signal in self.signals:
-            known = np.isfinite(signal.values) & (True if signal.spread is None else ~signal.spread)
-            opens = np.append(signal.spans.starts[0], signal.spans.ends[known])
-            closes = np.append(signal.spans.starts[known], signal.spans.ends[-1])
-            starts.append(opens[closes > opens])
-            ends.append(closes[closes > opens])
-        return np.concatenate(starts), np.concatenate(ends)
-
-    @property
-    def filling(self) -> str:
-        """The likeliest value for `gaps`. Gaps at an edge, or very many, are zeros that were not written."""
-        (starts, ends), (first, last) = self.gaps, self.span
-        if self.kind == "price" or self.keys.get("cumulative") or not len(starts):
-            return "hold" if self.kind == "price" else "interpolate"
-        unwritten = (
-            starts.min() <= first or ends.max() >= last or (ends - starts).sum() > 0.2 * (last - first)
-        )
-        return "zero" if unwritten else "interpolate"
-
-    @property
-    def integral(self) -> tuple[float, float]:
-        """The values summed over time, which for power is kWh, and the hours that have one."""
-        total = hours = 0.0
-        for signal in self.signals:
-            known = np.isfinite(signal.values)
-            lengths = (signal.spans.ends - signal.spans.starts)[known] / HOUR
-            total, hours = total + float(signal.values[known] @ lengths), max(hours, float(lengths.sum()))
-        return total, hours
+_Opened = tuple[str, Selections]  # a table, and the name of its file
 
 
 class Survey:
-    """Settles what a file leaves open by what fits best, and records each such choice as a doubt."""
+    """Reads files and folders, and gives each column of numbers a role, a home and a reason, or a question.
 
-    def __init__(self, reader: Reader, keys: dict[str, Any]) -> None:
-        self.reader, self.keys = reader, dict(keys)
-        self.doubts: dict[str, str] = {}
-        self._has_counters = False
-        if "dayfirst" not in keys:
-            self._settle_date_order()
-        self.stamps, self.time_columns = reader.stamps(self._series())
+    Paths in the keys start at `folder`. With `most`, it reads that many columns and keeps their signals.
+    """
 
-    def _series(self, **more: Any) -> FileSeries:
-        return FileSeries.model_validate({**self.keys, **more})
-
-    def _settle_date_order(self) -> None:
-        try:
-            self.reader.stamps(self._series())
-        except ScenarioError as error:
-            if "set `dayfirst`" not in str(error):
-                raise
-            walls = [self.reader.stamps(self._series(dayfirst=order))[0].wall for order in (True, False)]
-            days = [np.ptp(wall[wall != NONE]) // DAY for wall in walls]
-            self.keys["dayfirst"] = bool(days[0] <= days[1])
-            reason = (
-                "this order keeps the dates closest together" if days[0] != days[1] else "this is a guess"
+    def __init__(
+        self, sources: Sequence[Path], folder: Path, answers: Answers | None = None, most: int | None = None
+    ) -> None:
+        self.folder, self.answers, self._most = folder.resolve(), answers or Answers(), most
+        self.timezone = self.answers.timezone or "UTC"
+        self.channels: list[Channel] = []
+        self.tables: dict[tuple, Selections] = {}  # by the `place` of their channels; only with `most`
+        self.remarks: list[tuple[str, str]] = []  # subject and remark
+        self.complete = True
+        self._zone_known = bool(self.answers.timezone)
+        self._patterns_used: set[str] = set()
+        self._read(list(sources))
+        if unused := [
+            *self.answers.roles.keys() - self._patterns_used,
+            *self.answers.homes.keys() - self._patterns_used,
+        ]:
+            raise ScenarioError(
+                f"{unused[0]!r} names no column; give a number from 1 to {len(self.channels)}, "
+                f"a file, or a heading such as {listing((one.label for one in self.channels), 6)}"
             )
-            self.doubts["dayfirst"] = f"the dates may have the day or the month first; {reason}"
+        assign_homes(self.channels)
+        flows = [one for one in self.channels if one.role in DRAWS + FEEDS]
+        self.members: dict[str, Member] = {
+            home[0].home: member_of(home) for home in grouped(flows, lambda one: one.home)
+        }
+        if len(self.members) > limits.AGENTS:
+            raise ScenarioError(f"the files hold more than the limit of {limits.AGENTS:,} agents; use fewer")
+        self.prices = {key: flow for key in ("import_price", "export_price") if (flow := self._price(key))}
+        for channel in self.channels:
+            self._close(channel)
 
-    def fitting_zone(self) -> str:
-        """A zone whose offsets and clock changes are those of the file; UTC if it shows none."""
-        if stated := self.keys.get("timezone") or self.stamps.zone:
-            return stated
-        rows = np.concatenate(self.reader.groups(self._series(where=next(self._selections()))))
-        wall, offset = self.stamps.wall[rows], self.stamps.offset[rows]
+    @cached_property
+    def questions(self) -> list[Question]:
+        """What must be answered before a scenario can be written."""
+        return [channel.question for channel in self.channels if channel.question]
 
-        def misfit(name: str) -> int:
-            zone = zone_named(name)
-            if (offset != NONE).all():
-                return int(np.count_nonzero(wall_time(wall - offset, zone) != wall))
-            times = instants_of(wall, offset, zone, self.stamps.marks_end or self.keys.get("stamps") == "end")
-            spacing = np.diff(np.sort(times[times != NONE]))
-            return int(np.count_nonzero(spacing != np.median(spacing))) if len(spacing) else 0
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        """A header, and a row of text for each column."""
+        rows = []
+        for channel in self.channels:
+            role = channel.role + ", counter" * channel.counter + ", a part" * self._is_part(channel)
+            totals = (
+                [f"{channel.total_kwh:,.3f}", f"{channel.yearly_kwh:,.0f}"]
+                if channel.kind == "energy"
+                else ["", ""]
+            )
+            role = f"{role}?" if channel.question else "none" if channel.role == "none" else role
+            rows.append(
+                [
+                    str(channel.number),
+                    channel.file,
+                    channel.label,
+                    role,
+                    channel.home,
+                    *totals,
+                    channel.reason,
+                ]
+            )
+        return ["No.", "File", "Column", "Role", "Home", "kWh", "kWh a year", "Why"], rows
 
-        best = min(_USUAL_ZONES, key=misfit)
-        if (offset != NONE).all() and misfit(best) and np.ptp(offset) == 0:
-            hours, minutes = divmod(abs(int(offset[0])) // 60_000, 60)
-            return f"UTC{'-' if offset[0] < 0 else '+'}{hours}:{minutes:02d}"
-        return best
+    def _is_part(self, channel: Channel) -> bool:
+        flow = self.members.get(channel.home, {}).get(channel.role)
+        return flow is not None and len(flow.channels) > 1
 
-    def _selections(self, where: dict[str, Any] | None = None) -> Iterator[dict[str, Any]]:
-        """A `where` for each series of a long table. Values that take turns under one role go together."""
-        where = self.keys.get("where", {}) if where is None else where
-        keys = self._series(where=where)
-        rows = max(self.reader.groups(keys), key=len)
-        column = self.reader.splitter(keys, rows)
-        if column is None:
-            yield where
-            return
-        names, which = self.reader.table.codes(column)
-        together: dict[Any, list[str]] = {}
-        for name in dict.fromkeys(names[code] for code in np.unique(which[rows])):
-            role, rest = role_in(name)
-            together.setdefault((role, rest) if role else name, []).append(name)
-        for kept in together.values():
-            header = self.reader.table.headers[column]
-            yield from self._selections({**where, header: kept if len(kept) > 1 else kept[0]})
-
-    def offers(self, most: int | None = None) -> list[dict[str, Any]]:
-        """The keys of each series in the file."""
-        table, found = self.reader.table, []
-        for where in islice(self._selections(), most):
-            ignored = self.time_columns | {table.find(header, "where") for header in where}
-            columns = value_columns(table, ignored)
-            if "column" in self.keys or not columns:
-                columns = self.reader.value_columns(self._series(where=where), "power")
-            registers: dict[str, list[str]] = {}  # `Import T1` and `Import T2` are one flow
-            for header in (table.headers[column] for column in columns):
-                flow = _TARIFF_TAG.sub("", header) if role_in(header)[0] else header
-                registers.setdefault("" if "column" in self.keys else flow, []).append(header)
-            for headers in registers.values():
-                named = {} if table.only_values else {"column": headers if len(headers) > 1 else headers[0]}
-                found.append({**self.keys, **named, **({"where": where} if where else {})})
-        return found
-
-    def read(self, offer: dict[str, Any]) -> Found:
-        """Read one of the `offers`, adding the keys that it turns out to need."""
-        keys, doubts, reader = dict(offer), dict(self.doubts), self.reader
-        series = FileSeries.model_validate(keys)
-        bare = reader.signals(series.model_copy(update={"cumulative": False}), "level", summed=True)[0]
-        column = reader.value_columns(series, "power")[0]
-        label = reader.table.label(column)
-        kind = kind_stated(series.unit or label)
-        stated = kind != "level" and (
-            series.unit or stated_unit(reader.table, column, reader.numbers(column, series), bare.layout.rows)
+    def _read(self, sources: list[Path]) -> None:
+        files = list(dict.fromkeys(file for source in sources for file in _data_files(source)))
+        inner = [
+            path
+            for source in sources
+            if source.is_dir()
+            for path in sorted(source.iterdir())
+            if _holds_data(path)
+        ]
+        if not files and not inner:
+            raise ScenarioError(
+                f"{sources[0]} has no file that ends in {listing(SUFFIXES)}; name another folder"
+            )
+        root = Path(
+            os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in sources])
         )
-        if kind is None:
-            priced = (
-                stated[0].kind == "price"
-                if isinstance(stated, tuple)
-                else kind_stated(Path(str(series.file)).stem) == "price"
+        self._read_files(files, root)
+        if any(channel.kind == "energy" for channel in self.channels):
+            self.remarks += [
+                (path.name, "this folder was not read; name it with --from-files") for path in inner
+            ]
+        else:
+            self._read_files([file for folder in inner for file in _data_files(folder)], root)
+
+    def _read_files(self, files: list[Path], root: Path) -> None:
+        tables: Iterator[_Opened] = chain.from_iterable(self._tables_in(path, root) for path in files)
+        if not self._zone_known:
+            first = list(islice(tables, 3))
+            self._settle_zone(first)
+            tables = chain(first, tables)
+        for file, table in tables:
+            table.reader.default_zone = self.timezone
+            reader = ChannelReader(table, file, self.answers, self._most is not None)
+            with within(file):
+                for channel in reader.channels(len(self.channels) + 1):
+                    if len(self.channels) == self._most:
+                        self.complete = False
+                        return
+                    weigh(
+                        channel,
+                        zone_named(self.timezone) if self._zone_known or not table.stamps.absolute else None,
+                    )
+                    self.channels.append(channel)
+                    self._patterns_used |= reader.patterns_used
+                    if self._most:
+                        self.tables.setdefault(channel.place, table)
+
+    def _settle_zone(self, tables: list[_Opened]) -> None:
+        for file, table in tables:
+            with within(file):
+                if (zone := table.fitting_zone()) != "UTC":
+                    self.timezone, self._zone_known = zone, True
+                    self.remarks.append(
+                        (file, f"its clock fits {zone}; if the homes are elsewhere, give --timezone")
+                    )
+                    return
+        if tables:
+            self.remarks.append(
+                (
+                    "time.timezone",
+                    "times with no offset were taken as UTC; for a local clock, give --timezone",
+                )
             )
-            money = re.search("[$€£]", reader.table.samples[column][0]) and not priced
-            kind = "price" if priced else "level" if money else "power"
-        power = isinstance(stated, tuple) and stated[0].kind == "power"
-        idle = self._has_counters and not (np.diff(bare.values) < 0).any()
-        if (
-            kind == "power"
-            and not power
-            and series.cumulative is None
-            and (idle or looks_cumulative(bare.values))
-        ):
-            self._has_counters = True
-            keys["cumulative"], doubts["cumulative"] = True, "the values keep rising, as a counter's do"
-        elif series.stamps is None and not series.cumulative and looks_end_stamped(bare.layout, bare.zone):
-            keys["stamps"], doubts["stamps"] = "end", "the times run from a step past midnight to a midnight"
-        if not stated and kind != "level":
-            size = float(np.nanmean(np.abs(bare.values))) if np.isfinite(bare.values).any() else 0.0
-            if kind == "price":
-                keys["unit"], choices = "per MWh" if size > 5 else "per kWh", "per kWh, per MWh or ct/kWh"
+
+    def _tables_in(self, path: Path, root: Path) -> Iterator[_Opened]:
+        whole = Path(os.path.abspath(path))
+        file, given = whole.relative_to(root).as_posix(), self.answers.keys
+        keys: dict[str, Any] = {"file": path_from(self.folder, whole), **given}
+        try:
+            with within(file):
+                sheets = data_sheets(path) if "sheet" not in given and container(path) == "workbook" else []
+                for more in [{"sheet": sheet} for sheet in sheets] if len(sheets) > 1 else [{}]:
+                    series = FileSeries.model_validate(keys | more)
+                    for part, reader in DataFile(path, series.sheet, series.encoding, self.timezone).readers(
+                        series
+                    ):
+                        yield file, Selections(reader, keys | more | part)
+        except ScenarioError as error:
+            if "with no list of times" not in str(error) or self._most:
+                raise
+            self.remarks.append((file, "it holds no series, and was left out"))
+
+    def _price(self, key: str) -> Flow | None:
+        """The first price of a kind, and the periods that follow it in other files."""
+        offered = sorted((one for one in self.channels if one.role == key), key=lambda one: not one.given)
+        kept: list[Channel] = []
+        for channel in offered:
+            if all(channel.course.shared_time(one.course) <= 0.5 for one in kept):
+                channel.part = ""
+                kept.append(channel)
             else:
-                keys["unit"] = "kWh" if keys.get("cumulative") else "W" if size >= 100 else "kW"
-                choices = "W, kW, Wh or kWh"
-            doubts["unit"] = f"the file states none, so this is a guess; is it {choices}?"
-        signals = reader.signals(FileSeries.model_validate(keys), kind, summed=True)
-        return Found(keys, kind, label, signals, doubts)
+                channel.role, channel.reason = (
+                    "none",
+                    f"a further {key.replace('_', ' ')}; column {kept[0].number} holds",
+                )
+        return Flow(kept) if kept else None
+
+    def _close(self, channel: Channel) -> None:
+        if channel.role == "none":
+            channel.home = ""
+        elif channel.unit_guessed and channel.kind == "energy":
+            hourly = channel.course.step == HOUR and channel.keys["unit"] in ("kW", "kWh")
+            if not hourly:
+                channel.ask(
+                    "it does not say whether its unit is W, kW, Wh or kWh; give --unit",
+                    "kWh",
+                    "Wh",
+                    "kW",
+                    "W",
+                )
+        elif channel.unit_guessed and channel.keys["unit"] != "per kWh":
+            channel.ask("it does not say the unit of its prices", "per MWh", "ct/kWh", "per kWh")
+
+
+def _is_data_file(path: Path) -> bool:
+    hidden = path.name.lower().startswith((".", "~$", "readme", "license", "licence"))
+    return path.suffix.lower() in SUFFIXES and path.is_file() and not hidden
+
+
+def _holds_data(folder: Path) -> bool:
+    results = (folder / "summary.json").exists() if folder.is_dir() else True
+    return not (results or folder.name.startswith((".", "__"))) and any(map(_is_data_file, folder.iterdir()))
+
+
+def _data_files(source: Path) -> list[Path]:
+    if source.is_dir():
+        return [path for path in sorted(source.iterdir()) if _is_data_file(path)]
+    if not source.is_file():
+        raise ScenarioError(f"there is no file or folder {source}; give the path of your meter files")
+    return [source]

@@ -16,7 +16,10 @@ _HUNDREDTHS = re.compile(
 _AMOUNT = re.compile(
     r"(?<![^\W\d_])(?<!/)(?P<prefix>[kmg]?)w(?P<hours>[ ·.]?h)?(?![^\W_])(?!\s*/\s*(?:m|kwp))", re.IGNORECASE
 )
-_CAMEL = re.compile(r"(?<=[a-z])(?=kWh?\b|MWh?\b|KWH?\b|Kwh?\b)|(?<=[a-z]{2})(?<!k)(?=Wh\b)")
+_CAMEL = re.compile(
+    r"(?<=[a-z])(?=kWh?\b|MWh?\b|KWH?\b|Kwh?\b)|(?<=[a-z]{2})(?<!k)(?=Wh(?![a-z]))|(?<=Wh)(?=[A-Z][a-z])"
+    r"|(?i:(?<=[a-z]{2})(?=kwh\b))"
+)
 _SPELT = {"kilo": "k", "mega": "M", r"watts?[- ]?hours?": "Wh", "watts?": "W"}
 
 

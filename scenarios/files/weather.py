@@ -20,7 +20,8 @@ from .dates import DAY, HOUR, MINUTE
 from .intervals import Spans
 from .layout import Layout
 from .numbers import number_in
-from .reader import Reader, Signal
+from .reader import Reader
+from .signals import Signal
 from .slots import Window, on_slots
 from .sources import open_table, weather_format
 from .table import Table, words

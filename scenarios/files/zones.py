@@ -82,22 +82,24 @@ def numbered_instants(wall: Indices, place: Indices, length: int, zone: tzinfo) 
 
 
 def day_start(midnight: Indices, zone: tzinfo) -> Indices:
+    """When the clock first shows each time, or passes it."""
     first = readings(midnight, zone)[0]
     return np.where(first == NONE, readings(midnight + HOUR, zone)[0], first)
 
 
-def calendar_ends(starts: Indices, zone: tzinfo) -> Indices | None:
-    """The ends of rows that each stand for a local day, week or month; None for any other rows."""
-    if (
-        len(starts) < 2
-        or np.diff(starts).min() < 22 * HOUR
-        or ((wall := wall_time(starts, zone)) % DAY).any()
-    ):
+def other_ends(times: Indices, zone: tzinfo, marks_end: bool) -> Indices | None:
+    """The far ends of rows that each stand for a month, or for hours or days by the clock; else None."""
+    if len(times) < 2 or np.diff(times).min() <= HOUR:
         return None
+    wall, way = wall_time(times, zone), -1 if marks_end else 1
     months = wall.astype("datetime64[ms]").astype("datetime64[M]")
     if (months.astype("datetime64[ms]").astype(np.int64) == wall).all():
-        return day_start((months + np.diff(months).min()).astype("datetime64[ms]").astype(np.int64), zone)
-    return day_start(wall + np.diff(wall).min(), zone)
+        far = months + way * np.diff(months).min()
+        return day_start(far.astype("datetime64[ms]").astype(np.int64), zone)
+    step = np.diff(wall).min()
+    if step <= HOUR or (DAY % step and step % DAY) or (np.diff(wall) % min(step, DAY)).any():
+        return None
+    return day_start(wall + way * step, zone) if step >= DAY or (np.diff(wall) == step).all() else None
 
 
 def stated_ends(

@@ -94,10 +94,12 @@ class TableKeys(Spec):
 
 
 class FileSeries(TableKeys):
-    """A column of a CSV, TSV, xlsx or Parquet file, brought to the scenario's step with its energy kept."""
+    """A column of a data file, brought to the scenario's step with its energy kept."""
 
     file: Source
     """Path, relative to the scenario file. In Python it may be a DataFrame or Series instead."""
+    table: int | None = Field(None, ge=1)
+    """Which table, from 1, where the file holds several for the same times."""
     column: Columns | None = None
     """Header, or a unique part of it. Optional where only one column fits. Power from a list is summed."""
     unit: str | None = None
@@ -132,6 +134,39 @@ class FileSeries(TableKeys):
                 f"unknown unit {unit!r}; use W, kW, MW, Wh, kWh, MWh, per kWh, per MWh or ct/kWh"
             )
         return unit
+
+
+class JoinedSeries(Spec):
+    """One series whose periods lie in several files, such as a file for each month."""
+
+    join: list[FileSeries] = Field(min_length=1)
+    """The files. Where two have a value for the same time, the later in the list holds."""
+    gaps: Literal["error", "zero", "interpolate", "hold"] = "error"
+    """What to do about missing values, within the files and between them."""
+
+    @field_validator("join")
+    @classmethod
+    def _gaps_are_shared(cls, parts: list[FileSeries]) -> list[FileSeries]:
+        if any(part.gaps != "error" for part in parts):
+            raise ValueError("`gaps` holds for all the files; put it beside `join`")
+        return parts
+
+
+def _part_form(part: Any) -> str:
+    joined = isinstance(part, JoinedSeries) or (isinstance(part, Mapping) and "join" in part)
+    return "<join>" if joined else "<file>"
+
+
+class SummedSeries(Spec):
+    """The sum of series from several files, such as a file for each register of a meter."""
+
+    sum: list[
+        Annotated[
+            Annotated[FileSeries, Tag("<file>")] | Annotated[JoinedSeries, Tag("<join>")],
+            Discriminator(_part_form),
+        ]
+    ] = Field(min_length=1)
+    """The parts, each of which must cover the run."""
 
 
 class WeatherSeries(TableKeys):
@@ -185,6 +220,8 @@ _FORMS: dict[str, type[Spec]] = {
     "generate": GeneratedSeries,
     "weather": WeatherSeries,
     "periods": TariffSeries,
+    "join": JoinedSeries,
+    "sum": SummedSeries,
     "file": FileSeries,
 }
 
@@ -224,6 +261,8 @@ Series = Annotated[
     Annotated[float, Tag("<number>")]
     | Annotated[list[float], Tag("<list>")]
     | Annotated[FileSeries, Tag("<file>")]
+    | Annotated[JoinedSeries, Tag("<join>")]
+    | Annotated[SummedSeries, Tag("<sum>")]
     | Annotated[AnyGenerated, Tag("<generate>")]
     | Annotated[TariffSeries, Tag("<periods>")]
     | Annotated[WeatherSeries, Tag("<weather>")],

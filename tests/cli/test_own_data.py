@@ -61,7 +61,7 @@ def test_inspect_shows_the_reading_and_lines_that_work():
 
 def test_inspect_marks_what_it_had_to_guess_and_refuses_what_it_cannot_read():
     Path("m.csv").write_text(tidy(header="time,value"))
-    assert "unit: kW  # check" in peerwatt("inspect", "m.csv")
+    assert "unit: kWh  # check" in peerwatt("inspect", "m.csv")
     assert "# check" not in peerwatt("inspect", "m.csv", "--unit", "kWh")
     assert "did you mean 'stamps'" in peerwatt("inspect", "m.csv", "--set", "stamp=end", code=2)
     Path("m.csv").write_text("nothing here")
@@ -92,7 +92,7 @@ def test_init_from_a_folder_of_unlike_files():
         Path("meters", name).write_text(text)
     peerwatt("init", "--from-files", "meters", "--out", "study")
     shares = {("007", "load"): 1, ("007", "pv"): 0.5, ("baker", "load"): 1, ("baker", "pv"): 0.25}
-    shares |= {("no", "load"): 1, ("no", "pv"): 0}
+    shares |= {("no", "meter.import"): 1, ("no", "meter.export"): 0}
     assert energy("study") == pytest.approx({key: share * KWH.sum() for key, share in shares.items()})
     assert resolve(load("study")).series["grid.import_price"][-96:] == pytest.approx(KWH / 10)
 
@@ -159,7 +159,6 @@ def test_init_takes_one_flow_from_a_file_of_other_readings_and_fills_its_gap():
     [
         "Solar (kWh),Home (kWh),Powerwall (kWh)",
         "PV production [kWh],House consumption [kWh],Consumed directly [kWh]",
-        "Returned energy kWh,Active energy kWh,DeviceNumber",
         "Generation kWh,Consumption kWh,Export kWh",
     ],
 )

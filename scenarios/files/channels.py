@@ -1,0 +1,116 @@
+"""A column of numbers in a meter file, with all the evidence of what it is."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .answers import Question
+from .course import Course
+from .dates import HOUR
+from .labels import Said, said_by
+from .signals import Signal
+from .units import Unit
+
+_Item = TypeVar("_Item")
+_YEAR_HOURS = 8760
+_STREAM_HEADER = re.compile(r"(?i)suffix|register|channel|stream")
+
+
+@dataclass(eq=False)
+class Channel:
+    """One column, or in a long table one column of some rows. `role`, `home` and `reason` are the verdict."""
+
+    number: int
+    file: str
+    keys: dict[str, Any]  # of the file series that reads it
+    heading: str
+    rows: dict[str, str] = field(default_factory=dict)  # the labels of its rows, by header
+    remarks: list[str] = field(default_factory=list)  # other cells that hold for all its rows
+    titles: list[str] = field(default_factory=list)
+    kind: str = "other"  # or `energy`, or `price`
+    unit: Unit | None = None
+    states_unit: bool = False
+    unit_guessed: bool = False
+    course: Course = field(default_factory=lambda: Course(0, np.zeros(0), HOUR, (0, 1)))
+    extent: tuple[int, int] = (0, 1)  # of its rows, blank ones included
+    gaps: bool = False
+    limits: tuple[float, float] = (0.0, 0.0)  # its lowest and highest value
+    hours: float = 0.0  # that have a value
+    integral: float = 0.0
+    doubts: dict[str, str] = field(default_factory=dict)  # keys that were chosen for the user, and why
+    notes: list[str] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)  # kept only for `inspect`
+
+    role: str = ""
+    given: bool = False  # whether the user set the role
+    word: Said = field(default_factory=Said)  # the label that decided
+    shape: str | None = None
+    unconfirmed: bool = False  # a feed by a name or title alone
+    part: str = ""  # the register, where a flow has several
+    home: str = ""
+    reason: str = ""
+    question: Question | None = None
+
+    @property
+    def label(self) -> str:
+        """What tells it from the other columns of its file."""
+        table = f"table {self.keys['table']}" if "table" in self.keys else None
+        return ", ".join(filter(None, (self.keys.get("sheet"), table, *self.rows.values(), self.heading)))
+
+    @property
+    def place(self) -> tuple:
+        """Equal for the channels of one table."""
+        return self.file, self.keys.get("sheet"), self.keys.get("table")
+
+    @property
+    def counter(self) -> bool:
+        return bool(self.keys.get("cumulative"))
+
+    @property
+    def is_power(self) -> bool:
+        return self.unit is not None and self.unit.kind == "power"
+
+    @property
+    def total_kwh(self) -> float | None:
+        return self.integral if self.kind == "energy" else None
+
+    @property
+    def yearly_kwh(self) -> float | None:
+        """The total, scaled from the time that its rows span to a year."""
+        hours = (self.extent[1] - self.extent[0]) / HOUR
+        return self.integral * _YEAR_HOURS / hours if self.kind == "energy" else None
+
+    def said(self) -> list[Said]:
+        """By its own labels: those of its rows, then its heading, then the cells beside it."""
+        streams = {"E": "import", "B": "export", "Q": "reactive", "K": "reactive"}
+        labels = [
+            f"{streams[label[0].upper()]} register {label}"
+            if _STREAM_HEADER.search(header) and re.fullmatch(r"(?i)[ebqk]\d", label)
+            else label
+            for header, label in self.rows.items()
+        ]
+        return [said_by(text) for text in (*labels, self.heading, *self.remarks)]
+
+    def decide(self, role: str, reason: str) -> None:
+        if not self.given:
+            self.role, self.reason = role, reason
+
+    def ask(self, text: str, *choices: str) -> None:
+        self.question = self.question or Question(self.number, text, choices)
+
+    def reverse(self) -> None:
+        """Change its sign."""
+        self.keys["scale"] = -self.keys.get("scale", 1)
+        self.course, self.integral = -self.course, -self.integral
+        self.limits = -self.limits[1], -self.limits[0]
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
+    """The items with equal keys, in the order in which they first appear."""
+    groups: dict[Hashable, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())

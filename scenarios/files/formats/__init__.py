@@ -1,0 +1,1 @@
+"""Kinds of file that are no delimited text, each read into cells or a table."""

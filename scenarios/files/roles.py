@@ -1,0 +1,190 @@
+"""What one column is, by its labels, its unit and its values.
+
+The nearest label that names a flow holds: the column's own, then its table's, then its file's. Labels further
+off, and words that portals use both ways, hold only where the values agree.
+"""
+
+import re
+from datetime import tzinfo
+from pathlib import PurePosixPath
+
+from .answers import ROLES
+from .channels import Channel
+from .labels import Said, said_by
+from .vocabulary import OTHER_SUPPLY
+
+__all__ = ["DRAWS", "FEEDS", "ROLES", "confirm_feeds", "weigh"]
+
+# `use` is a draw that is the load or the import, as the rest of its home will show.
+DRAWS, FEEDS = ("use", "load", "import", "net"), ("export", "pv")
+_ROLE_OF = {"production": "pv", "dwelling": "use"}
+_GENERAL = (None, "use", "dwelling")
+_SHAPES = {"sun": "it flows only in daylight", "dark": "it flows by night too"}
+
+
+def weigh(channel: Channel, zone: tzinfo | None) -> None:
+    """Give the channel a role and a reason, or a question."""
+    if channel.role == "none":
+        return
+    own = channel.said()
+    outer = _outer_labels(channel)
+    channel.part = " ".join(filter(None, (said.part for said in own[: len(channel.rows) + 1])))
+    if not channel.part and not any(said.total for said in own):
+        channel.part = next((said.part for where, said in outer if where != "title" and said.part), "")
+    other = None if channel.given else _why_no_flow(channel, own, outer)
+    if other:
+        channel.decide("none", other)
+    elif channel.kind == "price":
+        sold = next(
+            (said for said in (*own, *(said for _, said in outer)) if said.flow not in _GENERAL), Said()
+        )
+        exported = sold.flow in ("export", "production", "pv")
+        channel.decide(
+            "export_price" if exported else "import_price",
+            f"a price, with {sold.word!r}" if sold.word else "a price",
+        )
+    else:
+        _weigh_flow(channel, own, outer, zone)
+
+
+def _outer_labels(channel: Channel) -> list[tuple[str, Said]]:
+    path = PurePosixPath(channel.file)
+    titles = [said_by(title) for title in channel.titles]
+    if "table" not in channel.keys and len({said.flow for said in titles} - set(_GENERAL)) > 1:
+        titles = []  # a preamble that speaks of several flows
+    places = {
+        "sheet's name": channel.keys.get("sheet", ""),
+        "file's name": path.stem,
+        "folder's name": path.parent.name,
+    }
+    return [
+        *(("title", said) for said in titles),
+        *((where, said_by(text)) for where, text in places.items() if text),
+    ]
+
+
+def _why_no_flow(channel: Channel, own: list[Said], outer: list[tuple[str, Said]]) -> str | None:
+    labels = own[: len(channel.rows) + 1]
+    for said in labels:
+        if said.other and not (channel.kind == "price" and said.other in ("money", "no measurement")):
+            return said.other
+    around = [*own[len(labels) :], *(said for where, said in outer if where != "title" or len(said.key) < 4)]
+    named = " ".join([channel.label, channel.file, *channel.titles, *channel.remarks])
+    if any(said.other == OTHER_SUPPLY for said in around) and not re.search(r"(?i)ele[ck]tri|stroo?m", named):
+        return OTHER_SUPPLY
+    return "no energy or price" if channel.kind == "other" else None
+
+
+def _weigh_flow(
+    channel: Channel, own: list[Said], outer: list[tuple[str, Said]], zone: tzinfo | None
+) -> None:
+    course = channel.course
+    if course.below and course.above <= 0.002 * course.below and channel.role != "net":
+        channel.reverse()
+        channel.doubts["scale"], course = "its values are below zero", channel.course
+    channel.shape = shape = course.shape(zone)
+    said = next((one for one in own if one.flow not in _GENERAL and not one.two_way), None)
+    said = (
+        said
+        or next((one for one in own if one.two_way), None)
+        or next((one for one in own if one.flow), Said())
+    )
+    channel.word = said
+    if channel.given:
+        if channel.role == "net" and "scale" not in channel.keys and shape == "sun" and course.below:
+            channel.reverse()
+        return
+    turned = "scale" in channel.doubts
+    if course.below and said.flow not in ("pv", "production") and _weigh_signs(channel, said, zone):
+        return
+    if said.flow == "net":
+        channel.decide("export" if shape == "sun" else "net", f"its label says {said.word!r}")
+    elif said.two_way and shape:
+        channel.decide("export" if shape == "sun" else "import", f"{said.word!r}, and {_SHAPES[shape]}")
+    elif said.flow not in _GENERAL:
+        channel.decide(_ROLE_OF.get(str(said.flow), str(said.flow)), f"its label says {said.word!r}")
+        if shape == "sun" and channel.role == "import" and not channel.part:
+            channel.ask(f"its label says {said.word!r}, but {_SHAPES[shape]}", "import", "export", "pv")
+        elif shape == "dark" and channel.role in FEEDS:
+            channel.notes.append(f"it was taken as {channel.role}, as its label says, but {_SHAPES[shape]}")
+    else:
+        _weigh_by_surroundings(channel, outer, turned)
+
+
+def _weigh_signs(channel: Channel, said: Said, zone: tzinfo | None) -> bool:
+    """Whether values on both sides of zero settle the role."""
+    course = channel.course
+    if (channel.shape == "sun" or said.flow == "export") and course.below < 0.05 * course.above:
+        return False  # an inverter's own use at night
+    if channel.shape == "sun" or said.flow == "export":
+        channel.reverse()
+        channel.doubts["scale"] = "it counts export above zero"
+    channel.decide("net", "it has both signs: import above zero, export below")
+    if (-channel.course).shape(zone) == "dark" and said.flow not in ("net", "export"):
+        channel.ask(
+            "it has values below zero outside daylight, so these may be no export",
+            "net",
+            "net,reversed",
+            "load",
+            "none",
+        )
+    channel.shape = None
+    return True
+
+
+def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turned: bool) -> None:
+    """The column's own labels say no more than `consumption`, which some portals write over anything."""
+    said, shape = channel.word, channel.shape
+    where, hint = next((pair for pair in outer if pair[1].flow not in _GENERAL), ("", Said()))
+    if hint.flow == "net" or (hint.two_way and shape):
+        hint = Said("export" if shape == "sun" else "import", hint.word) if hint.two_way else Said()
+    role = _ROLE_OF.get(str(hint.flow), hint.flow) if hint.flow else None
+    if role and (
+        shape != "sun" if role == "import" else shape == "sun" or not said.flow or channel.course.idle
+    ):
+        channel.word = hint
+        channel.decide(role, f"the {where} says {hint.word!r}" + (f", and {_SHAPES[shape]}" if shape else ""))
+        channel.unconfirmed = role in FEEDS and shape != "sun"
+    elif role in FEEDS and shape is None:
+        channel.decide("use", f"its label says {said.word!r}")
+        channel.ask(
+            f"its label says {said.word!r} but the {where} {hint.word!r}, and the values do not tell",
+            "load",
+            role,
+        )
+    elif shape == "sun" and turned:
+        channel.decide("export", "it is below zero, and only in daylight")
+    elif shape == "sun" and not (said.flow or channel.part or role):
+        channel.decide("pv", _SHAPES[shape])
+    else:
+        reason = (
+            f"its label says {said.word!r}"
+            if said.flow
+            else _SHAPES.get(shape or "", "nothing says otherwise")
+        )
+        channel.decide("use", reason)
+        if shape == "sun" and not channel.part:
+            channel.ask(f"its labels speak of use, but {_SHAPES[shape]}", "load", "export", "pv")
+        elif shape is None and not (said.flow or channel.part or channel.course.idle):
+            channel.notes.append("it was taken as use, though neither its labels nor its values show that")
+
+
+def confirm_feeds(home: list[Channel]) -> None:
+    """Settle the feeds that only a name or title speaks for, by whether their home has a draw as well."""
+    draws = [one for one in home if one.role in DRAWS]
+    for channel in home:
+        if channel.unconfirmed:
+            _confirm(channel, draws)
+            channel.unconfirmed = False
+
+
+def _confirm(channel: Channel, draws: list[Channel]) -> None:
+    if any(one.course.shared_time(channel.course) > 0.5 for one in draws):
+        if channel.shape == "dark":
+            channel.notes.append(f"it was taken as {channel.role}, but {_SHAPES['dark']}")
+    elif channel.shape == "dark" and re.fullmatch(r"\w*e[xk]s?port\w*", channel.word.word):
+        channel.decide("use", f"{_SHAPES['dark']}, so {channel.word.word!r} means a download")
+        channel.word = Said()
+    elif channel.shape == "dark" or "port" in channel.word.word:
+        shown = _SHAPES["dark"] if channel.shape else "its values do not show that"
+        channel.ask(f"only a name or title says {channel.word.word!r}, and {shown}", "load", channel.role)

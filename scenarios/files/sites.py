@@ -1,0 +1,180 @@
+"""Whether the columns of one file are the flows of one site, or belong to several homes."""
+
+import re
+from itertools import combinations
+
+import numpy as np
+
+from . import vocabulary
+from .channels import Channel, grouped
+from .course import Course
+from .labels import Said, said_by
+from .roles import DRAWS, FEEDS
+from .selections import METER_HEADER
+from .table import words
+
+_Key = tuple[str, ...]
+_MOST_REGISTERS = 40
+
+
+class _Level:
+    """Channels whose labels differ at one level, such as the heading. Do those labels name homes?"""
+
+    def __init__(self, labels: dict[Channel, Said]) -> None:
+        self.labels = labels
+        common = set.intersection(*(set(said.key) for said in labels.values()))
+        self.keys = {
+            channel: () if re.fullmatch(vocabulary.DWELLING, " ".join(key)) else key
+            for channel, said in labels.items()
+            for key in [tuple(word for word in said.key if word not in common)]
+        }
+
+    def side(self, roles: tuple[str, ...]) -> list[Channel]:
+        return [channel for channel in self.keys if channel.role in roles]
+
+    def name_homes(self) -> bool:
+        if len(set(self.keys.values())) < 2:
+            return False
+        self._drop_sums_and_extras()
+        self._merge_registers()
+        draws, feeds = self.side(DRAWS), self.side(FEEDS)
+        kinds = [*grouped([one for one in (*draws, *feeds) if one.word.flow], lambda one: one.role)]
+        kinds += [side for side in (draws, feeds) if any(not one.word.flow for one in side)]
+        if all(len({self.keys[one] for one in kind}) == 1 for kind in kinds):
+            self._check_pairing(draws, feeds)
+            return False
+        site = [one for one in draws if not self.keys[one] and one.word.flow and not one.part]
+        if not site and draws:
+            return True
+        if not site:
+            return all(self.keys[one] for one in feeds) or len(feeds) > 6
+        named = [one for one in draws if self.keys[one] and not one.given]
+        if len(named) > 3 and not all(one.course.lies_within(site[0].course) for one in named):
+            return True
+        whole = Course.merged([one.course for one in site + feeds])
+        for channel in named:
+            if channel.word.flow in ("import", "net") and all(one.role != channel.role for one in site):
+                continue
+            if not channel.course.lies_within(whole):
+                channel.ask(
+                    f"it stands beside {site[0].label!r}, but is no part of it; "
+                    "if it is another home, name that with --home",
+                    "none",
+                    "load",
+                )
+            channel.decide("none", f"a part of {site[0].label!r}")
+        return False
+
+    def _drop_sums_and_extras(self) -> None:
+        flows = self.side(DRAWS + FEEDS)
+        has_site = any(one.states_unit and (one.word.flow or not self.keys[one]) for one in flows)
+        worded = any(one.word.flow for one in flows)
+        for channel in flows:
+            steady = worded and np.nanmin(channel.course.kwh) == np.nanmax(channel.course.kwh)
+            if not (channel.states_unit or channel.word.flow) and self.keys[channel] and (has_site or steady):
+                channel.decide("none", "it has no unit and no known meaning")
+            elif len(flows) < 20 and (energy := _as_energy(channel, flows)):
+                channel.decide("none", f"the same flow as column {energy.number}")
+            elif self.labels[channel].appliance and any(not self.labels[one].appliance for one in flows):
+                channel.decide("none", "an appliance, which is a part of the use")
+        for side in (self.side(DRAWS), self.side(FEEDS)):
+            total = max(side, key=lambda one: one.course.above, default=None)
+            rest = [one for one in side if one is not total]
+            if total and len({self.keys[one] for one in rest} - {()}) > 1:
+                summed = total.course.matches(Course.merged([one.course for one in rest]), within=0.01)
+                worded = self.labels[total].total and not self.keys[total]
+                if (summed and (worded or not total.word.flow) and (worded or len(rest) > 2)) or (
+                    worded and not total.word.flow
+                ):
+                    total.decide("none", "the sum of the other columns")
+
+    def _merge_registers(self) -> None:
+        """Labels are a meter's registers if their flows take turns, or if they say so but for a number."""
+        registers: set[_Key] = set()
+        for side in (self.side(DRAWS), self.side(FEEDS)):
+            named = grouped([one for one in side if self.keys[one]], self.keys.__getitem__)
+            if not 1 < len(named) <= _MOST_REGISTERS:
+                continue
+            busy = [
+                course for group in named if not (course := Course.merged([one.course for one in group])).idle
+            ]
+            tagged = all(one.part for group in named for one in group) and len(
+                {group[0].part for group in named}
+            ) == len(named) == sum(map(len, named))
+            if (len(busy) > 1 or tagged) and all(
+                one.takes_turns(other) for one, other in combinations(busy, 2)
+            ):
+                registers.update(self.keys[group[0]] for group in named)
+        for channel, key in self.keys.items():
+            if key in registers:
+                channel.part, self.keys[channel] = " ".join([channel.part, *key]).strip(), ()
+
+    def _check_pairing(self, draws: list[Channel], feeds: list[Channel]) -> None:
+        """Ask where one draw and one feed have names that may be those of two members."""
+        if not (draws and feeds) or feeds[0].given or feeds[0].role == "export":
+            return
+        draw, feed = draws[0], feeds[0]
+        named = self.keys[draw] and self.keys[feed] and self.keys[draw] != self.keys[feed]
+        if named and not Course.merged([one.course for one in draws]).gives_way_to(feed.course):
+            feed.ask(
+                f"it may be the PV of {draw.label!r}; if it is a member of its own, name that with --home",
+                "pv",
+            )
+
+
+def _as_energy(channel: Channel, others: list[Channel]) -> Channel | None:
+    """The column of energy that a column of sampled power roughly follows."""
+    if not channel.is_power or channel.word.flow or channel.course.idle:
+        return None
+    fine = (one for one in others if not one.is_power and one.course.step <= channel.course.step)
+    return next((one for one in fine if one.course.matches(channel.course, within=0.25)), None)
+
+
+def levels_of(channel: Channel, titled: bool) -> list[Said]:
+    """Its labels, from the widest to its heading."""
+    said = channel.said()
+    rows = sorted(
+        zip(channel.rows, said, strict=False), key=lambda pair: not METER_HEADER.search(words(pair[0]))
+    )
+    title = channel.titles[0] if titled and channel.titles else ""
+    return [
+        said_by(channel.keys.get("sheet", "")),
+        said_by(title),
+        *(one for _, one in rows),
+        said[len(channel.rows)],
+    ]
+
+
+def names_in_file(channels: list[Channel]) -> dict[Channel, list[Said]]:
+    """For each channel, the labels that name its home; none where that is the file's own."""
+    levels = {channel: levels_of(channel, "table" in channel.keys) for channel in channels}
+    depth = max(map(len, levels.values()))
+    levels = {one: [*said[:-1], *[Said()] * (depth - len(said)), said[-1]] for one, said in levels.items()}
+    names: dict[Channel, list[Said]] = {channel: [] for channel in channels}
+    for level in reversed(range(depth)):
+        live = [channel for channel in channels if channel.role != "none"]
+        for group in grouped(live, lambda one, level=level: tuple(said.key for said in levels[one][:level])):  # type: ignore[misc]
+            labels = {channel: levels[channel][level] for channel in group}
+            several = len({said.key for said in labels.values()}) > 1
+            if (
+                several
+                and len(inner := grouped(group, lambda one: tuple(said.key for said in names[one]))) > 1
+            ):
+                named = any(clash(members) for members in inner)  # or else sheets of months, or of flows
+            else:
+                named = _Level(labels).name_homes()
+            for channel in group if named else ():
+                names[channel].insert(0, labels[channel])
+    return names
+
+
+def clash(channels: list[Channel]) -> bool:
+    """Whether two tables or meters give the same flow for the same time, with different values."""
+    return any(
+        (one.place, one.rows) != (other.place, other.rows)
+        and one.course.shared_time(other.course) > 0.5
+        and not one.course.matches(other.course)
+        for kind in grouped(channels, lambda one: (one.role, one.part))
+        for one, other in combinations(kind, 2)
+        if one.role != "none"
+    )

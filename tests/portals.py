@@ -1,0 +1,547 @@
+"""Invented homes, and their data in the layouts that portals export."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+ZONE = "Europe/Berlin"
+TIMES = pd.date_range("2023-05-30", periods=4 * 96, freq="15min", tz=ZONE)
+QUARTER = pd.Timedelta(minutes=15)
+_HOURS = np.asarray(TIMES.hour + TIMES.minute / 60)
+
+
+def use(seed):
+    evening = 0.2 * np.exp(-((_HOURS - 19.5) ** 2) / 4)
+    return ((0.06 + evening) * np.random.default_rng(seed).uniform(0.6, 1.8, len(TIMES))).round(3)
+
+
+def sun(seed, peak=0.9):
+    clouds = np.random.default_rng(seed).uniform(0.5, 1, len(TIMES))
+    return (
+        peak * np.cos((_HOURS - 13.2) / 15 * np.pi).clip(min=0) ** 2 * (abs(_HOURS - 13.2) < 7.5) * clouds
+    ).round(3)
+
+
+USE, PV, OTHER, THIRD = use(1), sun(2), use(3), use(4)
+TAKEN, FED = (USE - PV).clip(min=0).round(3), (PV - USE).clip(min=0).round(3)
+DAYTIME = (_HOURS >= 7) & (_HOURS < 22) & np.asarray(TIMES.dayofweek < 5)
+NOTHING, ALL = 0 * USE, np.ones(len(TIMES), bool)
+MAY = np.asarray(TIMES.month == 5)
+
+
+def table(columns, rows=ALL, times=TIMES, clock="%Y-%m-%d %H:%M", time="Time", sep=","):
+    frame = pd.DataFrame({time: times.strftime(clock), **columns})[rows]
+    return frame.to_csv(
+        index=False, sep=sep, decimal="," if sep == ";" else ".", float_format="%.10g", lineterminator="\n"
+    )
+
+
+def long(header, series, value="kWh", rows=None):
+    """A row for each time and each key of `series`, which holds the cells under `header`."""
+    lines = [
+        f"{time:%Y-%m-%d %H:%M},{labels},{values[at]:.10g}"
+        for at, time in enumerate(TIMES)
+        for labels, values in series.items()
+        if rows is None or rows[labels][at]
+    ]
+    return "\n".join([f"Time,{header},{value}", *lines])
+
+
+EDGES = TIMES.append(TIMES[-1:] + QUARTER)
+
+
+def readings(kwh, first=0.0):
+    return (first + np.append(0, kwh.cumsum())).round(3)
+
+
+def counters(columns, rows=slice(None), **form):
+    return table(columns, rows, EDGES, **form)
+
+
+def nem12(channels):
+    lines = ["100,NEM12,202306050000,MDP,RETAILER"]
+    days = TIMES.tz_localize(None)[::96]
+    for (meter, suffix, unit), values in channels.items():
+        lines.append(f"200,{meter},E1E2B1Q1,{suffix},{suffix},N1,SER1,{unit},15,")
+        for day, row in zip(days, values.reshape(-1, 96), strict=True):
+            lines.append(f"300,{day:%Y%m%d},{','.join(f'{value:.10g}' for value in row)},A,,,20230605000000,")
+    return "\n".join([*lines, "900"])
+
+
+def green_button(flows, linked=True):
+    """`flows` maps a direction, a unit and a power of ten to values."""
+
+    def entry(own, body, *related):
+        links = [
+            f'<link rel="self" href="{own}"/>',
+            *(f'<link rel="related" href="{to}"/>' for to in related),
+        ]
+        return f"<entry>{''.join(links) * linked}<content>{body}</content></entry>"
+
+    point = "<e:UsagePoint><e:ServiceCategory><e:kind>0</e:kind></e:ServiceCategory></e:UsagePoint>"
+    entries, types = [entry("/Point/1", point)], []
+    for at, ((direction, unit, power), values) in enumerate(flows.items()):
+        fields = {"flowDirection": direction, "powerOfTenMultiplier": power, "uom": unit}
+        kind = "".join(f"<e:{name}>{value}</e:{name}>" for name, value in fields.items())
+        types.append(entry(f"/Type/{at}", f"<e:ReadingType>{kind}</e:ReadingType>"))
+        block = "".join(
+            f"<e:IntervalReading><e:timePeriod><e:duration>900</e:duration><e:start>{time.timestamp():.0f}</e:start>"
+            f"</e:timePeriod><e:value>{value * 10 ** (3 - power):.0f}</e:value></e:IntervalReading>"
+            for time, value in zip(TIMES, values, strict=True)
+        )
+        entries.append(entry(f"/Point/1/Meter/{at}", "<e:MeterReading/>", f"/Type/{at}"))
+        entries.append(entry(f"/Point/1/Meter/{at}/Block/1", f"<e:IntervalBlock>{block}</e:IntervalBlock>"))
+    body = "".join([*entries, *(types[::-1] if linked else types)])
+    return f'<feed xmlns="http://www.w3.org/2005/Atom" xmlns:e="http://naesb.org/espi">{body}</feed>'
+
+
+def records(values, time="date", value="value", clock=lambda moment: f"{moment:%Y-%m-%d %H:%M:%S}"):
+    return [{time: clock(moment), value: one} for moment, one in zip(TIMES, values.tolist(), strict=True)]
+
+
+def by_day(labelled, header):
+    ends = [f"{end:%H:%M}" for end in EDGES[1:97]]
+    lines = [
+        ",".join([labels, f"{day:%d/%m/%Y}", *map(str, values[96 * at : 96 * at + 96])])
+        for at, day in enumerate(TIMES[::96])
+        for labels, values in labelled.items()
+    ]
+    return "\n".join(["Values in kWh", ",".join([header, "date", *ends]), *lines])
+
+
+def html(text):
+    rows = "".join("<tr>" + "".join(f"<td>{cell}" for cell in line.split(",")) for line in text.splitlines())
+    return f"<html><body><h1>Meter</h1><table>{rows}</table></body></html>"
+
+
+def side_by_side(*texts):
+    blocks = [text.splitlines() for text in texts]
+    width = [block[0].count(",") for block in blocks]
+    return "\n".join(
+        ",,".join(
+            block[at] if at < len(block) else "," * cells for block, cells in zip(blocks, width, strict=True)
+        )
+        for at in range(max(map(len, blocks)))
+    )
+
+
+METER, CONSUMER, PLANT = [(TAKEN, FED)], [(USE, NOTHING)], [(NOTHING, PV)]
+TWO = [(USE, NOTHING), (OTHER, NOTHING)]
+METER_AND_OTHER = [*METER, (OTHER, NOTHING)]
+_PAIRS = [
+    "Bezug (kWh)|Lieferung (kWh)",
+    "Netzbezug [kWh]|Netzeinspeisung [kWh]",
+    "1-1:1.29.0 kWh|1-1:2.29.0 kWh",
+    "A+ (kWh)|A- (kWh)",
+    "Énergie soutirée (kWh)|Énergie injectée (kWh)",
+    "Energia prelevata dalla rete kWh|Energia immessa in rete kWh",
+    "AE_kWh|AS_kWh",
+    "Consumo_kWh|Energia_vertida_kWh",
+    "Consumo registado (kWh)|Injeção registada (kWh)",
+    "Energia pobrana z sieci kWh|Energia oddana do sieci kWh",
+    "Odběr [kWh]|Dodávka [kWh]",
+    "Förbrukning (kWh)|Produktion (kWh)",
+    "Osto kWh|Myynti kWh",
+    "Κατανάλωση (kWh)|Έγχυση (kWh)",
+    "Çekiş kWh|Veriş kWh",
+    "kWh Delivered|kWh Received",
+    "kWh Received|kWh Delivered",
+    "Energy In (kWh)|Energy Out (kWh)",
+    "From Grid (kWh)|To Grid (kWh)",
+    "Usage kWh|Solar kWh",
+    "USAGEKWH|EXPORTKWH",
+    "Verbruik (kWh)|Teruggeleverd (kWh)",
+    "Active energy kWh|Returned energy kWh",
+]
+_DAILY = (PV.reshape(-1, 96).cumsum(axis=1).ravel()).round(3)
+_SPLIT = {"day": DAYTIME, "night": ~DAYTIME}
+_HOURLY = np.where(TIMES.minute == 0, np.repeat(USE.reshape(-1, 4).sum(axis=1), 4), np.nan)
+_DAY_SUMS = USE.reshape(-1, 96).sum(axis=1)
+_LAST_OF_DAY = np.where(_HOURS == 23.75, np.repeat(_DAY_SUMS, 96), np.nan)
+_DAYS = table({"Usage (kWh)": _DAY_SUMS}, slice(None), TIMES[::96])
+
+# By name: the text of one file or those of several, and each home's import and export.
+LAYOUTS = {
+    **{pair: (table(dict(zip(pair.split("|"), METER[0], strict=True))), METER) for pair in _PAIRS},
+    "export below zero": (table({"Import kWh": TAKEN, "Export kWh": -FED}), METER),
+    "net": (table({"Energy (kWh)": USE - PV}), METER),
+    "net, export above zero": (table({"Grid power (W)": (PV - USE) * 4000}), METER),
+    "home battery app": (
+        table(
+            {
+                "Home (kW)": 4 * USE,
+                "Solar (kW)": 4 * PV,
+                "Powerwall (kW)": OTHER - THIRD,
+                "Grid (kW)": 4 * (USE - PV),
+            }
+        ),
+        METER,
+    ),
+    "inverter's balance": (
+        table(
+            {
+                "Direkt verbraucht [Wh]": 1000 * (PV - FED),
+                "Energie aus Batterie bezogen [Wh]": NOTHING,
+                "Energie in Batterie gespeichert [Wh]": NOTHING,
+                "Energie ins Netz eingespeist [Wh]": 1000 * FED,
+                "Energie vom Netz bezogen [Wh]": 1000 * TAKEN,
+                "PV Produktion [Wh]": 1000 * PV,
+                "Verbrauch [Wh]": 1000 * USE,
+            },
+            sep=";",
+            clock="%d.%m.%Y %H:%M",
+        ),
+        METER,
+    ),
+    "load and production": (
+        table({"Energy Produced (Wh)": PV * 1000, "Energy Consumed (Wh)": USE * 1000}),
+        METER,
+    ),
+    "reactive and other readings": (
+        table(
+            {
+                "Wirkenergie Bezug kWh": TAKEN,
+                "Blindenergie Bezug kvarh": OTHER,
+                "Wirkenergie Einspeisung kWh": FED,
+                "Spannung L1": 230 + OTHER,
+                "Max. Leistung kW": 7 * TAKEN,
+                "Kosten": TAKEN * 0.3,
+                "Status": NOTHING + 192,
+            }
+        ),
+        METER,
+    ),
+    "P1 counters": (
+        counters(
+            {
+                "Import T1 kWh": readings(TAKEN * ~DAYTIME, 8012),
+                "Import T2 kWh": readings(TAKEN * DAYTIME, 6100),
+                "Export T1 kWh": readings(FED * ~DAYTIME, 77),
+                "Export T2 kWh": readings(FED * DAYTIME, 2040),
+                "L1 max W": np.append(USE, 0) * 5000,
+            }
+        ),
+        METER,
+    ),
+    "a counter at rest": (
+        counters({"1.8.0 kWh": readings(USE, 512), "2.8.0 kWh": readings(NOTHING, 3)}),
+        CONSUMER,
+    ),
+    "registers with unknown names": (table({"Päivä kWh": USE * DAYTIME, "Yö kWh": USE * ~DAYTIME}), CONSUMER),
+    "registers and their total": (
+        table(
+            {
+                "F1 (kWh)": USE * DAYTIME * MAY,
+                "F2 (kWh)": USE * DAYTIME * ~MAY,
+                "F3 (kWh)": USE * ~DAYTIME,
+                "Totale (kWh)": USE,
+            }
+        ),
+        CONSUMER,
+    ),
+    "peak hours as a block": (
+        table(
+            {
+                "Peak usage kWh": USE * (abs(_HOURS - 13) < 5),
+                "Off-peak usage kWh": USE * (abs(_HOURS - 13) >= 5),
+            }
+        ),
+        CONSUMER,
+    ),
+    "phases": (
+        table({f"L{at} (W)": one * 4000 for at, one in enumerate((USE, OTHER, THIRD), 1)}),
+        [(USE + OTHER + THIRD, NOTHING)],
+    ),
+    "phases and their sum": (
+        table({"L1 kWh": USE, "L2 kWh": OTHER, "Energy kWh": USE + OTHER}),
+        [(USE + OTHER, NOTHING)],
+    ),
+    "two like inverters": (
+        table({"Inverter 1 yield (kWh)": PV, "Inverter 2 yield (kWh)": PV}),
+        [(NOTHING, 2 * PV)],
+    ),
+    "power, today and lifetime": (
+        counters(
+            {
+                "Pac (W)": np.append(PV, 0) * 4300,
+                "E-Today (kWh)": np.append(0, _DAILY),
+                "E-Total (kWh)": readings(PV, 9100),
+            }
+        ),
+        PLANT,
+    ),
+    "power beside energy": (table({"Demand (kW)": USE * 4, "Usage (kWh)": USE}), CONSUMER),
+    "sub-meters": (
+        table({"Consumption kWh": USE, "Heat pump kWh": USE / 3, "Cellar kWh": USE / 5}),
+        CONSUMER,
+    ),
+    "hours and days in the rows of quarters": (
+        table({"Usage kWh": USE, "Hourly usage kWh": _HOURLY, "Daily usage kWh": _LAST_OF_DAY}),
+        CONSUMER,
+    ),
+    "a tariff's number": (table({"Tarif": 1 + DAYTIME, "Verbrauch kWh": USE}), CONSUMER),
+    "rows by direction": (long("Richtung", {"Bezug": TAKEN, "Einspeisung": FED}), METER),
+    "rows only where something flows": (
+        long("Flow", {"Import": TAKEN, "Export": FED}, rows={"Import": TAKEN > 0, "Export": FED > 0}),
+        METER,
+    ),
+    "rows by register code": (
+        long("OBIS", {"1.8.1": TAKEN * DAYTIME, "1.8.2": TAKEN * ~DAYTIME, "2.8.0": FED, "3.8.0": OTHER}),
+        METER,
+    ),
+    "rows by stream": (
+        long(
+            "NMI,Suffix", {"61,E1": TAKEN, "61,B1": FED, "62,E1": OTHER * DAYTIME, "62,E2": OTHER * ~DAYTIME}
+        ),
+        METER_AND_OTHER,
+    ),
+    "rows by meter and flow": (
+        long(
+            "Meter,Type", {"A,consumption": TAKEN, "A,feed-in": FED, "B,consumption": OTHER, "B,gas": THIRD}
+        ),
+        METER_AND_OTHER,
+    ),
+    "rows by meter, columns by flow": (
+        table({"Meter": "m1", "Import kWh": TAKEN, "Export kWh": FED})
+        + table({"Meter": "m2", "Import kWh": OTHER, "Export kWh": NOTHING}),
+        METER_AND_OTHER,
+    ),
+    "a number for each direction": (
+        long("Zählpunkt,Art", {"AT0010001,Verbrauch": TAKEN, "AT0010002,Einspeisung": FED}),
+        METER,
+    ),
+    "direction in a column of its own": (
+        table({"Energierichtung": "Einspeisung", "Verbrauch kWh": PV}),
+        PLANT,
+    ),
+    "a day a row, with controlled load": (
+        by_day(
+            {"1,GC": USE * DAYTIME, "1,CL": USE * ~DAYTIME, "1,GG": PV, "2,GC": OTHER}, "Customer,Category"
+        ),
+        METER_AND_OTHER,
+    ),
+    "two flows for each home": (
+        table(
+            {
+                "Miller import kWh": TAKEN,
+                "Miller export kWh": FED,
+                "Baker import kWh": OTHER,
+                "Baker export kWh": NOTHING,
+            }
+        ),
+        METER_AND_OTHER,
+    ),
+    "homes, a plant and a total": (
+        table({"Flat 1 kWh": USE, "Flat 2 kWh": OTHER, "Total kWh": USE + OTHER, "PV kWh": PV}),
+        [*TWO, *PLANT],
+    ),
+    "an empty home": (table({"A kWh": USE, "B kWh": NOTHING, "C kWh": OTHER}), [*TWO, (NOTHING, NOTHING)]),
+    "tables by title": (
+        "Bezug\n" + table({"kWh": TAKEN}) + "Summe,99\n\nEinspeisung\n" + table({"kWh": FED}),
+        METER,
+    ),
+    "tables by header": (table({"Import kWh": TAKEN}) + table({"Export kWh": FED}), METER),
+    "tables by home": (
+        "Miller\n" + table({"Usage kWh": USE}) + "\nBaker\n" + table({"Usage kWh": OTHER}),
+        TWO,
+    ),
+    "tables by month and flow": (
+        "".join(
+            f"{flow}\n" + table({"kWh": kwh}, rows)
+            for rows in (MAY, ~MAY)
+            for flow, kwh in (("Import", TAKEN), ("Export", FED))
+        ),
+        METER,
+    ),
+    "days below quarter hours": (table({"Usage (kWh)": USE}) + "\nDaily\n" + _DAYS, CONSUMER),
+    "days beside quarter hours": (side_by_side(table({"Usage (kWh)": USE}), _DAYS), CONSUMER),
+    "flows side by side": (
+        side_by_side(table({"Import kWh": TAKEN}), table({"Export kWh": FED}, ALL, TIMES)),
+        METER,
+    ),
+    "months": (
+        {
+            "haus Mai 2023.csv": table({"kWh": USE}, MAY),
+            "haus Juni 2023.csv": table({"Wh": USE * 1000}, ~MAY),
+        },
+        CONSUMER,
+    ),
+    "downloads that overlap": (
+        {
+            "usage.csv": table({"kWh": USE}, slice(0, 250)),
+            "usage (1).csv": table({"kWh": USE}, slice(150, None)),
+        },
+        CONSUMER,
+    ),
+    "months of two homes": (
+        {
+            f"flat_{flat}_{month}.csv": table({"kWh": kwh}, rows)
+            for flat, kwh in ((1, USE), (2, OTHER))
+            for month, rows in (("05", MAY), ("06", ~MAY))
+        },
+        TWO,
+    ),
+    "months of registers": (
+        {
+            f"{flow}_{tariff}_2023-{month}.csv": table({"kWh": kwh * _SPLIT[tariff]}, rows)
+            for flow, kwh in (("afname", TAKEN), ("injectie", FED))
+            for tariff in _SPLIT
+            for month, rows in (("05", MAY), ("06", ~MAY))
+        },
+        METER,
+    ),
+    "months of a counter": (
+        {
+            "m_202305.csv": counters({"Stand kWh": readings(USE, 4000)}, slice(0, 192)),
+            "m_202306.csv": counters({"Stand kWh": readings(USE, 4000)}, slice(192, None)),
+        },
+        CONSUMER,
+    ),
+    "a net meter that exports in one month": (
+        {"n_2023-05.csv": table({"kWh": USE}, MAY), "n_2023-06.csv": table({"kWh": USE - PV}, ~MAY)},
+        [(np.where(MAY, USE, TAKEN), FED * ~MAY)],
+    ),
+    "a file for each flow": (
+        {"load.csv": table({"a kWh": USE, "b kWh": OTHER}), "pv.csv": table({"a kWh": PV})},
+        METER_AND_OTHER,
+    ),
+    "a folder for each home": (
+        {
+            "miller/import.csv": table({"kWh": TAKEN}),
+            "miller/export.csv": table({"kWh": FED}),
+            "baker/import.csv": table({"kWh": OTHER}),
+        },
+        METER_AND_OTHER,
+    ),
+    "downloads called export": (
+        {"export (1).csv": table({"kWh": USE}), "export (2).csv": table({"kWh": OTHER})},
+        TWO,
+    ),
+    "a meter, its inverter and its gas": (
+        {
+            "x.csv": table({"Import kWh": TAKEN, "Export kWh": FED}),
+            "x_pv.csv": table({"W": PV * 4000}),
+            "x_gas.csv": table({"Verbruik kWh": OTHER}),
+        },
+        METER,
+    ),
+    "homes named like months and years": (
+        {
+            "jan.csv": table({"kWh": USE}),
+            "flat 2011.csv": table({"kWh": OTHER}),
+            "flat 2012.csv": table({"kWh": THIRD}),
+        },
+        [*TWO, (THIRD, NOTHING)],
+    ),
+    "an inverter that sleeps": (
+        {"a.csv": table({"kWh": USE}), "a_pv.csv": table({"W": PV * 4000}, PV > 0)},
+        METER,
+    ),
+    "green button": (
+        {"g.xml": green_button({(19, 72, -3): FED, (1, 72, 0): TAKEN, (1, 73, 0): OTHER})},
+        METER,
+    ),
+    "green button with no links": (
+        {"g.xml": green_button({(19, 72, -3): FED, (1, 72, 0): TAKEN}, False)},
+        METER,
+    ),
+    "json by meter type": (
+        {
+            "s.json": json.dumps(
+                {
+                    "details": {
+                        "timeUnit": "QUARTER",
+                        "unit": "Wh",
+                        "meters": [
+                            {"type": kind, "values": records(kwh * 1000)}
+                            for kind, kwh in (
+                                ("Purchased", TAKEN),
+                                ("FeedIn", FED),
+                                ("SelfConsumption", PV - FED),
+                            )
+                        ],
+                    }
+                }
+            )
+        },
+        METER,
+    ),
+    "json pairs by flow": (
+        {
+            "s.json": json.dumps(
+                {
+                    "unit": "kWh",
+                    **{
+                        flow: [
+                            [time.timestamp() * 1000, value] for time, value in zip(TIMES, kwh, strict=True)
+                        ]
+                        for flow, kwh in (("import", TAKEN), ("export", FED))
+                    },
+                }
+            )
+        },
+        METER,
+    ),
+    "json columns": (
+        {
+            "s.json": json.dumps(
+                {
+                    "unix_seconds": [time.timestamp() for time in TIMES],
+                    "load_kw": list(4 * USE),
+                    "pv_kw": list(4 * PV),
+                }
+            )
+        },
+        METER,
+    ),
+    "json by time": (
+        {
+            "s.json": json.dumps(
+                {"result": {"watts": dict(zip(TIMES.strftime("%F %T"), PV * 4000, strict=True))}}
+            )
+        },
+        PLANT,
+    ),
+    "json lines": (
+        {"s.json": "\n".join(map(json.dumps, records(USE, "interval_start", "kwh", pd.Timestamp.isoformat)))},
+        CONSUMER,
+    ),
+    "json from a start": (
+        {
+            "s.json": json.dumps(
+                {
+                    "start": TIMES[0].isoformat(),
+                    "resolution": "PT15M",
+                    "unit": "kWh",
+                    "consumption": list(USE),
+                }
+            )
+        },
+        CONSUMER,
+    ),
+    "json by day": (
+        {
+            "s.json": json.dumps(
+                [
+                    {
+                        "day": f"{day:%F}",
+                        "total": 9.5,
+                        "slots": records(USE, "time", "kWh", lambda t: f"{t:%H:%M}")[96 * at : 96 * at + 96],
+                    }
+                    for at, day in enumerate(TIMES[::96])
+                ]
+            )
+        },
+        CONSUMER,
+    ),
+    "plain xml": (
+        {
+            "s.xml": '<m unit="kWh">'
+            + "".join(f'<r at="{row["date"]}">{row["value"]}</r>' for row in records(USE))
+            + "</m>"
+        },
+        CONSUMER,
+    ),
+    "html called xls": ({"s.xls": html(table({"Import kWh": TAKEN, "Export kWh": FED}))}, METER),
+}
