@@ -44,9 +44,12 @@ def _titles() -> Iterator[tuple[type[Spec], str]]:
             seen.add(spec)
             yield spec, title
             for name, field in spec.model_fields.items():
-                for inner, suffix in _blocks_in(field.rebuild_annotation()):
+                blocks = list(_blocks_in(field.rebuild_annotation()))
+                for inner, suffix in blocks:
                     place = f"{key}.{field.alias or name}{suffix}".lstrip(".")
-                    yield from visit(inner, place, f"`{place}`")
+                    has_rival = sum(other == suffix for _, other in blocks) > 1
+                    form = f" with `{next(iter(inner.model_fields))}`" if has_rival else ""
+                    yield from visit(inner, place, f"`{place}`{form}")
 
     yield from visit(Scenario, "", "Top level")
     yield from visit(DrawSpec, "", "A draw in a group's `agent`")
