@@ -9,7 +9,7 @@ from ..scenarios.arrays import Array, Indices, Mask
 from .blocks import Kind, Offer, flat
 from .devices.base import Schedule, ScheduledDevice
 from .devices.battery import Batteries, BatteryVariables, state_battery
-from .devices.site import site_figures
+from .devices.expectation import site_figures
 from .outlook import Outlook, Prices
 from .solvers.program import Program, Solution
 

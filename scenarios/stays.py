@@ -75,8 +75,8 @@ def listed(spec: EvSpec, scenario: Scenario, clock: Clock, agent: str) -> EvSpec
 
 
 def _dates(clock: Clock) -> Indices:
-    """The dates, as days since 1970, on which a stay of a day or so may arrive and meet the run."""
-    return np.arange(clock.date_number[clock.past] - 2, clock.date_number[-1] + 3)
+    """The dates, as days since 1970, on which a stay of a day or so may arrive and meet the timeline."""
+    return np.arange(clock.date_number[0] - 2, clock.date_number[-1] + 3)
 
 
 def _on_days(dates: Indices, days: str) -> np.ndarray:

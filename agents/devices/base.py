@@ -79,6 +79,10 @@ class ScheduledDevice(Device, ABC):
         """Roughly how much electricity it moves, to which ADMM scales itself."""
         return 0.0
 
+    def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
+        """Roughly what it would draw with no control, over the timeline. No entry depends on a later one."""
+        return np.zeros(len(clock.timeline))
+
     @abstractmethod
     def state(self, program: Program, outlook: Outlook) -> Schedule:
         """Add its variables, constraints and costs to a program. This changes nothing in the device."""

@@ -10,11 +10,12 @@ from ...scenarios.arrays import Array, Indices
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
+from ...scenarios.stays import stays_of
 from ..blocks import Kind, Offer, flat
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice
-from .site import CHEAP, MOST_DRAW, Site
+from .expectation import CHEAP, MOST_DRAW, Expectation
 from .store import PATIENCE, STEPS, Step, Worth, as_blocks, urgent_price
 from .timetable import Stay, Timetable
 
@@ -61,6 +62,17 @@ class Vehicles(ScheduledDevice):
     def typical_kw(self, expected: Outlook) -> float:
         rates_kw = [stay.due_kwh / stay.hours.sum() for stay in self.timetable.known(expected)]
         return max([*rates_kw, self.spec.discharge_kw * self.spec.count / 4 * bool(rates_kw)])
+
+    def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
+        """Each stay's need, spread evenly over it."""
+        stays, seconds = stays_of(self.spec, clock), 60 * clock.step_minutes
+        edges = clock.timeline[0].timestamp() + seconds * np.arange(len(clock.timeline) + 1)
+        drawn_kwh = np.zeros(len(clock.timeline))
+        for arrival, departure, energy_kwh in zip(*stays, strict=True):
+            first, stop = max(int(edges.searchsorted(arrival)) - 1, 0), int(edges.searchsorted(departure))
+            shares = np.diff(np.clip(edges[first : stop + 1], arrival, departure)) / (departure - arrival)
+            drawn_kwh[first:stop] += energy_kwh * shares
+        return self.spec.count * drawn_kwh / clock.hours
 
     def state(self, program: Program, outlook: Outlook) -> Schedule:
         stays, spec = self.timetable.known(outlook), self.spec
@@ -119,7 +131,7 @@ class Vehicles(ScheduledDevice):
 
     def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
         super().adopt(decisions, expected)
-        self.site, self._offered = Site(decisions, expected), None
+        self.expectation, self._offered = Expectation(decisions, expected), None
         self._planned = {stay.number for stay in self.timetable.known(expected)}
         for vehicle in self.present:
             self._take_plan(vehicle)
@@ -141,15 +153,19 @@ class Vehicles(ScheduledDevice):
 
     def _worth(self, vehicle: Vehicle, vehicles: list[Vehicle], now: Now) -> Worth:
         """Vehicles that are here together share the site in proportion to the power that each needs."""
-        basis = (self.site.day.start, self.site.posted(now), *(each.stay.number for each in vehicles))
+        basis = (
+            self.expectation.day.start,
+            self.expectation.posted(now),
+            *(each.stay.number for each in vehicles),
+        )
         if vehicle.worth is None or basis != vehicle.worth_for:
             rates = [
                 (each.stay.due_kwh - each.level_kwh) / (each.stay.stop - now.slot) + 1e-9 for each in vehicles
             ]
             share = rates[basis.index(vehicle.stay.number, 2) - 2] / sum(rates)
-            alike = self.site.alike(slice(now.slot, vehicle.stay.stop))
-            supply = self.site.supply(now, alike, share, deadline=True)
-            store, today = vehicle.stay.store(self.spec, now.slot), slice(now.slot, self.site.day.stop)
+            alike = self.expectation.alike(slice(now.slot, vehicle.stay.stop))
+            supply = self.expectation.supply(now, alike, share, deadline=True)
+            store, today = vehicle.stay.store(self.spec, now.slot), slice(now.slot, self.expectation.day.stop)
             vehicle.worth, vehicle.worth_for = Worth(store, supply, today, urgent_price(now.prices)), basis
         return vehicle.worth
 
@@ -170,7 +186,7 @@ class Vehicles(ScheduledDevice):
                 if not now.bids:
                     charge, lend = self._against_tariff(charge, lend, firm_kwh, now)
             else:
-                wanted_kwh = float(vehicle.planned_kwh[now.slot - self.site.day.start]) - level_kwh
+                wanted_kwh = float(vehicle.planned_kwh[now.slot - self.expectation.day.start]) - level_kwh
                 if abs(wanted_kwh) > DUST * vehicle.room_kwh[t]:
                     charge = [(min(wanted_kwh, most_kwh) - firm_kwh, 0.0)]
                     lend = [(min(-wanted_kwh / self.drain, spare_kwh), 0.0)]
@@ -186,7 +202,7 @@ class Vehicles(ScheduledDevice):
         self, charge: list[Step], lend: list[Step], firm_kwh: float, now: Now
     ) -> tuple[list[Step], list[Step]]:
         """The move of a vehicle that the plan lacks, on its owner's forecast. At a tie it charges."""
-        t, prices = now.slot - self.site.day.start, now.prices
+        t, prices = now.slot - self.expectation.day.start, now.prices
         cheap_kwh, most_kwh = (float(self.decisions[key][t]) for key in (CHEAP, MOST_DRAW))
         patience = PATIENCE * prices.scale
 

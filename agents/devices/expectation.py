@@ -11,6 +11,7 @@ from .store import PATIENCE, Supply
 
 # Figures by slot that a plan adds to each device's own decisions. They bound its net draw.
 CHEAP = "cheap_kwh"  # up to here the draw takes a surplus or a contract; if negative, the owner lacks so much
+OWN, OWN_PRICE = "generator_kwh", "generator_price"  # what its owner's generator, if any, adds past that
 MOST_DRAW, MOST_FEED = "most_draw_kwh", "most_feed_kwh"
 SURCHARGE = "surcharge"  # optional: a price of congestion, on top of both the import and the export price
 
@@ -36,9 +37,15 @@ def site_figures(
     caution_kwh = 0.0 if foreseen else CAUTION * (np.maximum(offer.load_kwh, 0) + free_kwh)
     spare_kwh = share * (left[Kind.IMPORT] + left[Kind.GENERATION] + surplus_kwh - caution_kwh) - unserved_kwh
     lacking_kwh = used[Kind.IMPORT] + unserved_kwh
+    generator = {}
+    for block in offer.blocks:
+        if block.kind == Kind.GENERATION:
+            own_kwh = used[Kind.GENERATION] + share * left[Kind.GENERATION]
+            generator = {OWN: own_kwh, OWN_PRICE: 0 * own_kwh + (block.first_price + block.last_price) / 2}
     return [
         {
-            CHEAP: draw_kwh + share * surplus_kwh - lacking_kwh,
+            **generator,
+            CHEAP: draw_kwh + share * surplus_kwh - lacking_kwh - used[Kind.GENERATION],
             MOST_DRAW: np.maximum(draw_kwh + spare_kwh, 0),
             MOST_FEED: np.maximum(share * (left[Kind.EXPORT] + lacking_kwh) - draw_kwh, 0),
         }
@@ -46,7 +53,7 @@ def site_figures(
     ]
 
 
-class Site:
+class Expectation:
     """One day's plan as a device sees it. A slot past midnight is expected to be like today's at its time."""
 
     def __init__(self, decisions: dict[str, Array], expected: Outlook) -> None:
@@ -68,7 +75,7 @@ class Site:
         ]
 
     def supply(self, now: Now, alike: Indices, share: float = 1.0, deadline: bool = False) -> Supply:
-        """From this slot on: up to the cheap amount at the export value, and then imports up to the limit.
+        """From this slot on: the cheap amount at the export value, any generator, and then imports.
 
         The device's `share` of the amounts is taken. With a `deadline`, the slots end at one.
         """
@@ -82,15 +89,17 @@ class Site:
         )
         if SURCHARGE in plan:
             prices += plan[SURCHARGE][alike, None]
-        cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if expected.foreseen else DOUBTS)
-        edges = np.empty((len(doubts), count, 3))
-        edges[:, :, 0], edges[:, :, 2] = -plan[MOST_FEED][alike], plan[MOST_DRAW][alike]
-        edges[:, :, 1] = np.clip(
-            cheap_kwh + doubts[:, None] * np.abs(cheap_kwh), edges[0, :, 0], edges[0, :, 2]
-        )
         # A surplus is curtailed rather than exported at a loss, so taking it earns nothing.
         prices[:, 0] = np.minimum(np.maximum(prices[:, 0], 0), prices[:, 1])
-        if deadline and not expected.foreseen and np.isfinite(edges[0, -1, 2]):
+        cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if expected.foreseen else DOUBTS)
+        edges = np.empty((len(doubts), count, 3 + (OWN in plan)))
+        edges[:, :, 1] = cheap_kwh + doubts[:, None] * np.abs(cheap_kwh)
+        if OWN in plan:
+            edges[:, :, 2] = edges[:, :, 1] + plan[OWN][alike]
+            prices = np.insert(prices, 1, np.clip(plan[OWN_PRICE][alike], prices[:, 0], prices[:, 1]), axis=1)
+        edges[:, :, 0], edges[:, :, -1] = -np.inf, np.inf
+        edges = np.minimum(np.maximum(edges, -plan[MOST_FEED][alike, None]), plan[MOST_DRAW][alike, None])
+        if deadline and not expected.foreseen and np.isfinite(edges[0, -1, -1]):
             prices[-max(round(RESERVE_HOURS / now.hours), 1) :] += 3 * PATIENCE * now.prices.scale
         return Supply(edges * share, prices)
 

@@ -81,6 +81,9 @@ class DailyFlexibleDemand(_Flexible, ScheduledDevice):
     def typical_kw(self, expected: Outlook) -> float:
         return float(expected.series(IDEAL).mean())
 
+    def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
+        return series[IDEAL]
+
     def _minimum_kwh(self, day: slice, ideal_kwh: float) -> float:
         """The minimum for a day of the run; a day that the run cuts short has its part of `daily_min_kwh`."""
         places = self._clock.slot_of_day[self._clock.on_timeline(day)]

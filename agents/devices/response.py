@@ -12,8 +12,8 @@ from ..blocks import Block, Kind, Meter, Offer, flat
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
+from .expectation import Expectation
 from .ranges import expect_within
-from .site import Site
 from .store import PATIENCE, STEPS, Store, Supply, Worth, as_blocks, urgent_price
 
 SHIFT_REWARD, REDUCE_REWARD = "shiftable_load.reward_per_kwh", "reducible_load.reward_per_kwh"
@@ -81,6 +81,9 @@ class ShiftableLoad(_Response, ScheduledDevice):
     def typical_kw(self, expected: Outlook) -> float:
         return self.spec.share * float(expected.series("load").mean())
 
+    def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
+        return self.limit_kwh(series["load"]) / clock.hours
+
     def state(self, program: Program, outlook: Outlook) -> Schedule:
         limit_kwh, slots = self.limit_kwh(outlook.series("load")), outlook.slots
         cost = self.spec.cost_per_kwh - outlook.series(SHIFT_REWARD)
@@ -103,23 +106,23 @@ class ShiftableLoad(_Response, ScheduledDevice):
         super().adopt(decisions, expected)
         moves_kwh = decisions["into"] - decisions["away"]
         self._planned_owed_kwh = moves_kwh.sum() - np.cumsum(moves_kwh)  # at each slot's end
-        self.site = Site(decisions, expected)
+        self.expectation = Expectation(decisions, expected)
         self._worth: Worth | None = None
 
     def _range_kwh(self, now: Now) -> tuple[float, float, float]:
         """The slot's limit, and its least and most move. The day's last slot settles what it can."""
-        limit_kwh, t = float(self.limit_kwh(now.reading("load"))), now.slot - self.site.day.start
+        limit_kwh, t = float(self.limit_kwh(now.reading("load"))), now.slot - self.expectation.day.start
         planned_kwh = min(max(self.owed_kwh - float(self._planned_owed_kwh[t]), -limit_kwh), limit_kwh)
         # Where the reward exceeds the cost, its worth would rise with the move, which no bid can state.
         pays = now.reading(SHIFT_REWARD) > self.spec.cost_per_kwh
-        if not now.bids or pays or now.slot + 1 == self.site.day.stop:
+        if not now.bids or pays or now.slot + 1 == self.expectation.day.stop:
             return limit_kwh, planned_kwh, planned_kwh
         return limit_kwh, -limit_kwh, limit_kwh
 
     def _day_worth(self, now: Now) -> Worth:
         """Its level is the load used ahead of time, which must be nothing by midnight."""
-        expected, rest = self.expected, slice(now.slot, self.site.day.stop)
-        places = self.site.alike(rest)
+        expected, rest = self.expected, slice(now.slot, self.expectation.day.stop)
+        places = self.expectation.alike(rest)
         limit_kwh = self.limit_kwh(expected.series("load"))[places]
         cost = self.spec.cost_per_kwh - expected.series(SHIFT_REWARD)[places]
         planned_kwh = (self.decisions["into"] - self.decisions["away"])[places]
@@ -127,7 +130,7 @@ class ShiftableLoad(_Response, ScheduledDevice):
         least_kwh, most_kwh = (np.where(cost < 0, planned_kwh, kwh) for kwh in (-room_kwh, room_kwh))
         bound_kwh = np.full(len(places), 4 * (limit_kwh.sum() + abs(self.owed_kwh)))
         bound_kwh[-1] = 0
-        edges_kwh, prices = self.site.supply(now, places)
+        edges_kwh, prices = self.expectation.supply(now, places)
         store = Store(least_kwh, most_kwh, -bound_kwh, bound_kwh, down_cost=cost)
         # What is left over is made up tomorrow, so it is worth no more than the dearest kWh.
         penalty = min(1.1 * (np.abs(prices).max() + self.spec.cost_per_kwh), urgent_price(now.prices))

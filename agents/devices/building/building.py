@@ -12,13 +12,14 @@ from ...blocks import Kind, Offer, flat
 from ...outlook import Now, Outlook
 from ...solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
-from ..site import Site
+from ..expectation import Expectation
 from ..store import STEPS
 from .bids import HeatBids, cooling_bids, pump_bids
+from .heat_pump import COP
 from .heat_worth import HeatWorth
 from .part import PLAN_TOLERANCE, Columns, Decided, Slot, Statement
 from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, HeatMoves, Plant
-from .room import HIGHEST, LOWEST
+from .room import HIGHEST, LOWEST, OUTDOOR
 
 HEAT_SUPPLY = (
     "cchp_heat_kwh",
@@ -55,6 +56,19 @@ class Building(ScheduledDevice):
         cooling_kw = spec.indoor.cooling_kw / spec.indoor.cooling_cop if spec.indoor else 0.0
         pumping_kw = pump.spec.max_kw / float(pump.cop(expected).mean()) if pump else 0.0
         return max(cooling_kw, pumping_kw, spec.cchp.max_kw if spec.cchp else 0.0) / 2
+
+    def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
+        """The heat pump and the air conditioner, as they would hold the room at the edge of its band."""
+        spec, heat_kw = self.spec, series.get("building.heat_load", np.zeros(len(clock.timeline)))
+        cooling_kw: Array | float = 0.0
+        if room := spec.indoor:
+            lost_kw, gained_kw = (
+                room.loss_kw_per_c * rise_c
+                for rise_c in (series[LOWEST] - series[OUTDOOR], series[OUTDOOR] - series[HIGHEST])
+            )
+            heat_kw = heat_kw + np.clip(lost_kw, 0, room.heating_kw)
+            cooling_kw = np.clip(gained_kw, 0, room.cooling_kw) / room.cooling_cop
+        return cooling_kw + np.minimum(heat_kw, self.plant.pump_kw) / series.get(COP, 1.0)
 
     def dearest_price(self, expected: Outlook) -> float:
         spec = self.spec
@@ -94,7 +108,7 @@ class Building(ScheduledDevice):
 
     def adopt(self, decisions: dict[str, Array], expected: Outlook) -> None:
         super().adopt(decisions, expected)
-        self.site, self._worth, self._offered = Site(decisions, expected), None, None
+        self.expectation, self._worth, self._offered = Expectation(decisions, expected), None, None
         rows = np.column_stack(list(decisions.values())).tolist()
         self._plans = [dict(zip(decisions, row, strict=True)) for row in rows]
         self.plant.load.begin_day()
@@ -102,15 +116,15 @@ class Building(ScheduledDevice):
             self.plant.store.begin_day()
 
     def offer(self, now: Now) -> Offer:
-        plant, plan = self.plant, self._plans[now.slot - self.site.day.start]
+        plant, plan = self.plant, self._plans[now.slot - self.expectation.day.start]
         slot, cost = plant.begin(plan, now)
         blocks = []
         if plant.cchp:
             blocks.append(flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0)))
         choice: HeatBids | HeatMoves
         if now.bids and self.may_bid:
-            if self._worth is None or self._worth.posted != self.site.posted(now):
-                self._worth = HeatWorth(plant, self.site, now)
+            if self._worth is None or self._worth.posted != self.expectation.posted(now):
+                self._worth = HeatWorth(plant, self.expectation, now)
             choice = HeatBids(plant, self._worth, plan, now, slot)
             moves, blocks = choice.least, blocks + choice.pumping + choice.cooling
         else:

@@ -3,6 +3,7 @@ import pandas as pd
 import peerwatt
 import pytest
 from communities import community, run
+from peerwatt.agents.devices.ev import vehicles
 from peerwatt.scenarios.errors import ScenarioError
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.audit import AuditError
@@ -186,3 +187,16 @@ def test_generated_stays_have_the_stated_means_and_do_not_depend_on_the_run():
     assert (year["arrival"].dt.hour + year["arrival"].dt.minute / 60).mean() == pytest.approx(8.5, abs=0.15)
     assert year["arrival"].dt.dayofweek.max() == 4
     assert len(week) > 5 and len(week.merge(year)) == len(week)
+
+
+@pytest.mark.parametrize("mechanism", BIDDING)
+def test_a_vehicle_counts_its_owners_generator_at_its_cost(mechanism):
+    home = {"generator": {"max_kw": 3, "linear": 0.2}, "ev": {"stays": [stay(0, 3, 6)], "power_kw": 6}}
+    summary = run({"a": home}, mechanism, slots=3, grid={"import_price": [0.25, 0.4, 0.4]}).summary
+    assert summary["total_cost"] == pytest.approx(6 * 0.2)
+
+
+def test_the_usual_draw_of_a_vehicle_is_its_need_over_its_stay():
+    inputs = resolve(peerwatt.load(community({"a": {"ev": NIGHT | {"count": 2}}}, slots=24)))
+    usual_kw = vehicles(inputs.agents[0].spec)[0].usual_kw({}, inputs.clock)
+    assert np.allclose(usual_kw.reshape(-1, 24), [2] * 6 + [0] * 12 + [2] * 6)
