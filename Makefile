@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo test lint reference
+.PHONY: demo test lint docs reference
 
 # Run the bundled neighbourhood.
 demo: $(VENV)/.installed
@@ -21,6 +21,10 @@ lint: $(VENV)/.installed-dev
 	bin=$$(cd "$(BIN)" && pwd) && cd "$$view" && \
 	"$$bin/mypy" --config-file peerwatt/setup.cfg --cache-dir "$(CURDIR)/.mypy_cache" \
 		-m peerwatt -m peerwatt.extend -m peerwatt.run_sim $(addprefix -p peerwatt.,$(SOURCES))
+
+# The manual as a site, in build/docs/index.html. It needs no network, and any warning or broken link fails it.
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/docs
 
 # Rewrite the key reference from the schema.
 reference: $(VENV)/.installed

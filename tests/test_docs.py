@@ -4,13 +4,15 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import peerwatt
 import pytest
+import yaml
 from peerwatt.cli.app import COMMANDS, app
 from typer.testing import CliRunner
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 TESTED_ELSEWHERE = ("serve", "reproduce", "batch", "init --from-files")  # they wait, or need files
 
 
@@ -47,6 +49,21 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     names = {}
     exec(blocks(page, "python")[0], names)
     assert names["result"].summary["converged"]
+
+
+def test_first_study_plots_a_saving_that_falls_with_the_fee(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks("docs/tutorials/first-study.md", "python")), names)
+    assert names["study"].summary["failed"] == 0 and (tmp_path / "saving.png").exists()
+    assert [list(np.sign(np.diff(line.get_ydata()))) for line in names["axes"].lines] == [[-1, -1]] * 2
+
+
+def test_citation_has_this_version_and_the_four_papers():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == peerwatt.__version__
+    cited = re.findall(r"doi (10\.\S+)", (ROOT / "docs/papers.md").read_text(encoding="utf-8"))
+    assert [paper["doi"] for paper in citation["references"]] == cited
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -52,6 +52,10 @@ def test_wheel_holds_every_source_and_data_file_and_nothing_beside_the_package(c
     assert not [name for name in wheel.namelist() if name.startswith("peerwatt/tests/")]
 
 
+def test_wheel_is_marked_as_typed_and_leaves_out_the_build_script(wheel):
+    assert "peerwatt/py.typed" in wheel.namelist() and "peerwatt/setup.py" not in wheel.namelist()
+
+
 def test_wheel_works_away_from_the_clone(wheel, tmp_path):
     wheel.extractall(tmp_path / "site")
     script = "import peerwatt; print(peerwatt.__file__, peerwatt.load('neighbourhood').time.days)"
