@@ -7,7 +7,7 @@ import typer
 
 from ..scenarios import bundled
 from ..scenarios.errors import ScenarioError
-from .meter_files import Homes, Roles, by_column, file_keys, show_roles
+from .meter_files import Homes, Roles, by_column, file_keys, keys_as_flags, show_roles
 from .terminal import say
 
 if TYPE_CHECKING:
@@ -119,6 +119,7 @@ def _from_files(sources: list[Path], folder: Path, answers: "Answers", country: 
 
     rules = find_country(country) if country else None
     answers.timezone = answers.timezone or (rules.timezone if rules else None)
-    survey = Survey(sources, folder, answers)
-    show_roles(survey)
-    return Starter(survey, rules)
+    with keys_as_flags():
+        survey = Survey(sources, folder, answers)
+        show_roles(survey)
+        return Starter(survey, rules)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..scenarios.errors import ScenarioError, within
-from .meter_files import Homes, Roles, by_column, file_keys, show_roles
+from .meter_files import Homes, Roles, by_column, file_keys, keys_as_flags, show_roles
 from .terminal import say
 
 if TYPE_CHECKING:
@@ -51,14 +51,10 @@ def inspect(
         return
     by_role, by_home = by_column(roles, "--role 3=export"), by_column(homes, "--home 3=miller")
     answers = Answers(timezone or keys.get("timezone"), unit, keys, by_role, by_home)
-    try:
+    with keys_as_flags():
         survey = Survey([Path(file) if Path(file).is_file() else path], Path.cwd(), answers, _MOST_COLUMNS)
         if survey.questions and not any(channel.signals for channel in survey.channels):
             raise ScenarioError(f"{file}: {survey.questions[0].text}")
-    except ScenarioError as error:
-        raise ScenarioError(
-            f"{error} (here, give a key as --set KEY=VALUE)" if "`" in str(error) else error
-        ) from None
     say(file)
     for table in list(survey.tables.values())[:_MOST_SERIES]:
         for line in _form(table, survey):
@@ -124,7 +120,7 @@ def _figures(channel: "Channel", zone_name: str) -> Iterator[str]:
         yield f"  total    {channel.integral:,.3f} kWh, a mean of {mean:,.3f} kW"
     else:
         yield f"  mean     {mean:,.5g}" + " per kWh" * (channel.kind == "price")
-    for remark in channel.notes:
+    for remark in dict.fromkeys([*(fault.message for fault in channel.faults[:_MOST_GAPS]), *channel.notes]):
         yield f"  check    {remark}"
 
 

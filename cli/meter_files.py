@@ -1,5 +1,7 @@
 """What `init` and `inspect` share: the flags that describe meter files, and the table of roles."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -46,6 +48,16 @@ def file_keys(settings: list[str], **options: Any) -> dict[str, Any]:
     return checked.model_dump(exclude_unset=True, exclude={"file"})
 
 
+@contextmanager
+def keys_as_flags() -> Iterator[None]:
+    """Add to an error that names a key how the command line gives it."""
+    try:
+        yield
+    except ScenarioError as error:
+        hint = " (here, give a key as --set KEY=VALUE)" * ("`" in str(error))
+        raise ScenarioError(f"{error}{hint}") from None
+
+
 def by_column(settings: list[str] | None, example: str) -> dict[str, str]:
     """The values of a repeated flag, by the columns that they name."""
     found: dict[str, str] = {}
@@ -61,7 +73,7 @@ def show_roles(survey: "Survey") -> None:
     """Print each file's columns. A row is never folded, so that it can be searched for."""
     header, rows = survey.table()
     cells = [[row[0], *row[2:]] for row in (header, *rows)]
-    widths = [min(max(map(len, column)), 44) for column in zip(*cells, strict=True)]
+    widths = [min(max(map(len, column)), 60) for column in zip(*cells, strict=True)]
 
     def line(row: list[str]) -> str:
         sides = zip(row, "><<<>><", widths, strict=True)

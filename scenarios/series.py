@@ -127,11 +127,6 @@ class SeriesResolver:
 
         return Window.of(self.clock)
 
-    def _past_matters(self, quantity: Quantity) -> bool:
-        market = self.scenario.market
-        forecasts = market.forecast == "history" and market.mechanism not in ("none", "sharing", "central")
-        return forecasts and quantity.kind != "price"
-
     def _source(self, file: str | Frame) -> Path | Frame:
         if isinstance(file, Frame):
             return file
@@ -175,18 +170,18 @@ class SeriesResolver:
             scaled(signal, series, quantity.kind)
         return signals
 
-    def _on_slots(self, signal: "Signal", name: object, gaps: str, quantity: Quantity) -> Array:
+    def _on_slots(self, signal: "Signal", name: object, gaps: str) -> Array:
         from .files.slots import on_slots
 
         with within(name):
-            values = on_slots(signal, self._window, gaps, self._past_matters(quantity))
+            values = on_slots(signal, self._window, gaps)
         self._remark(name, signal.notes)
         return values
 
     def _from_file(self, series: FileSeries, quantity: Quantity) -> Array:
         total = np.full(len(self.clock.timeline), series.add)
         for signal in self._signals(series, quantity):
-            total += self._on_slots(signal, series.file, series.gaps, quantity)
+            total += self._on_slots(signal, series.file, series.gaps)
         return total
 
     def _from_joined(self, series: JoinedSeries, quantity: Quantity) -> Array:
@@ -194,7 +189,7 @@ class SeriesResolver:
 
         signal = joined([(part, self._signals(part, quantity)) for part in series.join])
         name = f"{series.join[0].file} and the files joined to it"
-        return self._on_slots(signal, name, series.gaps, quantity)
+        return self._on_slots(signal, name, series.gaps)
 
     def _from_weather(self, series: WeatherSeries, quantity: Quantity) -> Array:
         from .files.weather import read_sky
@@ -207,9 +202,7 @@ class SeriesResolver:
         with within(series.weather):
             if place not in self._skies:
                 self._skies[place] = read_sky(path, series, self._window, self.scenario.time.timezone)
-            power, remarks = self._skies[place].kw_per_peak_kw(
-                series, self._window, self._past_matters(quantity)
-            )
+            power, remarks = self._skies[place].kw_per_peak_kw(series, self._window)
         self._remark(series.weather, remarks)
         return series.peak_kw * power
 

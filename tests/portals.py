@@ -438,6 +438,31 @@ LAYOUTS = {
         {"a.csv": table({"kWh": USE}), "a_pv.csv": table({"W": PV * 4000}, PV > 0)},
         METER,
     ),
+    "two numbers for one meter": (
+        {
+            "190001.csv": table({"kWh": TAKEN}),
+            "190002.csv": table({"kWh": FED}),
+            "7.csv": table({"kWh": OTHER}),
+        },
+        METER_AND_OTHER,
+    ),
+    "unknown words for a counter and its amounts": (
+        counters({"Odečet kWh": readings(USE, 700), "Množství kWh": np.append(np.nan, USE)}),
+        CONSUMER,
+    ),
+    "unknown words, and an hour of export": (
+        table({"Çekiş kWh": USE * (abs(_HOURS - 12.4) > 1), "Veriş kWh": PV * (abs(_HOURS - 12.4) <= 1)}),
+        [(USE * (abs(_HOURS - 12.4) > 1), PV * (abs(_HOURS - 12.4) <= 1))],
+    ),
+    "phases, one of which exports": (
+        table({"L1 (W)": (USE - PV) * 4000, "L2 (W)": OTHER * 4000}),
+        [(TAKEN + OTHER, FED)],
+    ),
+    "a plant's hourly readings": (
+        table({"P": PV * 4000, "T2m": USE, "Int": NOTHING}).replace("Time", "Power of the PV system: 4\nTime")
+        + "\nP: PV system power (W)",
+        PLANT,
+    ),
     "green button": (
         {"g.xml": green_button({(19, 72, -3): FED, (1, 72, 0): TAKEN, (1, 73, 0): OTHER})},
         METER,

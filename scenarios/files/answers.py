@@ -11,7 +11,11 @@ from .table import folded
 from .units import parse_unit
 
 ROLES = ("import", "export", "net", "load", "pv", "import_price", "export_price", "none")
-_READINGS = {"counter": {"cumulative": True}, "amounts": {"cumulative": False}, "reversed": {"scale": -1}}
+_READINGS: dict[str, dict[str, Any]] = {
+    "counter": {"cumulative": True},
+    "amounts": {"cumulative": False},
+    "reversed": {"scale": -1},
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Answers:
         self, number: int, file: str, labels: list[str]
     ) -> tuple[str | None, str | None, dict[str, Any], set[str]]:
         """The role, home and keys that were given for a column, and the patterns that named it."""
-        role, home, keys, used = None, None, {}, set()
+        role, home, keys, used = None, None, dict[str, Any](), set[str]()
         for pattern, words in self.roles.items():
             if _names(pattern, number, file, labels):
                 given, more = _meaning(words)

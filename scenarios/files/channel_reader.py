@@ -25,6 +25,7 @@ from .table import words
 from .units import Unit, parse_unit, unit_in
 from .zones import wall_time
 
+_MOST_FAULTS = 20
 _POWER_WORD = re.compile(r"power|leistung|vermogen|puissance|poten[cz]|demand|\bp(ac)?\b")
 
 
@@ -38,7 +39,7 @@ class ChannelReader:
         self._ends = False
 
     def channels(self, first_number: int) -> Iterator[Channel]:
-        table, number, listed = self.table, first_number, set[int]()
+        table, number, listed = self.table, first_number, dict[int, None]()
         for where, rows in self.selections.each():
             ignored = self.selections.time_columns | {table.find(header, "where") for header in where}
             columns = value_columns(table, ignored)
@@ -51,20 +52,11 @@ class ChannelReader:
             for channel, column in zip(found, columns, strict=True):
                 if self._follows_the_others(channel, found):
                     self._read_or_ask(channel, column)
-            for column in others:
-                found.append(
-                    Channel(
-                        number + len(found),
-                        self.file,
-                        {},
-                        table.headers[column],
-                        role="none",
-                        reason="a label",
-                    )
-                )
-            listed.update(others)
-            number += len(found)
             yield from found
+            number += len(found)
+            listed |= dict.fromkeys(others)
+        for at, column in enumerate(listed):
+            yield Channel(number + at, self.file, {}, table.headers[column], role="none", reason="a label")
 
     def _channel(self, number: int, column: int, where: dict[str, Any], rows: Indices) -> Channel:
         table = self.table
@@ -197,7 +189,7 @@ class ChannelReader:
         if series.timezone is None and any("clocks of" in fault.message for fault in bare.faults):
             keys["timezone"] = _standard_time(int(bare.layout.times[0]), bare.zone)
             doubts["timezone"] = (
-                f"it has values in the hour that {bare.zone} skips, so it ignores summer time"
+                f"it has values in the hour that {bare.zone} skips, so its clock is fixed; it may also be UTC"
             )
 
     def _settle_unit(self, channel: Channel, bare: Signal) -> None:
@@ -235,8 +227,8 @@ class ChannelReader:
         channel.unit = signals[0].unit
         values = np.nan_to_num(np.concatenate([signal.values for signal in signals]))
         channel.limits = float(values.min()), float(values.max())
-        faults = [f"a run will stop at {fault.message}" for signal in signals for fault in signal.faults[:1]]
-        channel.notes = list(dict.fromkeys([*faults, *(note for signal in signals for note in signal.notes)]))
+        channel.faults = [fault for signal in signals for fault in signal.faults[:_MOST_FAULTS]]
+        channel.notes = list(dict.fromkeys(note for signal in signals for note in signal.notes))
         channel.signals = signals if self.keep_signals else []
 
 

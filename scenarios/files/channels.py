@@ -11,7 +11,7 @@ from .answers import Question
 from .course import Course
 from .dates import HOUR
 from .labels import Said, said_by
-from .signals import Signal
+from .signals import Fault, Signal
 from .units import Unit
 
 _Item = TypeVar("_Item")
@@ -42,6 +42,7 @@ class Channel:
     integral: float = 0.0
     doubts: dict[str, str] = field(default_factory=dict)  # keys that were chosen for the user, and why
     notes: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)  # kept only for `inspect`
 
     role: str = ""
@@ -57,8 +58,9 @@ class Channel:
     @property
     def label(self) -> str:
         """What tells it from the other columns of its file."""
+        heading = None if self.heading == "value" and self.rows else self.heading
         table = f"table {self.keys['table']}" if "table" in self.keys else None
-        return ", ".join(filter(None, (self.keys.get("sheet"), table, *self.rows.values(), self.heading)))
+        return ", ".join(filter(None, (self.keys.get("sheet"), table, *self.rows.values(), heading)))
 
     @property
     def place(self) -> tuple:

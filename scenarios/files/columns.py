@@ -20,7 +20,15 @@ OTHER_UNIT = re.compile(
     r"(?i)\bk?var?h?\b|m³|\bm3\b|therms?\b|°|%|/m[2²]|[(\[](v|a|hz|l|ccf|gj|m/s|degrees?( \w+)?)[)\]]"
 )
 _BEFORE_UNIT = r"(?i)^#? ?(units?(.of.measure\w*)?|unit[éeà]|unidad|einheit|ee?nhe\w+|uom) ?[:=]|^.* (in|en) "
+_METER_HEADER = re.compile(
+    r"id\b|\b(ean|nmi|mpan|prm|pod|cups|name|home|house|customer|account)|meter\b|punkt|nummer"
+)
 UNIT_CHOICES = {"power": "W, kW, MW, Wh, kWh or MWh", "price": "'per kWh', 'per MWh' or ct/kWh"}
+
+
+def names_meter(header: str) -> bool:
+    """Whether a column of labels says whose its rows are, by its header."""
+    return bool(_METER_HEADER.search(words(header)))
 
 
 def is_label(table: Table, column: int) -> bool:

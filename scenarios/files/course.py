@@ -77,24 +77,25 @@ class Course:
         )
 
     def shape(self, zone: tzinfo | None) -> str | None:
-        """`sun` if the flow above zero follows daylight, `dark` if it cannot, and None if that is open.
+        """`sun` if the flow above zero follows daylight, and `dark` if it cannot; None if that is open.
 
+        `day` is a block around noon, which may be a little export or a peak tariff.
         Without a zone, noon may be at any hour.
         """
         if self.step > 3 * HOUR or not self.above or self.span[1] - self.span[0] < DAY / 3:
             return None
         at = np.flatnonzero(self.kwh > 0)
         times = (self.first + at) * QUARTER
-        by_hour = np.bincount((wall_time(times, zone) if zone else times) % DAY // HOUR, self.kwh[at], 24)
-        by_hour /= by_hour.sum()
-        middle = np.angle(by_hour @ np.exp(2j * np.pi * np.arange(24) / 24)) * 12 / np.pi % 24
+        hours = (wall_time(times, zone) if zone else times) % DAY // HOUR
+        by_hour = np.bincount(hours, self.kwh[at], 24) / self.above
+        middle = float(np.angle(by_hour @ np.exp(2j * np.pi * np.arange(24) / 24))) * 12 / np.pi % 24
         day = np.roll(by_hour, 12 - round(middle))  # its middle is now at 12
         lit = np.flatnonzero(day > 0.02 * day.max())
         night = by_hour[[22, 23, 0, 1, 2, 3]].sum() if zone else day[[21, 22, 23, 0, 1, 2]].sum()
-        near_noon = zone is None or 9 <= middle <= 16
+        near_noon = zone is None or 8 <= middle <= 16.5
         tapers = day[lit[[0, -1]]].mean() < 0.6 * day.max()
-        if night < 0.015 and near_noon and tapers and day[8:17].sum() > 0.68:
-            return "sun"
+        if night < 0.015 and near_noon and day[8:17].sum() > 0.68:
+            return "sun" if tapers else "day"
         return "dark" if night > 0.03 or not near_noon or day[8:17].sum() < 0.6 else None
 
     def shared_time(self, other: "Course") -> float:
@@ -125,12 +126,12 @@ class Course:
         mine, theirs = self.beside(other)
         return bool(len(mine) and abs(mine.sum() - theirs.sum()) <= 0.03 * abs(mine.sum()))
 
-    def takes_turns(self, other: "Course") -> bool:
+    def takes_turns(self, other: "Course", overlap: float = 0.03) -> bool:
         """Whether one rests while the other counts, as tariff registers do."""
         mine, theirs = self.beside(other)
         return bool(
             np.minimum(np.abs(mine), np.abs(theirs)).sum()
-            <= 0.03 * min(self.above + self.below, other.above + other.below)
+            <= overlap * min(self.above + self.below, other.above + other.below)
         )
 
     def lies_within(self, whole: "Course") -> bool:

@@ -1,5 +1,6 @@
 """One flow from its columns: registers are summed, periods joined, and repeats dropped."""
 
+import re
 from dataclasses import dataclass
 from datetime import tzinfo
 from itertools import pairwise
@@ -36,6 +37,9 @@ class _Piece:
             channel.decide("none", reason)
 
 
+_AT_ONCE = re.compile(
+    r"\b(l\d|[pf]h?ase|string|mppt|inverter|wechsel|omvormer|onduleur|regist|cl|gc|contr|gener)"
+)
 _Chain = list[_Piece]  # periods of one series
 
 
@@ -85,6 +89,11 @@ def _preference(piece: _Piece, others: list[_Piece]) -> tuple:
     )
 
 
+def _is_tariff(part: str) -> bool:
+    """Whether a register is a tariff's, and so rests while the others count."""
+    return bool(part) and not _AT_ONCE.search(part)
+
+
 def _chains(pieces: list[_Piece]) -> list[_Chain]:
     """The series to be summed."""
     chains: list[_Chain] = []
@@ -101,7 +110,12 @@ def _chains(pieces: list[_Piece]) -> list[_Chain]:
         if later:
             min(later, key=lambda chain: chain not in rivals).append(piece)
         elif piece.lead.given or not rivals:
+            open_ = [chain for chain in chains if not chain[0].lead.given]
+            tariffs = [chain for chain in open_ if _is_tariff(chain[0].part) and _is_tariff(piece.part)]
             chains.append([piece])
+            for chain in tariffs if not piece.lead.given else ():
+                if not _course(chain).takes_turns(piece.course, 0.3):
+                    _ask_which(piece, chain[0])
         elif same := next((chain for chain in rivals if _repeats(piece, chain)), None):
             first, last = _course(same).span
             if piece.lead.file != same[0].lead.file and (
@@ -252,7 +266,7 @@ class Flow:
         for chain in self._chains:
             course = _course(chain)
             parts = [_signed(piece, sign) for piece in chain]
-            term = parts[0] if len(parts) == 1 else {"join": parts}
+            term: dict[str, Any] = parts[0] if len(parts) == 1 else {"join": parts}
             stated = [part.pop("gaps") for part in parts if "gaps" in part]
             lacks = (
                 course.span[0] > period[0] or course.span[1] < period[1] or any(piece.gaps for piece in chain)

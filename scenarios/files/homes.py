@@ -4,15 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import PurePosixPath
 
 from . import vocabulary
 from .channels import Channel, grouped
+from .course import Course
 from .labels import said_by
 from .roles import DRAWS, FEEDS, confirm_feeds
 from .sites import clash, levels_of, names_in_file
 
+_MOST_PAIRS = 2500
 _DATE = re.compile(
     r"(?<![^\W_])(?:20[0-4]\d(?:[-_. ]?\d\d){1,2}(?:[t_ -]?\d\d(?:[-_.:]?\d\d){1,2})?"
     r"|(?:\d\d?[-_.]){1,2}20[0-4]\d"
@@ -79,6 +82,9 @@ def _across_files(homes: list[_Home]) -> list[_Home]:
         name = _without(_DATE.pattern, home.name)
         return (_without(month, name) or name) if home.by_file else None
 
+    def unnumbered(numbers: str, home: _Home) -> str | None:
+        return _without(numbers, _without(month, home.name)) if home.by_file else None
+
     def together(group: list[_Home]) -> bool:
         return not _apart(group)
 
@@ -88,13 +94,7 @@ def _across_files(homes: list[_Home]) -> list[_Home]:
             confirm_feeds(home.channels)
     homes = _merged(homes, undated, together)
     for numbers in (r"\d+(?=\D*$)", r"^\d+", r"\d+"):
-        homes = _merged(
-            homes,
-            lambda home, numbers=numbers: (
-                _without(numbers, _without(month, home.name)) if home.by_file else None
-            ),
-            _in_turn,
-        )  # type: ignore[misc]
+        homes = _merged(homes, partial(unnumbered, numbers), _in_turn)
     homes = _merged(homes, lambda home: home.name if home.key else None, together, across=True)
     for home in homes:
         confirm_feeds(home.channels)
@@ -102,6 +102,49 @@ def _across_files(homes: list[_Home]) -> list[_Home]:
         homes = _merged(homes, lambda home: said_by(PurePosixPath(home.folder).name).name or None, together)
         homes = _merged(homes, lambda home: home.name, _in_turn, across=True)
     return homes
+
+
+def _with_registers_paired(homes: list[_Home]) -> list[_Home]:
+    """Join a feed with no draw to a draw with no feed that stops for it: two registers under two names."""
+    feeds, draws = (
+        [home for home in homes if all(one.role in side for one in home.channels)] for side in (FEEDS, DRAWS)
+    )
+    draws = [home for home in draws if all(one.role != "net" for one in home.channels)]
+    if not feeds or len(feeds) * len(draws) > _MOST_PAIRS:
+        return homes
+    course = {home: Course.merged([one.course for one in home.channels]) for home in (*feeds, *draws)}
+    near = [(draw, feed) for draw in draws for feed in feeds if course[draw].gives_way_to(course[feed])]
+    sure = [
+        (draw, feed)
+        for draw, feed in near
+        if course[draw].excludes(course[feed])
+        or (feed.channels[0].role == "export" and course[draw].takes_turns(course[feed], 0.1))
+    ]
+    counts = Counter(home for pair in sure for home in pair)
+    paired = {feed: draw for draw, feed in sure if counts[draw] == counts[feed] == 1}
+    for feed, draw in paired.items():
+        for channel in feed.channels:
+            channel.decide("export", f"{channel.reason}; column {draw.channels[0].number} stops for it")
+            channel.notes.append(
+                f"it was taken as the export of {draw.channels[0].file} {draw.channels[0].label!r}"
+            )
+        if draw.channels[0].file == feed.channels[0].file and not draw.channels[0].rows and len(draws) == 1:
+            draw.name = said_by(PurePosixPath(draw.channels[0].file).stem).name
+        draw.channels += feed.channels
+    for draw, feed in near:
+        lead, meter = feed.channels[0], draw.channels[0]
+        if (
+            feed not in paired
+            and not lead.given
+            and (len(near) <= 2 or (lead.file == meter.file and len(homes) <= 4))
+        ):
+            lead.ask(
+                f"column {meter.number} stops while this flows, so both may be one home's; "
+                "if so say that with --home, and if it is a member of its own confirm its role",
+                lead.role,
+                "none",
+            )
+    return [home for home in homes if home not in paired]
 
 
 def assign_homes(channels: list[Channel]) -> None:
@@ -114,17 +157,16 @@ def assign_homes(channels: list[Channel]) -> None:
     ):
         path, names = PurePosixPath(in_file[0].file), names_in_file(in_file)
         live = [channel for channel in in_file if channel.role != "none"]
-        for group in grouped(
-            live, lambda one, names=names: tuple(said.key for said in names[one] if said.key)
-        ):  # type: ignore[misc]
+        keys = {channel: tuple(said.key for said in names[channel] if said.key) for channel in live}
+        for group in grouped(live, keys.__getitem__):
             own = "-".join(said.name for said in names[group[0]] if said.key)
             homes.append(_Home(own or said_by(path.stem).name, group, str(path.parent), not own))
     by_column = {home.key: home for home in homes if not home.by_file}
     for home in homes:  # a table of one home, beside tables of several
-        own = [said.key for said in levels_of(home.channels[0], False) if said.key in by_column]
-        if home.by_file and own:
-            home.name, home.by_file = by_column[own[0]].name, False
-    homes = _across_files(homes)
+        known = [said.key for said in levels_of(home.channels[0], False) if said.key in by_column]
+        if home.by_file and known:
+            home.name, home.by_file = by_column[known[0]].name, False
+    homes = _with_registers_paired(_across_files(homes))
     in_folder = Counter(home.folder for home in homes)
     for home in homes:
         if home.by_file and len(in_folder) > 1 and in_folder[home.folder] == 1:

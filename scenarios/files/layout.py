@@ -8,13 +8,13 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..errors import ScenarioError
 from ..text import listing, suggestion
-from .columns import value_columns
+from .columns import names_meter, value_columns
 from .dates import DAY, HOUR, NONE
 from .intervals import Pieces, Spans, commonest, spans_of, steadied
 from .numbers import is_missing
 from .stamps import Stamps
 from .table import Table, as_text, folded
-from .zones import day_start, instants_of, numbered_instants, other_ends, stated_ends, wall_time
+from .zones import far_apart_instants, instants_of, numbered_instants, other_ends, stated_ends, wall_time
 
 
 class RowIndex:
@@ -69,7 +69,7 @@ def splitting_column(table: Table, rows: Indices, wall: Indices, ignored: set[in
     columns = [
         at for at in range(min(len(table.headers), 50)) if at not in ignored and at != table.only_values
     ]
-    for column in sorted(columns, key=lambda at: at in table.numeric):
+    for column in sorted(columns, key=lambda at: (not names_meter(table.headers[at]), at in table.numeric)):
         which = table.codes(column)[1][rows].astype(np.int64)
         pairs = len(np.unique(moment * (which.max() + 1) + which))
         labels = len(np.unique(which))
@@ -114,10 +114,9 @@ def _instants(stamps: Stamps, rows: Indices, zone: tzinfo, marks_end: bool) -> I
         if counted is not None:
             return np.where(counted == NONE, NONE, counted + HOUR)
     wall = stamps.wall[rows]
-    times = instants_of(wall, stamps.offset[rows], zone, marks_end)
-    if (skipped := times == NONE).any() and np.diff(np.unique(wall)).min(initial=DAY) > HOUR:
-        times[skipped] = day_start(wall[skipped], zone)  # the rest of so long an interval does exist
-    return times
+    if np.diff(np.unique(wall)).min(initial=DAY) > HOUR:
+        return far_apart_instants(wall, stamps.offset[rows], zone)
+    return instants_of(wall, stamps.offset[rows], zone, marks_end)
 
 
 def _stated_spans(stamps: Stamps, rows: Indices, times: Indices, zone: tzinfo) -> tuple[Spans, Indices]:

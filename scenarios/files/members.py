@@ -43,6 +43,7 @@ def _reconcile(channels: list[Channel]) -> None:
         for channel in draws if named else ():
             continues = all(channel.course.shared_time(one.course) <= 0.5 for one in named)
             register = channel.role == "use" and all(channel.course.takes_turns(one.course) for one in named)
+            register |= bool(channel.part and role == "net" and all(one.part for one in named))  # phases
             if channel.role in ("use", "import") and (
                 continues or register or (role, channel.role) == ("load", "use")
             ):
@@ -63,6 +64,8 @@ def _chosen(flows: dict[str, Flow]) -> Member:
             **({"pv": pv} if pv else {"export": fed} if fed and not fed.given and _ask_load(fed) else {}),
         }
     if net and (net.given or not (taken and fed)):
+        if sum(bool(channel.part) for channel in net.channels) > 1:
+            net.channels[0].notes.append("import and export were told apart in each part, not in their sum")
         return {"net": net}
     if taken and fed:
         return {"import": taken, "export": fed}

@@ -9,11 +9,11 @@ from datetime import tzinfo
 from pathlib import PurePosixPath
 
 from .answers import ROLES
-from .channels import Channel
+from .channels import Channel, grouped
 from .labels import Said, said_by
 from .vocabulary import OTHER_SUPPLY
 
-__all__ = ["DRAWS", "FEEDS", "ROLES", "confirm_feeds", "weigh"]
+__all__ = ["DRAWS", "FEEDS", "ROLES", "confirm_feeds", "trust_like_columns", "weigh"]
 
 # `use` is a draw that is the load or the import, as the rest of its home will show.
 DRAWS, FEEDS = ("use", "load", "import", "net"), ("export", "pv")
@@ -82,7 +82,10 @@ def _weigh_flow(
     if course.below and course.above <= 0.002 * course.below and channel.role != "net":
         channel.reverse()
         channel.doubts["scale"], course = "its values are below zero", channel.course
-    channel.shape = shape = course.shape(zone)
+    shape = course.shape(zone)
+    if shape == "day":
+        shape = None if channel.part else "sun"
+    channel.shape = shape
     said = next((one for one in own if one.flow not in _GENERAL and not one.two_way), None)
     said = (
         said
@@ -139,6 +142,7 @@ def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turn
     if hint.flow == "net" or (hint.two_way and shape):
         hint = Said("export" if shape == "sun" else "import", hint.word) if hint.two_way else Said()
     role = _ROLE_OF.get(str(hint.flow), hint.flow) if hint.flow else None
+    spoken_of_use = said.flow or any(one.flow == "use" for place, one in outer if place != "title")
     if role and (
         shape != "sun" if role == "import" else shape == "sun" or not said.flow or channel.course.idle
     ):
@@ -154,7 +158,7 @@ def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turn
         )
     elif shape == "sun" and turned:
         channel.decide("export", "it is below zero, and only in daylight")
-    elif shape == "sun" and not (said.flow or channel.part or role):
+    elif shape == "sun" and not (spoken_of_use or channel.part or role):
         channel.decide("pv", _SHAPES[shape])
     else:
         reason = (
@@ -165,8 +169,19 @@ def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turn
         channel.decide("use", reason)
         if shape == "sun" and not channel.part:
             channel.ask(f"its labels speak of use, but {_SHAPES[shape]}", "load", "export", "pv")
-        elif shape is None and not (said.flow or channel.part or channel.course.idle):
+        elif shape is None and not (spoken_of_use or channel.part or channel.course.idle):
             channel.notes.append("it was taken as use, though neither its labels nor its values show that")
+
+
+def trust_like_columns(channels: list[Channel]) -> None:
+    """Drop the doubt over a draw that flows only by day, where most like columns of its table bear it out."""
+    for alike in grouped(
+        [one for one in channels if one.role in DRAWS], lambda one: (one.place, one.word.word)
+    ):
+        odd = [one for one in alike if one.shape == "sun" and one.question]
+        for channel in odd if len(alike) > 3 * len(odd) + 1 else ():
+            channel.question = None
+            channel.notes.append(f"it was taken as use, like the columns beside it, but {_SHAPES['sun']}")
 
 
 def confirm_feeds(home: list[Channel]) -> None:

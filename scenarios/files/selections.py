@@ -10,19 +10,16 @@ from ..arrays import Indices
 from ..errors import ScenarioError
 from ..schema.series import FileSeries
 from ..schema.time import zone as zone_named
-from .columns import is_label
+from .columns import is_label, names_meter
 from .dates import DAY, MINUTE, NONE
 from .labels import said_by
 from .reader import Reader
-from .table import folded, words
+from .table import folded
 from .zones import instants_of, wall_time
 
 _USUAL_ZONES = (
     *("UTC", "Europe/Brussels", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
     *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
-)
-METER_HEADER = re.compile(
-    r"id\b|\b(ean|nmi|mpan|prm|pod|cups|name|home|house|customer|account)|meter\b|punkt|nummer"
 )
 _REMARK = re.compile(
     r"(?i)status|statut|quality|qualit|valid|note|comment|remark|event|descr|omschrijving|hinweis"
@@ -106,7 +103,7 @@ class Selections:
         where = self.keys.get("where", {})
         needed = {header for found, _ in self._split(where, []) for header in found if header not in where}
         headers = [header for header in self.reader.table.headers if header in needed]
-        return self._split(where, sorted(headers, key=lambda header: not METER_HEADER.search(words(header))))
+        return self._split(where, sorted(headers, key=lambda header: not names_meter(header)))
 
     def _split(self, where: dict[str, Any], headers: list[str]) -> Iterator[tuple[dict[str, Any], Indices]]:
         keys, table = self.series(where=where), self.reader.table

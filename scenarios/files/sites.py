@@ -7,11 +7,10 @@ import numpy as np
 
 from . import vocabulary
 from .channels import Channel, grouped
+from .columns import names_meter
 from .course import Course
 from .labels import Said, said_by
 from .roles import DRAWS, FEEDS
-from .selections import METER_HEADER
-from .table import words
 
 _Key = tuple[str, ...]
 _MOST_REGISTERS = 40
@@ -67,14 +66,14 @@ class _Level:
 
     def _drop_sums_and_extras(self) -> None:
         flows = self.side(DRAWS + FEEDS)
-        has_site = any(one.states_unit and (one.word.flow or not self.keys[one]) for one in flows)
-        worded = any(one.word.flow for one in flows)
+        worded = [one for one in flows if any(said.flow for said in one.said())]
+        has_site = any(one.states_unit and (one in worded or not self.keys[one]) for one in flows)
         for channel in flows:
             steady = worded and np.nanmin(channel.course.kwh) == np.nanmax(channel.course.kwh)
-            if not (channel.states_unit or channel.word.flow) and self.keys[channel] and (has_site or steady):
+            if not (channel.states_unit or channel in worded) and self.keys[channel] and (has_site or steady):
                 channel.decide("none", "it has no unit and no known meaning")
-            elif len(flows) < 20 and (energy := _as_energy(channel, flows)):
-                channel.decide("none", f"the same flow as column {energy.number}")
+            elif len(flows) < 20 and channel not in worded and (twin := _twin(channel, flows)):
+                channel.decide("none", f"the same flow as column {twin.number}")
             elif self.labels[channel].appliance and any(not self.labels[one].appliance for one in flows):
                 channel.decide("none", "an appliance, which is a part of the use")
         for side in (self.side(DRAWS), self.side(FEEDS)):
@@ -82,10 +81,8 @@ class _Level:
             rest = [one for one in side if one is not total]
             if total and len({self.keys[one] for one in rest} - {()}) > 1:
                 summed = total.course.matches(Course.merged([one.course for one in rest]), within=0.01)
-                worded = self.labels[total].total and not self.keys[total]
-                if (summed and (worded or not total.word.flow) and (worded or len(rest) > 2)) or (
-                    worded and not total.word.flow
-                ):
+                called_total, plain = self.labels[total].total and not self.keys[total], not total.word.flow
+                if (summed or plain) if called_total else (summed and plain and len(rest) > 2):
                     total.decide("none", "the sum of the other columns")
 
     def _merge_registers(self) -> None:
@@ -122,20 +119,27 @@ class _Level:
             )
 
 
-def _as_energy(channel: Channel, others: list[Channel]) -> Channel | None:
-    """The column of energy that a column of sampled power roughly follows."""
-    if not channel.is_power or channel.word.flow or channel.course.idle:
-        return None
-    fine = (one for one in others if not one.is_power and one.course.step <= channel.course.step)
-    return next((one for one in fine if one.course.matches(channel.course, within=0.25)), None)
+def _twin(channel: Channel, others: list[Channel]) -> Channel | None:
+    """A column that gives the same flow in a better form: a finer step, energy for power, or a counter."""
+    course = channel.course
+
+    def form(one: Channel) -> tuple:
+        return one.course.step, one.is_power, not one.counter
+
+    for other in others if not course.idle else ():
+        within, lags = 0.25 if channel.is_power else 0.03, (0, course.step, -course.step)
+        better = form(other) < form(channel) or (
+            form(other) != form(channel) and other.word.flow and other.course.step <= course.step
+        )
+        if better and other.role != "none" and any(other.course.matches(course, lag, within) for lag in lags):
+            return other
+    return None
 
 
 def levels_of(channel: Channel, titled: bool) -> list[Said]:
     """Its labels, from the widest to its heading."""
     said = channel.said()
-    rows = sorted(
-        zip(channel.rows, said, strict=False), key=lambda pair: not METER_HEADER.search(words(pair[0]))
-    )
+    rows = sorted(zip(channel.rows, said, strict=False), key=lambda pair: not names_meter(pair[0]))
     title = channel.titles[0] if titled and channel.titles else ""
     return [
         said_by(channel.keys.get("sheet", "")),
@@ -153,7 +157,8 @@ def names_in_file(channels: list[Channel]) -> dict[Channel, list[Said]]:
     names: dict[Channel, list[Said]] = {channel: [] for channel in channels}
     for level in reversed(range(depth)):
         live = [channel for channel in channels if channel.role != "none"]
-        for group in grouped(live, lambda one, level=level: tuple(said.key for said in levels[one][:level])):  # type: ignore[misc]
+        wider = {channel: tuple(said.key for said in levels[channel][:level]) for channel in live}
+        for group in grouped(live, wider.__getitem__):
             labels = {channel: levels[channel][level] for channel in group}
             several = len({said.key for said in labels.values()}) > 1
             if (

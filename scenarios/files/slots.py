@@ -24,13 +24,12 @@ class Window:
     edges: Indices
     run_start: int
     zone: tzinfo
-    history_start: int  # of the past that forecasts read; a fault before it is only a gap
 
     @classmethod
     def of(cls, clock: Clock) -> "Window":
         starts = clock.timeline.as_unit("ms").asi8
         edges = np.append(starts, starts[-1] + clock.step_minutes * MINUTE)
-        return cls(edges, int(edges[clock.past]), clock.timeline.tz, int(edges[clock.older]))
+        return cls(edges, int(edges[clock.past]), clock.timeline.tz)
 
     def show(self, start: int, end: int) -> str:
         return f"from {show(start, self.zone)} to {show(end, self.zone)}"
@@ -73,8 +72,6 @@ def _check_cover(signal: Signal, window: Window, gaps: str) -> None:
 
 
 def _gap_error(signal: Signal, pieces: Pieces, gap: Mask, window: Window, cure: str) -> ScenarioError:
-    in_run = gap & (pieces.starts >= window.run_start)
-    gap = in_run if in_run.any() else gap
     first = int(gap.argmax())
     last = first + int(np.append(gap[first:], False).argmin()) - 1
     span, covered = pieces.span[first], pieces.covered[first]
@@ -87,9 +84,7 @@ def _gap_error(signal: Signal, pieces: Pieces, gap: Mask, window: Window, cure: 
         cure += ", or `timezone` to a fixed offset such as UTC+1 if the file ignores this clock change"
     others = int((np.diff(gap[last:].astype(np.int8)) == 1).sum())
     problem += f", nor in {others:,} later gap{'s' * (others > 1)}" if others else ""
-    return ScenarioError(
-        f"{problem}{'' if in_run.any() else ', in the days that forecasts look back on'}; {cure}"
-    )
+    return ScenarioError(f"{problem}; {cure}")
 
 
 def _filling(signal: Signal, pieces: Pieces, gap: Mask, gaps: str) -> Array | float:
@@ -104,11 +99,10 @@ def _filling(signal: Signal, pieces: Pieces, gap: Mask, gaps: str) -> Array | fl
     return np.interp((pieces.starts[gap] + pieces.ends[gap]) / 2, middles, values, left=np.nan, right=np.nan)
 
 
-def on_slots(signal: Signal, window: Window, gaps: str, past_matters: bool) -> Array:
-    """The mean of each slot; NaN in a past that the file does not tell. Remarks go to `signal.notes`."""
-    needed_from = window.history_start if past_matters else window.run_start
+def on_slots(signal: Signal, window: Window, gaps: str) -> Array:
+    """The mean of each slot. Before the run, a gap or a bad row is NaN. Remarks go to `signal.notes`."""
     for fault in signal.faults:
-        if fault.end > needed_from and fault.start < window.edges[-1]:
+        if fault.end > window.run_start and fault.start < window.edges[-1]:
             raise ScenarioError(fault.message)
     _check_cover(signal, window, gaps)
     pieces = signal.layout.pieces(signal.spans, window.edges)
@@ -120,19 +114,17 @@ def on_slots(signal: Signal, window: Window, gaps: str, past_matters: bool) -> A
     begun = np.isfinite(signal.values) | (gaps == "zero")
     reached = pieces.starts >= min(signal.spans.starts[begun.argmax()], window.run_start)
     gap &= reached
-    needed = pieces.starts >= needed_from
+    needed = pieces.starts >= window.run_start
     if gaps == "error":
         if (wanted := (gap | spread) & needed).any():
             counter = "set `gaps: interpolate` to spread what was counted evenly"
             raise _gap_error(signal, pieces, wanted, window, counter if (spread & needed).any() else _CURES)
-        return pieces.means(values)
+        return pieces.means(np.where(spread, np.nan, values))
     values[gap] = _filling(signal, pieces, gap, gaps)
-    if (unfilled := np.isnan(values) & (pieces.starts >= window.run_start)).any():
+    if (unfilled := np.isnan(values) & needed).any():
         cure = f"`gaps: {gaps}` has no neighbour to go by there; set it to zero, or move the run"
         raise _gap_error(signal, pieces, unfilled, window, cure)
-    if filled := int(
-        (pieces.ends - pieces.starts)[(gap | spread) & (pieces.starts >= window.run_start)].sum()
-    ):
+    if filled := int((pieces.ends - pieces.starts)[(gap | spread) & needed].sum()):
         how = "what the counter shows" if spread.any() else f"`gaps: {gaps}`"
         signal.notes.append(f"{duration(filled)} of the run had no value, and took {how}")
     return pieces.means(values)

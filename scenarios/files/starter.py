@@ -58,6 +58,7 @@ class Starter:
         self._remarks: dict[str, dict[str, None]] = {}
         self._gather_remarks()
         time = self._time(zone_named(survey.timezone))
+        self._check_rows()
         lines = [
             "format: 1",
             *([f"currency: {country.currency}"] if country else []),
@@ -129,8 +130,23 @@ class Starter:
             "timezone": self._survey.timezone,
         }
 
+    def _check_rows(self) -> None:
+        """Refuse now what would stop the run."""
+        first, last = self._period
+        problems = {
+            channel.file: f"{channel.file}: {fault.message}"
+            for channel in self._survey.channels
+            for fault in reversed(channel.faults)
+            if channel.role != "none" and fault.end > first and fault.start < last
+        }
+        if problems:
+            raise ScenarioError("\n".join(list(problems.values())[:_MOST_QUESTIONS]))
+
     def _series(self, flow: Flow, sign: int = 1) -> str:
         keys, fillings = flow.series(self._period, sign)
+        if "join" in keys:
+            for channel in flow.channels:
+                self._remark(channel.file, f"these are joined as periods of {channel.home or channel.role!r}")
         for filling in fillings:
             missing = int(flow.course.missing.sum()) * 15 * MINUTE
             self._remark(

@@ -22,12 +22,13 @@ from .flows import Flow
 from .formats.workbooks import data_sheets
 from .homes import assign_homes
 from .members import Member, member_of
-from .roles import DRAWS, FEEDS, weigh
+from .roles import DRAWS, FEEDS, trust_like_columns, weigh
 from .selections import Selections
 from .sources import SUFFIXES, container
 
 __all__ = ["Answers", "Question", "Survey"]
 
+_UNREAD = (".zip", ".gz", ".7z", ".ods", ".numbers", ".xlsb", ".xlsm", ".pdf", ".html")
 _Opened = tuple[str, Selections]  # a table, and the name of its file
 
 
@@ -57,6 +58,7 @@ class Survey:
                 f"{unused[0]!r} names no column; give a number from 1 to {len(self.channels)}, "
                 f"a file, or a heading such as {listing((one.label for one in self.channels), 6)}"
             )
+        trust_like_columns(self.channels)
         assign_homes(self.channels)
         flows = [one for one in self.channels if one.role in DRAWS + FEEDS]
         self.members: dict[str, Member] = {
@@ -118,6 +120,9 @@ class Survey:
             os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in sources])
         )
         self._read_files(files, root)
+        for path in (path for source in sources if source.is_dir() for path in sorted(source.iterdir())):
+            if path.suffix.lower() in _UNREAD:
+                self.remarks.append((path.name, "it was not read; unpack it, or save it as CSV or xlsx"))
         if any(channel.kind == "energy" for channel in self.channels):
             self.remarks += [
                 (path.name, "this folder was not read; name it with --from-files") for path in inner
@@ -187,11 +192,18 @@ class Survey:
         """The first price of a kind, and the periods that follow it in other files."""
         offered = sorted((one for one in self.channels if one.role == key), key=lambda one: not one.given)
         kept: list[Channel] = []
+        metered = {channel.file for channel in self.channels if channel.kind == "energy"}
         for channel in offered:
+            if channel.unit_guessed and channel.keys["unit"] != "per kWh":
+                if channel.file in metered and not channel.given:
+                    channel.decide("none", "a price that states no unit")
+                    continue
+                channel.ask("it does not say the unit of its prices", "per MWh", "ct/kWh", "per kWh")
             if all(channel.course.shared_time(one.course) <= 0.5 for one in kept):
                 channel.part = ""
                 kept.append(channel)
             else:
+                channel.question = None
                 channel.role, channel.reason = (
                     "none",
                     f"a further {key.replace('_', ' ')}; column {kept[0].number} holds",
@@ -211,8 +223,6 @@ class Survey:
                     "kW",
                     "W",
                 )
-        elif channel.unit_guessed and channel.keys["unit"] != "per kWh":
-            channel.ask("it does not say the unit of its prices", "per MWh", "ct/kWh", "per kWh")
 
 
 def _is_data_file(path: Path) -> bool:

@@ -46,14 +46,12 @@ class SkyRecord:
     known: Signal  # its values are NaN where the file lacks any weather
     latitude: float
 
-    def kw_per_peak_kw(
-        self, keys: WeatherSeries, window: Window, past_matters: bool
-    ) -> tuple[Array, list[str]]:
+    def kw_per_peak_kw(self, keys: WeatherSeries, window: Window) -> tuple[Array, list[str]]:
         """The power of an array in each slot, and remarks."""
         azimuth = (180.0 if self.latitude >= 0 else 0.0) if keys.azimuth is None else keys.azimuth
         power = np.nan_to_num(self.sky.kw_per_peak_kw(keys.tilt, azimuth, keys.losses)).clip(min=0)
         signal = replace(self.known, values=power + 0 * self.known.values, notes=list(self.known.notes))
-        return on_slots(signal, window, keys.gaps, past_matters), signal.notes
+        return on_slots(signal, window, keys.gaps), signal.notes
 
 
 @dataclass

@@ -68,6 +68,16 @@ def instants_of(wall: Indices, offset: Indices, zone: tzinfo, marks_end: bool) -
     return instants
 
 
+def far_apart_instants(wall: Indices, offset: Indices, zone: tzinfo) -> Indices:
+    """The true time of rows that are over an hour apart, so that no neighbour shows a clock change."""
+    instants = instants_of(wall, offset, zone, False)
+    skipped = instants == NONE
+    instants[skipped] = day_start(wall[skipped], zone)  # the rest of so long an interval does exist
+    late = np.where(skipped | (offset != NONE), instants, readings(wall, zone)[1])
+    spacings = [len(np.unique(np.diff(np.unique(times)))) for times in (instants, late)]
+    return late if spacings[1] < spacings[0] else instants
+
+
 def numbered_instants(wall: Indices, place: Indices, length: int, zone: tzinfo) -> Indices | None:
     """Starts of periods counted from midnight, 23 or 25 hours' worth on the day of a change.
 

@@ -90,7 +90,7 @@ class TableKeys(Spec):
     encoding: str | None = None
     """Code page of a text file that is neither Unicode nor Windows-1252, such as `cp1250`."""
     gaps: Literal["error", "zero", "interpolate", "hold"] = "error"
-    """What to do about missing values in the run and its forecast history. `hold` keeps the last value."""
+    """What to do about missing values. `hold` keeps the last value. Those before the run are no error."""
 
 
 class FileSeries(TableKeys):

@@ -155,17 +155,18 @@ def test_gap_names_file_time_row_and_key_and_can_be_filled(tmp_path):
     assert "30 minutes of the run had no value" in inputs_of({**series, "gaps": "zero"}).notices[0]
 
 
-def test_only_gaps_in_the_run_and_its_history_matter(tmp_path):
+def test_gaps_and_bad_rows_before_the_run_are_unknown_and_no_error(tmp_path):
     times = pd.date_range("2024-01-01", "2024-01-20", freq="h")
     values = [
         {"01-02 05": "", "01-03 05": "oops", "01-18 05": "-"}.get(f"{time:%m-%d %H}", 1) for time in times
     ]
     series = saved(tmp_path, tidy(times, values))
-    assert inputs_of(series).agents[0].series["load"].tolist() == [1] * 9 * 48
-    with pytest.raises(ScenarioError, match="forecasts look back"):
-        inputs_of(series, start="2024-01-19", days=1)
-    perfect = inputs_of(series, {"market.forecast": "perfect"}, start="2024-01-19", days=1)
-    assert np.isnan(perfect.agents[0].series["load"]).sum() == 2
+    assert inputs_of(series).agents[0].series["load"][-9 * 48 :].tolist() == [1] * 9 * 48
+    for start, unknown in (("2024-01-04", ["02 05", "03 05"]), ("2024-01-19", ["18 05"])):
+        inputs = inputs_of(series, start=start, days=1, step=60)
+        blank = inputs.clock.timeline[np.isnan(inputs.agents[0].series["load"])]
+        week = blank[(blank.month == 1) & (blank.day > int(start[-2:]) - 7)]
+        assert week.strftime("%d %H").tolist() == unknown
 
 
 def test_past_that_the_file_does_not_reach_is_unknown(tmp_path):
@@ -251,3 +252,73 @@ def test_autumn_hour_written_once_is_a_gap_that_points_to_the_zone(tmp_path):
     series = saved(tmp_path, tidy(pd.date_range("2024-10-27", periods=24, freq="h"), [1] * 24))
     with pytest.raises(ScenarioError, match=r"no value from 2024-10-27 02:00.*`gaps`.*`timezone`"):
         per_slot(series, start="2024-10-27", days=1, zone="Europe/Paris")
+
+
+@pytest.mark.parametrize("form", ["starts", "ends", "both ends", "offsets", "counter", "true steps"])
+@pytest.mark.parametrize("hours", [2, 3, 12, 24])
+@pytest.mark.parametrize("first", ["2024-03-29", "2024-10-25"])
+def test_steps_of_several_hours_keep_their_energy_across_a_clock_change(first, hours, form, tmp_path):
+    edges = pd.date_range(first, periods=4 * 24 // hours + 1, freq=f"{hours}h")
+    true = edges.tz_localize("Europe/Berlin", ambiguous=True, nonexistent="shift_forward")
+    kwh, run = KWH[: len(edges) - 1], {"start": first, "days": 4, "step": 60, "zone": "Europe/Berlin"}
+    if form == "true steps":
+        true = pd.date_range(true[0], periods=len(edges) + 1, freq=f"{hours}h")
+        kwh = np.ones(len(true) - 1)
+    text, keys = {
+        "starts": lambda: (tidy(edges[:-1], kwh), {}),
+        "ends": lambda: (tidy(edges[1:], kwh), {"stamps": "end"}),
+        "both ends": lambda: (
+            lines("from,to,kWh", lambda t, v: f"{t},{t + pd.Timedelta(hours=hours)},{v}", edges[:-1], kwh),
+            {},
+        ),
+        "offsets": lambda: (lines("time,kWh", lambda t, v: f"{t.isoformat()},{v}", true[:-1], kwh), {}),
+        "counter": lambda: (tidy(edges, np.append(0, kwh.cumsum())), {"cumulative": True}),
+        "true steps": lambda: (tidy(true[:-1], kwh), {}),
+    }[form]()
+    found = per_slot(saved(tmp_path, text, **keys), **run)
+    lengths = np.diff(true.as_unit("s").asi8) // 3600
+    assert found == pytest.approx(np.repeat(kwh / lengths, lengths)[: len(found)])
+
+
+def test_counter_that_starts_at_zero_or_leaps_is_not_taken_at_its_word(tmp_path):
+    edges = pd.date_range(TIMES[0], periods=97, freq="30min")
+    daily = np.append(0, KWH.reshape(2, 48).cumsum(axis=1))
+    with pytest.raises(ScenarioError, match="`cumulative`"):
+        per_slot(saved(tmp_path, tidy(edges, daily)))
+    leaping = saved(tmp_path, tidy(edges, np.append(0, 4100 + KWH.cumsum())), cumulative=True)
+    with pytest.raises(ScenarioError, match="leaps from 2024-01-14 00:00"):
+        per_slot(leaping)
+    assert per_slot({**leaping, "gaps": "zero"}) == pytest.approx([0, *KWH[1:]])
+
+
+def test_blank_row_between_the_steps_is_no_gap(tmp_path):
+    text = tidy().replace("\n2024-01-14 15:30", "\n2024-01-14 15:13:37,Null\n2024-01-14 15:30")
+    assert per_slot(saved(tmp_path, text)) == pytest.approx(KWH)
+
+
+def test_a_zone_is_laid_only_on_the_column_that_keeps_it(tmp_path):
+    text = lines("Time zone: UTC\nTime (UTC),Local,kWh", lambda t, v: f"{t - 18 * HALF_HOUR},{t},{v}")
+    for keys in ({}, {"timezone": "Asia/Tokyo"}, {"timezone": "UTC"}, {"time_column": "Local"}):
+        assert per_slot(saved(tmp_path, text, **keys), zone="Asia/Tokyo") == pytest.approx(KWH)
+    with pytest.raises(ScenarioError, match="`time_column`"):
+        per_slot(saved(tmp_path, text, timezone="Europe/Paris"))
+
+
+def test_one_of_several_tables_is_chosen_by_number_or_by_its_column(tmp_path):
+    series = saved(
+        tmp_path, tidy(header="time,In kWh") + "\n" + tidy(values=KWH[::-1], header="time,Out kWh")
+    )
+    with pytest.raises(ScenarioError, match=r"it holds 2 tables.*`table`"):
+        per_slot(series)
+    assert per_slot({**series, "table": 1}) == pytest.approx(KWH)
+    assert per_slot({**series, "column": "Out"}) == pytest.approx(KWH[::-1])
+
+
+def test_files_are_joined_in_time_and_summed(tmp_path):
+    early = saved(tmp_path, tidy(TIMES[:50], KWH[:50] + (np.arange(50) >= 48)), "early.csv")
+    late, later = (saved(tmp_path, tidy(TIMES[at:], KWH[at:]), f"{at}.csv") for at in (48, 60))
+    assert "the later file holds" in inputs_of({"join": [early, late]}).notices[0]
+    assert per_slot({"sum": [{"join": [early, late]}, saved(tmp_path, tidy())]}) == pytest.approx(2 * KWH)
+    with pytest.raises(ScenarioError, match="no value from 2024-01-15 01:00 to 2024-01-15 06:00"):
+        per_slot({"join": [early, later]})
+    assert not per_slot({"join": [early, later], "gaps": "zero"})[50:60].any()

@@ -1,13 +1,42 @@
 """What `init --from-files` makes of portals' layouts: the right homes, or a question."""
 
+import io
+import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
-from meter_files import homes_in
+import xlwt
+from meter_files import homes_in, per_slot, saved
+from peerwatt.scenarios.errors import ScenarioError
+from peerwatt.scenarios.files import long_files, sources
 from peerwatt.scenarios.files.starter import Starter
 from peerwatt.scenarios.files.survey import Answers, Survey
-from portals import LAYOUTS, ZONE
+from peerwatt.scenarios.inputs import resolve
+from peerwatt.scenarios.loading import load
+from portals import (
+    CONSUMER,
+    FED,
+    LAYOUTS,
+    MAY,
+    METER,
+    METER_AND_OTHER,
+    NOTHING,
+    OTHER,
+    PLANT,
+    PV,
+    TAKEN,
+    THIRD,
+    TIMES,
+    TWO,
+    USE,
+    ZONE,
+    long,
+    nem12,
+    table,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -16,7 +45,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 def surveyed(files, zone=ZONE, **answers):
-    for name, content in ({"site.csv": files} if isinstance(files, str) else files).items():
+    for name, content in ({"site.csv": files} if isinstance(files, str | bytes) else files).items():
         Path("meters", name).parent.mkdir(parents=True, exist_ok=True)
         Path("meters", name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return Survey([Path("meters")], Path(), Answers(zone, **answers))
@@ -44,3 +73,242 @@ def check(survey, expected):
 def test_layout_gives_its_homes_slot_by_slot(name):
     files, expected = LAYOUTS[name]
     check(surveyed(files), expected)
+
+
+RESPELT = {
+    "capitals": lambda text: text.upper(),
+    "small letters": lambda text: text.lower(),
+    "semicolons": lambda text: re.sub(r"(?<=\d)\.(?=\d+(;|$))", ",", text.replace(",", ";"), flags=re.M),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "american dates": lambda text: re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\2/\3/\1", text),
+}
+
+
+@pytest.mark.parametrize("spelling", RESPELT)
+@pytest.mark.parametrize(
+    "name", ["P1 counters", "rows by meter and flow", "tables by title", "home battery app"]
+)
+def test_spelling_changes_no_result(name, spelling):
+    text, expected = LAYOUTS[name]
+    check(surveyed(RESPELT[spelling](text)), expected)
+
+
+# By the words of the question: the files, an answer, and the homes that it gives.
+OPEN = {
+    "whether its unit is": (table({"Usage": USE}), {"roles": {"1": "kWh"}}, CONSUMER),
+    "speak of use, but it flows only in daylight": (
+        table({"Verbrauch kWh": PV}),
+        {"roles": {"Verbrauch kWh": "export"}},
+        PLANT,
+    ),
+    "says 'import', but": (
+        table({"Import kWh": FED, "Export kWh": TAKEN}),
+        {"roles": {"1": "export", "2": "import"}},
+        METER,
+    ),
+    "only a name or title says 'pv'": (
+        {"house_with_pv.csv": table({"kWh": USE})},
+        {"roles": {"*.csv": "load"}},
+        CONSUMER,
+    ),
+    "below zero outside daylight": (
+        table({"kWh": USE - OTHER}),
+        {"roles": {"1": "net"}},
+        [((USE - OTHER).clip(min=0), (OTHER - USE).clip(min=0))],
+    ),
+    "another of the tables": (table({"kWh": USE}) + table({"kWh": OTHER}), {"homes": {"2": "baker"}}, TWO),
+    "load too, with other values": (
+        table({"T1 kWh": USE, "T2 kWh": OTHER}),
+        {"roles": {"2": "load"}},
+        [(USE + OTHER, NOTHING)],
+    ),
+    "is no part of it": (
+        table({"Consumption kWh": USE, "Annex kWh": OTHER}),
+        {"homes": {"Annex kWh": "annex"}},
+        TWO,
+    ),
+    "the export is unknown": (
+        {"a.csv": table({"kWh": TAKEN}), "a_pv.csv": table({"kWh": PV})},
+        {"roles": {"a_pv": "none"}},
+        [(TAKEN, NOTHING)],
+    ),
+    "may be the PV of": (
+        table({"Miller kWh": USE, "Roof kWh": PV}),
+        {"homes": {"2": "roof"}},
+        CONSUMER + PLANT,
+    ),
+    "may be one home's": (
+        table({"Çekiş kWh": TAKEN, "Veriş kWh": FED, "Üretim kWh": PV}),
+        {"roles": {"3": "none"}},
+        METER,
+    ),
+}
+
+
+@pytest.mark.parametrize("words", OPEN)
+def test_weak_evidence_gets_a_question_that_an_answer_settles(words):
+    files, answer, expected = OPEN[words]
+    with pytest.raises(ScenarioError, match=rf"column \d.*{words}.*--role \d="):
+        Starter(surveyed(files))
+    check(surveyed(files, **answer), expected)
+
+
+@pytest.mark.parametrize("words", OPEN)
+def test_every_choice_that_is_offered_settles_its_question(words):
+    question = surveyed(OPEN[words][0]).questions[0]
+    for choice in question.choices:
+        again = surveyed(OPEN[words][0], roles={str(question.number): choice})
+        assert question.text not in [one.text for one in again.questions if one.number == question.number]
+
+
+def test_every_column_of_numbers_is_listed_with_its_yearly_total():
+    survey = surveyed(table({"Meter ID": 4711, "Import kWh": TAKEN, "Export kWh": FED, "Cost": TAKEN / 3}))
+    assert {row[2]: (row[3], row[6]) for row in survey.table()[1]} == {
+        "Import kWh": ("import", f"{TAKEN.sum() * 365 / 4:,.0f}"),
+        "Export kWh": ("export", f"{FED.sum() * 365 / 4:,.0f}"),
+        "Cost": ("none", ""),
+        "Meter ID": ("none", ""),
+    }
+    assert sum("left out" in note for note in Starter(survey).notes) == 2
+
+
+def test_registers_that_count_in_the_same_slot_are_not_netted():
+    check(surveyed(table({"Import kWh": TAKEN + FED / 20, "Export kWh": FED})), [(TAKEN + FED / 20, FED)])
+
+
+def test_any_verdict_can_be_overruled():
+    text = table({"Cost": USE * 1000, "Import kWh": OTHER, "Usage kWh": -PV})
+    check(surveyed(text, roles={"Cost": "import,Wh", "import*": "none", "3": "export"}), [(USE, PV)])
+    ramp = USE.cumsum() / 100
+    check(surveyed(table({"kWh": ramp}), roles={"1": "amounts"}), [(ramp, NOTHING)])
+    for wrong, message in (({"9": "pv"}, "'9' names no column"), ({"1": "exprot"}, "did you mean 'export'")):
+        with pytest.raises(ScenarioError, match=message):
+            surveyed(text, roles=wrong)
+
+
+def test_run_is_the_whole_period_that_the_files_share():
+    def hours(first, last):
+        times = pd.date_range(first, last, freq="h", tz=ZONE, inclusive="left")
+        return table({"kWh": np.resize(USE, len(times))}, slice(None), times)
+
+    starter = Starter(
+        surveyed({"a.csv": hours("2023-01-01", "2023-12-01"), "b.csv": hours("2023-02-01", "2024-01-01")})
+    )
+    assert re.search("start: '?2023-02-01 00:00'?, days: 303,", starter.text)
+    assert any(re.match("b.csv.*limits the run", note) for note in starter.notes)
+    with pytest.raises(ScenarioError, match=r"a\.csv ends before b\.csv begins.*--home"):
+        Starter(
+            surveyed({"a.csv": hours("2023-01-01", "2023-01-05"), "b.csv": hours("2023-01-05", "2023-01-09")})
+        )
+
+
+def test_bad_row_is_refused_before_the_run():
+    with pytest.raises(ScenarioError, match=r"site\.csv: row 3: 'l\.2' is no number"):
+        Starter(surveyed(table({"kWh": [1, "l.2", *USE[2:]]})))
+
+
+def test_prices_are_told_apart_and_joined():
+    prices = {
+        f"spot_{month}.csv": table({"EUR/MWh": 100 * OTHER}, rows)
+        for month, rows in (("05", MAY), ("06", ~MAY))
+    }
+    homes_of(surveyed({"a.csv": table({"kWh": USE, "Feed-in tariff (ct/kWh)": 8}), **prices}))
+    inputs = resolve(load("scenario.yaml"))
+    assert inputs.series["grid.import_price"][inputs.clock.past :] == pytest.approx(OTHER / 10)
+    assert inputs.series["grid.export_price"][-1] == pytest.approx(0.08)
+
+
+def test_nem12_is_on_standard_time_and_sums_its_channels():
+    channels = {("61", "E1", "Wh"): TAKEN * 1000, ("61", "E2", "kWh"): THIRD / 50, ("61", "B1", "kWh"): FED}
+    text = nem12(channels | {("61", "Q1", "kVArh"): OTHER, ("62", "E1", "KWH"): OTHER})
+    check(surveyed(text, "Australia/Sydney"), [(TAKEN + THIRD / 50, FED), (OTHER, NOTHING)])
+    summer = surveyed(
+        text.replace("300,202305", "300,202301").replace("300,202306", "300,202302"), "Australia/Sydney"
+    )
+    assert f"{homes_of(summer)['62'].index[0]:%F %R}" == "2023-01-30 01:00"
+    with pytest.raises(ScenarioError, match="row 3 does not hold a day's 48 values"):
+        surveyed(text.replace("Wh,15", "Wh,30", 1))
+
+
+@pytest.mark.parametrize("suffix", ["xls", "xlsx"])
+def test_workbook_with_a_sheet_for_each_month_and_flow(suffix):
+    sheets = {
+        f"{flow} {month}": [
+            ["Time", "kWh"],
+            *zip(TIMES[rows].tz_localize(None).to_pydatetime(), kwh[rows], strict=True),
+        ]
+        for month, rows in (("May", MAY), ("June", ~MAY))
+        for flow, kwh in (("Import", TAKEN), ("Export", FED))
+    }
+    content = io.BytesIO()
+    if suffix == "xls":
+        book, dates = xlwt.Workbook(), xlwt.easyxf(num_format_str="DD.MM.YYYY hh:mm")
+        for title, rows in sheets.items():
+            sheet = book.add_sheet(title)
+            for at, (time, value) in enumerate(rows):
+                sheet.write(at, 0, time, dates)
+                sheet.write(at, 1, value)
+    else:
+        book = openpyxl.Workbook()
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+    book.save(content)
+    check(surveyed({f"site.{suffix}": content.getvalue()}), METER)
+
+
+@pytest.mark.parametrize("form", ["by time", "by meter", "quoted", "utf-16", "parquet"])
+def test_large_long_table_is_read_a_meter_at_a_time(form, monkeypatch):
+    for name, size in {"LARGE_BYTES": 1, "LARGE_ROWS": 1, "_BATCH_BYTES": 9000, "_BATCH_ROWS": 300}.items():
+        monkeypatch.setattr(long_files, name, size)
+    monkeypatch.setattr(sources, "open_table", None)
+    text = long("Meter,Flow", {"a,Import": TAKEN, "a,Export": FED, "b,Import": OTHER})
+    frame = pd.read_csv(io.StringIO(text))
+    content = {
+        "by time": f"Title\n{text}\nTotal,,,99\n",
+        "by meter": frame.sort_values("Meter", kind="stable").to_csv(index=False),
+        "quoted": frame.replace("a", 'a, "1"').to_csv(index=False, quoting=1),
+        "utf-16": text.encode("utf-16"),
+        "parquet": frame.to_parquet(),
+    }[form]
+    check(surveyed({"all.dat": content}), METER_AND_OTHER)
+
+
+def test_fault_in_a_large_table_names_its_row_in_the_file(monkeypatch):
+    monkeypatch.setattr(long_files, "LARGE_BYTES", 1)
+    rows = long("Meter", {"a": USE, "b": OTHER}).split("\n")
+    rows[500] += "x"
+    series = saved(Path(), "\n".join(rows))
+    for meter, message in (("b", "row 501: .* is no number"), ("c", "choose from 'a', 'b'")):
+        with pytest.raises(ScenarioError, match=message):
+            per_slot({**series, "where": {"meter": meter}}, start="2023-05-30", days=4)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "green button",
+        "json by meter type",
+        "tables by title",
+        "days beside quarter hours",
+        "html called xls",
+        "nem12",
+    ],
+)
+def test_damaged_files_never_crash_the_survey(name):
+    files = nem12({("6", "E1", "kWh"): USE}) if name == "nem12" else LAYOUTS[name][0]
+    whole, random, refused = (
+        (files if isinstance(files, str) else next(iter(files.values()))),
+        np.random.default_rng(0),
+        0,
+    )
+    for _ in range(12):
+        text = bytearray(whole.encode()[: random.choice([len(whole), random.integers(50, 900)])])
+        for place in random.integers(0, random.choice([50, len(text)]), 3):
+            text[place] = random.choice(list(b'\n,;"-: .09e<{'))
+        try:
+            Starter(surveyed({"site.csv": bytes(text)}))
+        except ScenarioError:
+            refused += 1
+    assert refused

@@ -45,7 +45,8 @@ class _Resource:
         tied = [other for other in among if self.tied_to(other)]
         named = [one for one in tied if set(one.links.get("self", [])) & set(self.links.get("related", []))]
         fitting = named or tied or among
-        return ([one for one in fitting if one.place <= self.place][-1:] or fitting[:1] or [None])[0]
+        before = [one for one in fitting if one.place <= self.place]
+        return before[-1] if before else next(iter(fitting), None)
 
 
 def is_green_button(root: Element) -> bool:

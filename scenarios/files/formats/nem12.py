@@ -62,7 +62,7 @@ def nem12_table(cells: Cells) -> Table:
             _FLOWS.get(suffix[:1].upper(), "check"),
             reading.t_start,
             reading.t_end,
-            None if reading.quality_method.upper().startswith("N") else reading.read_value,
+            None if (reading.quality_method or "").upper().startswith("N") else reading.read_value,
             reading.uom,
         )
         for meter, channels in meters.items()

@@ -80,7 +80,7 @@ def _is_time(value: Any) -> bool:
 
 def _scalars(record: _Record, prefix: str = "") -> _Record:
     """The plain values in a record and in the records within it."""
-    found = {}
+    found: _Record = {}
     for name, value in record.items():
         if isinstance(value, dict):
             found |= {} if _by_time(value) else _scalars(value, f"{prefix}{name} ")
@@ -133,7 +133,7 @@ def _rows_of(items: list[Any], beside: _Record, names: list[str]) -> list[_Recor
         return [_scalars(dict(zip(names, item, strict=False))) for item in items]
     if all(item is None or is_number(str(item)) for item in items):
         times = _counted_times(beside, list(range(len(items))))
-        return times and [{"time": time, "value": item} for time, item in zip(times, items, strict=True)]
+        return [{"time": at, "value": item} for at, item in zip(times, items, strict=True)] if times else None
     return None
 
 
