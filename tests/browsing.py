@@ -97,6 +97,28 @@ class App:
         self.page.set_input_files("input[type=file]", files)
         self.settle()
 
+    def drop(self, *paths):
+        """Drag files or folders from the desktop onto the page."""
+        devtools = self.page.context.new_cdp_session(self.page)
+        data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+        for stage in ("dragEnter", "dragOver", "drop"):
+            devtools.send("Input.dispatchDragEvent", {"type": stage, "x": 300, "y": 300, "data": data})
+        self.page.wait_for_selector(".peerwatt[aria-busy=true], .columns, .problem")
+        self.settle()
+
+    def reach(self, selector):
+        """Press Tab until the keyboard is on something."""
+        for _ in range(150):
+            if self.page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                return
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"the Tab key never reaches {selector}")
+
+    def keys(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+            self.settle()
+
     def open(self, link):
         """Go to the same page with another part after `#`."""
         self.page.evaluate(
@@ -123,6 +145,10 @@ class App:
     def too_wide(self):
         """Whether the page would have to be scrolled sideways."""
         return self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
+
+    @property
+    def tabs(self):
+        return self.page.locator("nav [role=tab]").all_inner_texts()
 
     def text(self, selector):
         return self.page.inner_text(selector)

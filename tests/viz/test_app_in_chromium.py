@@ -109,7 +109,7 @@ def app(silent_server, kept_tab):
 
 
 def visit_every_tab(app):
-    for label in app.page.locator("nav [role=tab]").all_inner_texts():
+    for label in app.tabs:
         app.press(label)
         assert app.count("main .card")
     app.press("Market")
@@ -244,6 +244,7 @@ def test_good_upload_runs_and_bad_input_shows_its_message_and_loses_nothing(app,
     files = {
         "street.yaml": STREET,
         "meter.csv": METER,
+        "notes.pdf": "",
         "typo.yaml": STREET.replace("import_price", "import_prise"),
         "nosy.yaml": STREET.replace("data/meter.csv", str(tmp_path / "meter.csv")),
     }
@@ -260,7 +261,7 @@ def test_good_upload_runs_and_bad_input_shows_its_message_and_loses_nothing(app,
     for name, message in (
         ("typo.yaml", "import_prise"),
         ("nosy.yaml", "outside"),
-        ("meter.csv", "no scenario"),
+        ("notes.pdf", "no scenario"),
     ):
         app.upload(tmp_path / name)
         assert message in app.text(".problem") and name in app.text(".problem")

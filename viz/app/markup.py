@@ -36,6 +36,11 @@ def button(label: Part, action: str, kind: str = "", **attributes: Any) -> Marku
     return tag(f"button.{kind}".rstrip("."), label, data_act=action, type="button", **attributes)
 
 
+def upload_button(label: str, **attributes: Any) -> Markup:
+    """page.vue sends the chosen files as it does dropped ones."""
+    return tag("label.upload", label, tag("input", type="file", multiple=True), **attributes)
+
+
 def select(options: Mapping[Any, str], chosen: Any, action: str, **attributes: Any) -> Markup:
     """A drop-down list of labels by their values."""
     listed = (tag("option", label, value=value, selected=value == chosen) for value, label in options.items())

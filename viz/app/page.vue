@@ -51,14 +51,7 @@ module.exports = {
       const target = event.target.closest("[data-act], [data-copy]");
       if (!target || target.matches("input, select")) return;
       if (target.hasAttribute("data-copy")) this.copyLink(target);
-      else this.say([...JSON.parse(target.dataset.act), ...this.entered(target)]);
-    },
-    // A button that sends a form adds all its fields.
-    entered(button) {
-      if (!button.hasAttribute("data-sends")) return [];
-      const fields = Array.from(button.closest("[data-form]").querySelectorAll("[name]"));
-      this.editing = null;
-      return [Object.fromEntries(fields.map((field) => [field.name, field.value]))];
+      else this.say(JSON.parse(target.dataset.act));
     },
     // The newer clipboard API is barred on a plain http address.
     copyLink(button) {
@@ -76,9 +69,7 @@ module.exports = {
       const by = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1, Home: -1e9, End: 1e9 }[key];
       if (key === "Escape") return this.hideValues();
       if ((key === "Enter" || key === " ") && target.matches("g[data-act]")) this.clicked(event);
-      else if (key === "Enter" && target.matches("[data-form] input")) {
-        target.closest("[data-form]").querySelector("[data-sends]").click();
-      } else if (by && target.matches(".plot")) this.showValues(target, (this.reading?.at ?? 0) + by);
+      else if (by && target.matches(".plot")) this.showValues(target, (this.reading?.at ?? 0) + by);
       else if (by && target.matches("[data-rove] > *")) {
         const all = target.parentNode.children;
         all[Math.min(Math.max(Array.from(all).indexOf(target) + by, 0), all.length - 1)].focus();
@@ -127,9 +118,27 @@ module.exports = {
     dragged(event) {
       this.$el.toggleAttribute("data-dropping", event.type === "dragover" && event.dataTransfer.types.includes("Files"));
     },
-    dropped(event) {
+    async dropped(event) {
       this.dragged(event);
-      this.upload(Array.from(event.dataTransfer.files));
+      const items = Array.from(event.dataTransfer.items).filter((item) => item.kind === "file");
+      const found = items.map((item) => {
+        const entry = item.webkitGetAsEntry();
+        return entry?.isDirectory ? this.filesIn(entry) : item.getAsFile();
+      });
+      this.upload((await Promise.all(found)).flat());
+    },
+    // A dropped folder's files, each named by its path.
+    async filesIn(entry) {
+      if (entry.isFile) {
+        const file = await new Promise((done, fail) => entry.file(done, fail));
+        return [new File([file], entry.fullPath.slice(1))];
+      }
+      const reader = entry.createReader();
+      const files = [];
+      for (let some; (some = await new Promise((done, fail) => reader.readEntries(done, fail))).length; ) {
+        for (const inner of some) files.push(...(await this.filesIn(inner)));
+      }
+      return files;
     },
     typed(event) {
       this.editing = event.target;
@@ -155,10 +164,12 @@ module.exports = {
             this.say(["upload_piece", file.name], [await file.slice(at, at + pieceBytes).arrayBuffer()]);
           }
         }
+        this.say(["upload_end"]);
+      } catch (error) {
+        this.say(["upload_failed", error.message]);
       } finally {
         this.uploading = false;
       }
-      this.say(["upload_end"]);
     },
     // Elements are changed in place, so a click, an open list or a half-typed number outlasts a redraw.
     patch(shown, wanted) {

@@ -11,6 +11,7 @@ from . import controls
 from .choice import Choice
 from .frame import Frame
 from .lessons import Finding
+from .own_data import OwnData
 from .runner import Runner
 from .state import END, FIRST_TRADE, Opening, View
 from .sweeps import Swept
@@ -26,6 +27,7 @@ class Session:
         self.problem = ""
         self.comparisons: dict[str, Comparison | Swept] = {}
         self.findings: dict[str, Finding] = {}
+        self.own_data: OwnData | None = None
         self.sources = {name: Choice(name) for name in bundled.paths()} | {start.key: start}
         self.lock = threading.RLock()
         self.shown: Runner | None = None
@@ -82,6 +84,17 @@ class Session:
             if self.shown.problem:
                 self.problem, self.shown.problem = self.shown.problem, ""
 
+    def read_data(self, amended: Callable[[OwnData | None], OwnData | None]) -> None:
+        """Read meter exports again, in turn with other work. An answer that is refused changes nothing."""
+
+        def read(runner: Runner) -> None:
+            if data := amended(self.own_data):
+                runner.report("Reading the meter exports")
+                self.own_data, self.problem = data.read(), ""
+
+        if self.runner:
+            self.runner.submit(read)
+
     def close(self) -> None:
         for runner in (self.runner, self.shown):
             if runner:
@@ -89,7 +102,7 @@ class Session:
         for choice in self.sources.values():
             if choice.upload:
                 choice.upload.linger()
-        self.sources = {}
+        self.sources, self.own_data = {}, None
 
     def _study(self, runner: Runner, choice: Choice) -> None:
         """Add a row to the lesson's table."""

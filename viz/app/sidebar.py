@@ -5,7 +5,7 @@ from markupsafe import Markup
 from . import controls
 from .fields import field
 from .lesson_panel import lesson_panel
-from .markup import act, button, hint, join, select, switcher, tag
+from .markup import act, button, hint, join, select, switcher, tag, upload_button
 from .state import State
 
 SIDES = {"settings": "Settings", "lessons": "Lessons"}
@@ -24,11 +24,9 @@ def _settings(state: State) -> Markup:
     parts = [
         select(sources, choice.key, act("scenario"), aria_label="Scenario"),
         hint(frame.setting.scenario.description) if frame else None,
-        tag(
-            "label.upload",
-            "Upload a scenario with its data",
-            tag("input", type="file", multiple=True),
-            title="Choose a .yaml file together with the files that it names, or a .zip of them",
+        upload_button(
+            "Upload a scenario, or meter exports",
+            title="Choose a .yaml file together with the files that it names, meter exports alone, or a .zip",
         ),
     ]
     for heading, listed in controls.sections(frame.setting.scenario).items() if frame else ():

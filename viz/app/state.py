@@ -7,6 +7,7 @@ from ...studies.compare import Comparison
 from .choice import Choice
 from .frame import Frame
 from .lessons import Finding
+from .own_data import OwnData
 from .runner import Work
 from .script import Script
 from .sweeps import Swept
@@ -58,6 +59,7 @@ class State:
     result: Result | None = None
     comparisons: dict[str, Comparison | Swept] = field(default_factory=dict)  # by subject
     findings: dict[str, Finding] = field(default_factory=dict)  # of the open lesson, by what was tried
+    own_data: OwnData | None = None
     work: Work | None = None
     problem: str = ""
     running: bool = False

@@ -15,6 +15,7 @@ from weakref import WeakValueDictionary
 
 from ...scenarios import limits, yaml_text
 from ...scenarios.errors import ScenarioError, within
+from ...scenarios.files.sources import SUFFIXES
 from ...scenarios.loading import load
 from ...scenarios.paths import read_bytes
 from ...scenarios.schema.scenario import Scenario
@@ -33,11 +34,12 @@ class Upload:
     def __init__(self) -> None:
         self._holder = TemporaryDirectory(prefix="peerwatt-upload-", ignore_cleanup_errors=True)
         self.fence = Path(self._holder.name).resolve()
-        self._home = self.fence / "up" / "loaded" / "files"  # deep enough for paths like ../data/meter.csv
+        self.home = self.fence / "up" / "loaded" / "files"  # deep enough for paths like ../data/meter.csv
         self.bytes = 0
         self._names: set[str] = set()
         self.scenario: Path | None = None
         self._opening = threading.Lock()
+        self._unpacked = False
         self.key = secrets.token_urlsafe(16)
         _OPEN[self.key] = self
 
@@ -62,6 +64,33 @@ class Upload:
             self.scenario = self.scenario or self._open()
         return load(self.scenario, changes, confine_to=self.fence)
 
+    @property
+    def is_meter_data(self) -> bool:
+        """Whether it holds data and no scenario. A bad archive is refused as a scenario's."""
+        names = set(self._names)
+        for archive in self._archives():
+            with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(archive) as packed:
+                names.update(packed.namelist())
+        endings = {PurePosixPath(name).suffix.lower() for name in names}
+        return bool(endings.intersection(SUFFIXES)) and endings.isdisjoint(SCENARIO_ENDINGS)
+
+    def data_files(self) -> list[Path]:
+        """The files that may be meter exports."""
+        with self._opening:
+            self._unpack_all()
+        return [
+            path
+            for path in sorted(self.home.rglob("*"))
+            if path.suffix.lower() in SUFFIXES and path.is_file()
+            if not path.name.lower().startswith((".", "~$", "readme", "license", "licence"))
+        ]
+
+    def adopt(self, name: str, text: str) -> None:
+        """Take a scenario that was written for these files."""
+        with self._opening:
+            self.scenario = self.home / name
+            self.scenario.write_text(text, "utf-8")
+
     def linger(self) -> None:
         """Outlast a page for a while."""
         timer = threading.Timer(LINGER_SECONDS, lambda: self)
@@ -70,22 +99,29 @@ class Upload:
 
     def _open(self) -> Path:
         """Unpack archives and find the scenario."""
-        for archive in [path for path in self._home.glob("*") if path.suffix.lower() == ".zip"]:
-            self._unpack(archive)
+        self._unpack_all()
         found = sorted(
             path
-            for path in self._home.rglob("*")
+            for path in self.home.rglob("*")
             if path.suffix.lower() in SCENARIO_ENDINGS and path.is_file() and not path.name.startswith(".")
         )
         if not found:
             raise ScenarioError(
-                f"{listing(sorted(self._names))}: no scenario is among these; "
-                "choose a .yaml file together with the data files that it names, or a .zip of them"
+                f"{listing(sorted(self._names))}: no scenario or meter export is among these; "
+                "choose a .yaml file with the data files that it names, meter exports alone, or a .zip"
             )
         if len(found) > 1:
             raise ScenarioError(f"{listing(path.name for path in found)}: upload one scenario at a time")
         self._lay_out(found[0])
         return found[0]
+
+    def _archives(self) -> list[Path]:
+        return [path for path in self.home.glob("*") if path.suffix.lower() == ".zip"]
+
+    def _unpack_all(self) -> None:
+        for archive in [] if self._unpacked else self._archives():
+            self._unpack(archive)
+        self._unpacked = True
 
     def _count(self, name: str, size: int, files: int) -> None:
         self.bytes += size
@@ -96,8 +132,8 @@ class Upload:
             )
 
     def _place(self, name: str) -> Path:
-        path = (self._home / name.replace("\\", "/")).resolve()
-        if self._home not in path.parents:
+        path = (self.home / name.replace("\\", "/")).resolve()
+        if self.home not in path.parents:
             raise ScenarioError(f"{name}: this name leads out of the upload; rename the file")
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
@@ -131,7 +167,7 @@ class Upload:
             with suppress(OSError, ValueError):  # loading then reports the file as missing
                 if place.is_relative_to(self.fence) and not place.exists():
                     place.parent.mkdir(parents=True, exist_ok=True)
-                    (self._home / name).rename(place)
+                    (self.home / name).rename(place)
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -15,6 +15,7 @@ from . import address, controls, looking
 from .choice import Choice
 from .download import archive
 from .lessons import LESSONS
+from .own_data import SCENARIO, OwnData
 from .runner import Runner, Work
 from .script import Script, Switch
 from .session import Session
@@ -75,6 +76,7 @@ class Workbench:
                 result=shown.result if shown else None,
                 comparisons=dict(session.comparisons),
                 findings=session.findings,
+                own_data=session.own_data,
                 work=self._receiving or (runner.work if runner else None),
                 problem=session.problem,
                 running=bool(runner and runner.playing),
@@ -158,8 +160,36 @@ class Workbench:
 
     def on_upload_end(self) -> None:
         upload, self._upload = self._upload, None
-        if upload:
+        if upload and upload.is_meter_data:
+            self.session.look(tab="data")
+            self.session.read_data(lambda _: OwnData(upload))
+        elif upload:
             self.session.begin(Opening(Choice(upload.key, upload=upload)))
+
+    def on_upload_failed(self, reason: str) -> None:
+        self._upload = None
+        raise ScenarioError(f"the browser could not read a file ({reason}); choose the files again")
+
+    # Own data
+
+    def on_column(self, number: int, what: str, answer: str) -> None:
+        self.session.read_data(lambda data: data and data.told(number, what, answer))
+
+    def on_data(self, what: str, answer: str) -> None:
+        if what in ("timezone", "country"):
+            change: dict[str, Any] = {what: answer.strip()}
+            self.session.read_data(lambda data: data and replace(data, **change))
+
+    def on_run_data(self) -> None:
+        if (data := self.session.own_data) and data.text:
+            data.upload.adopt(SCENARIO, data.text)
+            self.session.begin(
+                Opening(Choice(data.upload.key, upload=data.upload), slot=FIRST_TRADE, view=View())
+            )
+
+    def on_download_data(self) -> None:
+        if (data := self.session.own_data) and data.text and self.session.runner:
+            self.session.runner.submit(lambda _: self._save("own-data.zip", data.archive()))
 
     # Lessons
 

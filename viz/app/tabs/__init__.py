@@ -8,7 +8,7 @@ from markupsafe import Markup
 from ..frame import Frame
 from ..state import State, View
 from ..timeline import Focus
-from . import agent, compare, feeder, heat, market, negotiation, results
+from . import agent, compare, data, feeder, heat, market, negotiation, results
 
 
 class Tab(NamedTuple):
@@ -29,4 +29,5 @@ TABS = {
     "feeder": Tab("Feeder", feeder.draw, needs_result=True, applies=feeder.applies),
     "compare": Tab("Compare", compare.draw),
     "results": Tab("Results", results.draw, needs_result=True),
+    "data": Tab("Own data", data.draw),
 }

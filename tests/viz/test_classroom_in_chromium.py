@@ -1,0 +1,159 @@
+"""The app as a class meets it: behind `--share`, by keyboard, on a phone, and with its own data."""
+
+import zipfile
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import browsing
+import peerwatt
+import portals
+import pytest
+from apps import SMALL
+from peerwatt.viz.app.lessons import LESSONS
+
+pytestmark = pytest.mark.skipif(not browsing.chromium(), reason="no chromium on PATH or at PEERWATT_CHROMIUM")
+
+LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 360, "height": 740}
+
+
+@pytest.fixture(scope="module")
+def link(tmp_path_factory):
+    command = ["-m", "peerwatt", "serve", "--share", "--host=127.0.0.1", "--port=0"]
+    command += [f"--set={key}={value}" for key, value in SMALL.items()]
+    log = tmp_path_factory.mktemp("class") / "log"
+    with browsing.serving(command, log) as (_, link):
+        yield link
+    assert "Traceback" not in log.read_text(), log.read_text()
+
+
+@pytest.fixture(scope="module")
+def kept_tab(link):
+    with browsing.browser() as browser:
+        yield browsing.App(browser.new_context(viewport=LAPTOP), link)
+
+
+@pytest.fixture
+def app(kept_tab):
+    kept_tab.page.set_viewport_size(LAPTOP)
+    kept_tab.open("slot=13")
+    yield kept_tab
+    complaints = kept_tab.complaints[:]
+    kept_tab.complaints.clear()
+    assert complaints == []
+
+
+def test_nothing_is_served_without_the_token(link):
+    parts = urlsplit(link)
+
+    def status(path, method="GET", **headers):
+        with closing(HTTPConnection(parts.netloc, timeout=240)) as connection:
+            connection.request(method, path, headers=headers)
+            return connection.getresponse().status
+
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = "A" * 22 + "=="
+    assert status(f"/?{parts.query}") == status(f"/static/assets/favicon.svg?{parts.query}") == 200
+    for path in ("/", "/?token=", f"/?{parts.query[:-1]}", "/?token=%C3%A9", "/static/assets/favicon.svg"):
+        assert status(path) == status(path, "POST") == 403
+    # Uploads and downloads travel on the socket.
+    assert status("/jupyter/api/kernels/1/channels?session_id=1", **upgrade) == 403
+
+
+def test_a_handed_out_link_and_a_reload_show_the_same_view(app, link):
+    app.set("network.fee_per_kwh", 0.03)
+    app.step(14)
+    app.page.locator("[aria-label=Time]").fill("12")
+    app.settle()
+    app.press("Charts")
+    handed, picture = app.page.url, app.text("main")
+    assert handed.startswith(link) and app.slot == 12
+    app.page.reload()
+    app.settle()
+    assert (app.page.url, app.text("main")) == (handed, picture)
+    assert app.page.input_value("[name='network.fee_per_kwh']") == "0.03"
+
+
+def test_dragging_the_time_bar_goes_back_and_charts_tell_their_values(app):
+    now = app.figures
+    bar, mouse = app.page.locator("[aria-label=Time]").bounding_box(), app.page.mouse
+    for start, stop in ((0.98, 0.5), (0.5, 1.2)):
+        mouse.move(bar["x"] + start * bar["width"], bar["y"] + bar["height"] / 2)
+        mouse.down()
+        mouse.move(bar["x"] + stop * bar["width"], bar["y"] + bar["height"] / 2, steps=3)
+        mouse.up()
+        app.settle()
+        assert (5 < app.slot < 8 and app.figures != now) if stop < 1 else app.figures == now
+    app.press("Charts")
+    for plot in app.page.locator(".plot").all():
+        plot.hover(position={"x": 30, "y": 20})
+        assert app.count(".values span") >= 2
+
+
+def test_keyboard_alone_runs_a_lesson_reads_a_chart_and_opens_an_agent(app):
+    app.reach("aside [role=tab]")
+    app.keys("ArrowRight", "Enter")
+    app.reach("button.lesson")
+    app.keys("Enter")
+    assert not app.count(".finding")
+    app.reach("button.guess")
+    app.keys("Enter")
+    assert "In fact" in app.text(".reveal") and "Neighbours share" in app.text(".finding")
+    app.reach("[aria-label=Time]")
+    app.keys("ArrowLeft")
+    assert app.slot == 5
+    app.reach(".plot")
+    app.keys("ArrowRight")
+    assert "08:00" in app.text(".values")
+    app.reach(".map .agent")
+    app.keys("ArrowRight", "Enter")
+    assert app.page.url.endswith("tab=agent&agent=Ben")
+
+
+@pytest.mark.parametrize("size", [LAPTOP, PHONE], ids=["laptop", "phone"])
+def test_every_tab_fits_and_axe_finds_nothing_serious(app, size):
+    app.page.set_viewport_size(size)
+    for tab in app.tabs:
+        app.press(tab)
+        assert (tab, app.too_wide, app.serious_faults()) == (tab, False, [])
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_every_lesson_asks_and_then_reveals_on_a_phone(app, name):
+    app.page.set_viewport_size(PHONE)
+    app.open(f"lesson={name}")
+    prediction = LESSONS[name].prediction
+    assert prediction.why not in app.text("aside")
+    app.press(prediction.options[prediction.right])
+    assert f"Right: {prediction.options[prediction.right]}" in app.text(".reveal") and app.count(".finding")
+    assert (app.too_wide, app.serious_faults()) == (False, [])
+
+
+def test_dropped_exports_are_corrected_run_and_downloaded(app, tmp_path):
+    folder = tmp_path / "exports"
+    folder.mkdir()
+    registers = {"Bezug (kWh)": portals.TAKEN, "Einspeisung (kWh)": portals.FED}
+    (folder / "anna.csv").write_text(portals.table(registers, sep=";"))
+    (folder / "bert.csv").write_text(portals.table({"Consumption (kWh)": portals.OTHER}))
+    app.drop(folder)
+    assert [app.page.input_value(f"[aria-label='Role of column {at}']") for at in (1, 2)] == [
+        "import",
+        "export",
+    ]
+    assert app.serious_faults() == []
+    app.enter("[aria-label='Role of column 1']", "none")
+    app.enter("[aria-label='Home of column 3']", "<b>Bert")
+    app.enter("main label:has-text('Time zone') input", "Mars/Base")
+    assert "unknown zone 'Mars/Base'" in app.text(".problem")
+    app.enter("main label:has-text('Time zone') input", portals.ZONE)
+
+    with app.page.expect_download() as download:
+        app.press("Download it")
+    zipfile.ZipFile(download.value.path()).extractall(tmp_path / "unpacked")
+    result = peerwatt.run(tmp_path / "unpacked" / "own-data.yaml")
+    assert result.agents["agent"].tolist() == ["anna", "<b>Bert"]
+    assert result.slots["load_kwh"].sum() == pytest.approx(portals.OTHER.sum())
+    app.press("Run this scenario")
+    assert app.count(".flows .head")
+    app.press("To the end")
+    assert app.figures["total_cost"] == pytest.approx(result.summary["total_cost"])
