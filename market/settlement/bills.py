@@ -1,6 +1,6 @@
 """Each agent's bill, line by line for each month. docs/communities.md states every line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,16 @@ class Usage(NamedTuple):
 
     import_kwh: Array
     export_kwh: Array
+    from_peers_kwh: Array
+    to_peers_kwh: Array
+    peak_kw: Array
     charge: Array  # the import at its prices
     credit: Array  # the export at its prices
-    peak_kw: Array
+
+
+class Payments(NamedTuple):
+    """The lines that the ledger has from the market or the sharing pool, months by agents."""
+
     fees: Array
     p2p_paid: Array
     premium: Array
@@ -42,31 +49,12 @@ class Bills(NamedTuple):
         return np.sum(self, axis=0)
 
     @property
-    def grid_bill(self) -> Array:
-        """All but fees and payments between peers."""
-        return self.total - self.fees - self.p2p_paid
+    def supplier_extras(self) -> Array:
+        """What the supplier adds to the energy at each slot's prices."""
+        return self.netting + self.credit_lost + self.standing + self.capacity + self.vat
 
 
-def monthly(months: Months, values: Array, price: Array | None = None) -> Array:
-    """Each month's sum of a column of slots by agents, at prices by slot, or by slot and agent."""
-    if price is None:
-        return np.array([values[span].sum(axis=0) for span in months.spans])
-    product = "ta,t->a" if price.ndim == 1 else "ta,ta->a"
-    return np.array([np.einsum(product, values[span], price[span]) for span in months.spans])
-
-
-def peak_kw(months: Months, columns: Mapping[str, Array], hours: float) -> Array:
-    """Each month's highest import through the meter, whether the grid or a peer is paid for it."""
-
-    def highest(span: slice) -> Array:
-        bought, sold = columns["import_kwh"][span], columns["export_kwh"][span]
-        drawn = bought - sold + columns["received_kwh"][span] - columns["sent_kwh"][span]
-        return (np.maximum(drawn, 0) + np.minimum(bought, sold)).max(axis=0)  # two registers are not netted
-
-    return np.array([highest(span) for span in months.spans]) / hours
-
-
-def draw_up(usage: Usage, terms: Sequence[BillTerms], months: Months) -> Bills:
+def draw_up(usage: Usage, paid: Payments, terms: Sequence[BillTerms], months: Months) -> Bills:
     """The bills of agents with these terms."""
 
     def term(name: str) -> Array:
@@ -85,10 +73,10 @@ def draw_up(usage: Usage, terms: Sequence[BillTerms], months: Months) -> Bills:
         credit_lost=credit - granted,
         standing=standing,
         capacity=capacity,
-        fees=usage.fees,
-        vat=term("vat") * (charge - granted * capped + standing + capacity + usage.fees),
-        p2p_paid=usage.p2p_paid,
-        premium=-usage.premium,
+        fees=paid.fees,
+        vat=term("vat") * (charge - granted * capped + standing + capacity + paid.fees),
+        p2p_paid=paid.p2p_paid,
+        premium=-paid.premium,
     )
 
 

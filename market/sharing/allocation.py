@@ -57,12 +57,15 @@ class SharingRule:
             for values in (run.get(PRICE, midway), run.get(PREMIUM, np.zeros(clock.slots)))
         )
         rows = {agent.name: row for row, agent in enumerate(specs)}
-        self._stated_keys = {rows[name]: run[KEYS + name] for name in spec.keys or {}}
         consumers = np.array([consumes(agent) and not spec.keys for agent in specs])
-        self._default_keys = consumers / max(consumers.sum(), 1)
+        stated = {rows[name]: run[KEYS + name] for name in spec.keys or {}}
+        slots = clock.slots if any(np.ptp(key) for key in stated.values()) else 1
+        self._keys = np.tile(consumers / max(consumers.sum(), 1), (slots, 1))  # one row, if they never change
+        for row, key in stated.items():
+            self._keys[:, row] = key[:slots]
         self._ranking = None
         if spec.rule == "priority" and spec.sources:
-            self._default_keys = np.ones(len(specs))
+            self._keys = np.ones((1, len(specs)))
             self._ranking = rules.Ranking.of(
                 [[(rows[each.producer], each.key) for each in spec.sources.get(name, [])] for name in rows]
             )
@@ -75,38 +78,26 @@ class SharingRule:
             for key in idle_keys(self.spec)
         ]
 
-    def allocate(
-        self, span: slice, import_kwh: Array, export_kwh: Array, takes_part: Mask | None = None
-    ) -> Allocation:
-        """Share the registers of some slots, which begin with a period.
+    def allocate(self, period: slice, import_kwh: Array, export_kwh: Array, takes_part: Mask) -> Allocation:
+        """Share the registers of one period's slots.
 
         Where a member does not take part, it has no key and keeps its registers to itself.
         """
-        periods, wanted, spare = self.periods.within(span), import_kwh, export_kwh
-        if takes_part is not None and not takes_part.all():
-            wanted, spare = import_kwh * takes_part, export_kwh * takes_part
-        totals = periods.total(wanted), periods.total(spare)
+        wanted, spare = import_kwh * takes_part, export_kwh * takes_part
+        totals = _over_period(wanted), _over_period(spare)
         if self.spec.rule == "pro-rata":
             shared = rules.pro_rata(*totals)
         else:
-            keys = self._keys(span)
-            shared = self._by_keys(*totals, periods.mean(keys if takes_part is None else keys * takes_part))
-        received, sent = periods.spread(shared.received_kwh, wanted), periods.spread(shared.sent_kwh, spare)
+            keys = self._keys[period if len(self._keys) > 1 else slice(None)]
+            shared = self._by_keys(*totals, _over_period(keys * takes_part) / len(takes_part))
+        received, sent = _spread(shared.received_kwh, wanted), _spread(shared.sent_kwh, spare)
         used = np.minimum(received, import_kwh)
         return Allocation(
             received, sent, import_kwh - used, np.maximum(export_kwh - sent, 0) + (received - used)
         )
 
-    def _keys(self, span: slice) -> Array:
-        keys = np.tile(self._default_keys, (span.stop - span.start, 1))
-        for row, key in self._stated_keys.items():
-            keys[:, row] = key[span]
-        return keys
-
     def _by_keys(self, import_kwh: Array, export_kwh: Array, keys: Array) -> rules.Shared:
         spec = self.spec
-        given = tuple(np.require(part, float, ["C", "W"]) for part in (import_kwh, export_kwh, keys))
-        import_kwh, export_kwh, keys = given  # in one layout, so that each kernel is compiled once
         if spec.rule == "priority":
             producers = np.flatnonzero(export_kwh.any(axis=0))
             ranking = self._ranking or rules.Ranking.in_order(producers, keys.shape[1])
@@ -116,3 +107,15 @@ class SharingRule:
             return rules.repeated(import_kwh, export_kwh, keys, spec.rounds)
         rule = rules.fixed if spec.rule == "fixed" else rules.relative
         return rule(import_kwh, export_kwh, keys, members_keep=spec.surplus == "member")
+
+
+def _over_period(values: Array) -> Array:
+    return values if len(values) == 1 else values.sum(axis=0, keepdims=True)
+
+
+def _spread(amounts: Array, weights: Array) -> Array:
+    """Each member's amount, divided over the period's slots in proportion to its weights."""
+    if len(weights) == 1:
+        return amounts
+    whole = weights.sum(axis=0, keepdims=True)
+    return weights * np.divide(amounts, whole, out=np.zeros_like(whole), where=whole > 0)

@@ -1,4 +1,4 @@
-"""Sharing periods: a rule applies to sums over each, and its outcome is spread back over the slots."""
+"""Sharing periods: the runs of slots to whose sums a rule applies."""
 
 from dataclasses import dataclass
 
@@ -26,11 +26,6 @@ class SharingPeriods:
             begins |= place[1:] == 0
         return cls(np.flatnonzero(np.r_[True, begins, True]))
 
-    def within(self, span: slice) -> "SharingPeriods":
-        """Those of some slots, counted from the first of them."""
-        inner = self.edges[self.edges.searchsorted(span.start, "right") : self.edges.searchsorted(span.stop)]
-        return SharingPeriods(np.r_[span.start, inner, span.stop] - span.start)
-
     @property
     def are_slots(self) -> bool:
         return len(self.edges) - 1 == self.edges[-1]
@@ -46,10 +41,3 @@ class SharingPeriods:
     def by_slot(self, values: Array) -> Array:
         """Each period's value in each of its slots."""
         return values if self.are_slots else np.repeat(values, np.diff(self.edges), axis=0)
-
-    def spread(self, amounts: Array, weights: Array) -> Array:
-        """Each period's amount, divided over its slots in proportion to their weights."""
-        if self.are_slots:
-            return amounts
-        whole = self.total(weights)
-        return weights * self.by_slot(np.divide(amounts, whole, out=np.zeros_like(whole), where=whole > 0))
