@@ -10,6 +10,8 @@ from .yaml_text import inline
 EXAMPLE = "EXAMPLE, to replace"
 _MEMBERS = ("school", "bakery", "flat-1", "flat-2")
 _KEYS = "KEYS"  # stands for the lines on keys
+_MOST_KEYS = 12
+_ABOUT_KEYS = "With no keys, all who import have equal shares. With keys, a name left out has none."
 _SOURCES = "Each rule's source, and what is left out, is in docs/communities.md."
 
 
@@ -202,9 +204,10 @@ def country_blocks(country: Country, members: Sequence[str] | None = None) -> st
     lines += ["  mechanism: sharing", "  sharing:"]
     for setting, comment in country.sharing:
         if setting == _KEYS:
-            shown = list(members or ["MEMBER"])[:4]
+            shown = list(members or ["MEMBER"])[:_MOST_KEYS]
             keys = inline(dict.fromkeys(shown, int(100 / len(shown)) / 100))
-            setting, comment = f"# keys: {keys}", "with no keys, all who import have equal shares"
+            lines.append(_line(2, f"# {_ABOUT_KEYS}", ""))
+            setting = f"# keys: {keys}"
         elif setting == "rounds: 5" and len(members or ()) > 100:
             setting = "rounds: 1"
         lines.append(_line(2, setting, comment))

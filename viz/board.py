@@ -45,6 +45,7 @@ def write_board_report(result: Result, path: Path, further: Sequence[Section | N
     """Write the page at `path`, and its figures beside it. `further` sections follow the statements."""
     accounts, scenario, summary = Accounts(result), result.scenario, result.summary
     first, last = result.slots["time"].iloc[[0, -1]]
+    name = wording.name_of(scenario)
     dates = dict.fromkeys(f"{day.day} {day:%B %Y}" for day in (first, last))
     gains = Chart(
         "members", figures.gains(result, "Saving", 2.7), "What each member saves; a loss is below zero."
@@ -52,7 +53,7 @@ def write_board_report(result: Result, path: Path, further: Sequence[Section | N
     page.render(
         "board.html",
         path,
-        title=f"{wording.name_of(scenario)}: report for the board",
+        title="Report for the board" if name == "scenario" else f"{name}: report for the board",
         subtitle=f"{wording.count(summary['agents'], 'member')}, {' to '.join(dates)}",
         lead=_lead(accounts),
         figures=_figures(accounts),

@@ -115,6 +115,7 @@ def gains(result: Result, label: str = "Gain over no market", height: float = 3.
         axes.axhline(0, color=palette.GREY, linewidth=0.8)
         axes.grid(visible=False, axis="x")
         axes.set_ylabel(wording.with_currency(label, result.scenario))
+        axes.yaxis.set_major_formatter("{x:z,.10g}")
     return figure
 
 

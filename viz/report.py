@@ -178,7 +178,7 @@ def _members(comparison: Comparison) -> Section:
     if len(comparison.baseline.agents) > _MOST_ROWS:
         said += f" These are the first {_MOST_ROWS}; members.csv has all."
     table = Markup().join(
-        page.table(*part) for part in wording.in_parts(wording.members(comparison, _MOST_ROWS), 7)
+        page.table(*part) for part in wording.in_parts(wording.members(comparison, _MOST_ROWS), 8)
     )
     open_at_once = rules.shares(comparison.baseline.scenario)
     return Section("Member by member", [said, table if open_at_once else page.folded("Every agent", table)])

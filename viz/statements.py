@@ -1,5 +1,6 @@
 """The tables of the board's report: the community's months, its members, and each one's statement."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,6 +32,7 @@ _ENERGY = {
     "export_kwh": "Sold to supplier",
 }
 _TOTALS = {"total": "Bill", "total_without_market": "On its own", "saving": "Saving"}
+_PAGE_LETTERS, _WRAPPED_LETTERS = 105, 26
 _FLOWS = ("load_kwh", "generation_kwh", "import_kwh", "export_kwh", "unserved_kwh")
 
 
@@ -40,6 +42,24 @@ class Ruled(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     total: list[str] | None
+
+    @property
+    def width(self) -> float:
+        """About how much of a printed page it needs, in small type."""
+        columns = zip(self.header, *self.rows, self.total or self.rows[0], strict=True)
+        longest = (max(map(len, [*title.split(), *cells])) for title, *cells in columns)
+        return sum(1.5 + min(letters, _WRAPPED_LETTERS) for letters in longest) / _PAGE_LETTERS
+
+    def in_parts(self) -> list["Ruled"]:
+        """As many tables as it takes to fit a printed page, each with the first column."""
+        if self.width <= 1:
+            return [self]
+        lines = [*self.rows, *filter(None, [self.total])]
+        most = math.ceil((len(self.header) - 1) / math.ceil(1.15 * self.width))
+        return [
+            Ruled(header, rows[: len(self.rows)], rows[-1] if self.total else None)
+            for header, rows in wording.in_parts((self.header, lines), most)
+        ]
 
 
 class Statement(NamedTuple):

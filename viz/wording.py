@@ -183,9 +183,10 @@ def members(comparison: "Comparison", most: int) -> Table:
 def in_parts(table: Table, most: int) -> list[Table]:
     """A wide table as several, each with the first column and at most `most` others."""
     header, rows = table
+    each = math.ceil((len(header) - 1) / math.ceil((len(header) - 1) / most))
     return [
-        ([header[0], *header[at : at + most]], [[row[0], *row[at : at + most]] for row in rows])
-        for at in range(1, len(header), most)
+        ([header[0], *header[at : at + each]], [[row[0], *row[at : at + each]] for row in rows])
+        for at in range(1, len(header), each)
     ]
 
 
