@@ -1,14 +1,19 @@
 """`peerwatt.batch`. It stands here because it joins a study to its report."""
 
+import math
+import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .studies.batch.driver import conduct
-from .studies.batch.plan import Source, make_plan
+from .studies.batch.driver import Listener, conduct
+from .studies.batch.plan import Source, make_plan, unheard
 from .studies.batch.study import Study
-from .viz import file_names
+from .studies.batch.sweeps import checked_sweep
+from .viz.batch.files import report_on
+
+_SILENT_SECONDS = 3
 
 
 def batch(
@@ -26,25 +31,25 @@ def batch(
 
     They run on `workers` local processes, by default one for each core, or on the Dask `scheduler`, an
     address or a client. With `out`, each run is saved as it ends, and the same call resumes. `progress` is
-    called with the runs done and their total.
+    called with the runs done and their total, and with 0 every few seconds while a large sweep is checked.
     """
+    spoke = time.monotonic()
 
-    def write_report(study: Study, folder: Path) -> None:
-        from .viz.batch.report import write_study_report
+    def checking(*step: Any) -> None:
+        nonlocal spoke
+        if progress and time.monotonic() > spoke + _SILENT_SECONDS:
+            progress(0, runs * variants)
+            spoke = time.monotonic()
 
-        write_study_report(study, folder)
-
-    plan = make_plan(scenario, runs, sweep, None)
-    study = conduct(
-        plan,
-        None if out is None else Path(out).expanduser(),
-        workers=workers,
-        scheduler=scheduler,
-        extras=write_report if report else None,
-        extra_files=file_names.of_report(plan.keys) if report else [],
-        progress=progress or (lambda done, total: None),
-        warn=lambda notice: warnings.warn(notice, stacklevel=4),
+    sweep = checked_sweep(sweep)
+    variants = math.prod(map(len, sweep.values()))
+    plan = make_plan(scenario, runs, sweep, None, checking)
+    listener = Listener(
+        checking, progress or unheard, warn=lambda notice: warnings.warn(notice, stacklevel=4)
     )
+    folder = None if out is None else Path(out).expanduser()
+    written = report_on(plan) if report and folder else None
+    study = conduct(plan, folder, listener, written, workers=workers, scheduler=scheduler)
     if study.summary["failed"]:
         warnings.warn(study.summary["notices"][0], stacklevel=2)
     return study

@@ -1,6 +1,8 @@
 """`peerwatt batch`."""
 
+import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40
 _MOST_AGENTS = 5
+_SILENT_SECONDS = 3
 
 
 def batch(
@@ -51,37 +54,27 @@ def batch(
     from ..studies.batch.sweeps import parse_sweeps
 
     overrides = dict(map(parse_override, settings or [])) | ({} if seed is None else {"seed": seed})
-    plan = make_plan(source, runs, parse_sweeps(sweeps or []), overrides)
-
-    from ..studies.batch.driver import conduct
-    from ..viz import file_names
-
     saved: list[int] = []
 
     def tell(notice: str) -> None:
         print(f"Note: {notice}", flush=True)  # the bar makes way for `print`, and not for another console
 
     try:
-        with terminal.progress_bar("Checking the data") as update:
-            clock = _Forecast()
+        with terminal.progress_bar("Loading the variants") as bar:
+            update, clock = _also_in_logs(bar), _Forecast()
+            plan = make_plan(source, runs, parse_sweeps(sweeps or []), overrides, update)
+
+            from ..studies.batch.driver import Listener, conduct
+            from ..viz.batch.files import report_on
 
             def progress(done: int, total: int) -> None:
                 if not saved and done < total and scheduler is None:
                     terminal.warn_of_compiling()
                 saved[:] = [done]
-                update(done, total, clock.words(done, total))
+                bar(done, total, clock.words(done, total))
 
-            study = conduct(
-                plan,
-                out.expanduser(),
-                workers=workers,
-                scheduler=scheduler,
-                extras=None if no_report else _write_report,
-                extra_files=[] if no_report else file_names.of_report(plan.keys),
-                progress=progress,
-                tell=tell,
-                warn=tell,
-            )
+            listener, report = Listener(update, progress, tell, tell), None if no_report else report_on(plan)
+            study = conduct(plan, out.expanduser(), listener, report, workers=workers, scheduler=scheduler)
     except KeyboardInterrupt:
         if saved:
             terminal.complain(f"Finished runs are saved in {out}. The same command resumes the study.")
@@ -111,10 +104,18 @@ class _Forecast:
         return f"{words}, about {minutes:,.0f} min left" if minutes >= 1 else words
 
 
-def _write_report(study: "Study", folder: Path) -> None:
-    from ..viz.batch.report import write_study_report
+def _also_in_logs(bar: Callable[[int, int, str], None]) -> Callable[[int, int, str], None]:
+    """Where there is no terminal to show the bar, long checks leave a line now and then."""
+    due = time.monotonic() + _SILENT_SECONDS
 
-    write_study_report(study, folder)
+    def update(done: int, total: int, doing: str) -> None:
+        nonlocal due
+        bar(done, total, doing)
+        if time.monotonic() > due and not sys.stderr.isatty():
+            print(f"{doing}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+            due = time.monotonic() + _SILENT_SECONDS
+
+    return update
 
 
 def _show(study: "Study") -> None:

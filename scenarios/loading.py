@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from pydantic import ValidationError
 
@@ -19,7 +19,7 @@ from .schema.scenario import Scenario
 from .schema.series import AgentsTable, Frame
 from .text import decode, suggestion
 
-__all__ = ["changed", "data_files", "dump", "load", "parse_override", "with_files"]
+__all__ = ["Draft", "changed", "data_files", "dump", "load", "parse_override", "with_files"]
 
 
 def load(
@@ -33,22 +33,43 @@ def load(
     `overrides` maps dotted keys, such as `market.forecast` or `agents.home-01.pv`, to values. With
     `confine_to`, the scenario can read no file outside that folder, and relative paths start there.
     """
-    fence = None if confine_to is None else Path(confine_to).resolve()
-    if isinstance(source, Scenario):
-        fence = fence or source._confine_to
-        return _checked(_as_data(source), overrides, source._label, source._folder, fence)
-    if isinstance(source, Mapping):
-        return _checked(source, overrides, "scenario", fence or Path.cwd(), fence)
-    path, label = _scenario_file(source, fence)
-    with within(label):
-        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
-            raise ScenarioError("this is data, not a scenario; make one with `peerwatt init --from-files`")
-        data = yaml_text.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), holds_names=True)[0])
-        if not isinstance(data, Mapping):
-            raise ScenarioError(
-                "it holds no keys such as time, grid and agents; `peerwatt init` writes a start"
-            )
-    return _checked(data, overrides, label, path.parent, fence)
+    return Draft.of(source, confine_to).checked(overrides)
+
+
+class Draft(NamedTuple):
+    """A scenario that is read but not yet checked, so that many variants of it need one reading."""
+
+    data: Mapping[str, Any]
+    label: str
+    folder: Path
+    fence: Path | None
+
+    @classmethod
+    def of(
+        cls, source: str | Path | Mapping[str, Any] | Scenario, confine_to: str | Path | None = None
+    ) -> Self:
+        """Read what `load` takes."""
+        fence = None if confine_to is None else Path(confine_to).resolve()
+        if isinstance(source, Scenario):
+            return cls(_as_data(source), source._label, source._folder, fence or source._confine_to)
+        if isinstance(source, Mapping):
+            return cls(source, "scenario", fence or Path.cwd(), fence)
+        path, label = _scenario_file(source, fence)
+        with within(label):
+            if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
+                raise ScenarioError(
+                    "this is data, not a scenario; make one with `peerwatt init --from-files`"
+                )
+            data = yaml_text.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), holds_names=True)[0])
+            if not isinstance(data, Mapping):
+                raise ScenarioError(
+                    "it holds no keys such as time, grid and agents; `peerwatt init` writes a start"
+                )
+        return cls(data, label, path.parent, fence)
+
+    def checked(self, overrides: Mapping[str, Any] | None = None) -> Scenario:
+        """The scenario, with some dotted keys changed."""
+        return _checked(self.data, overrides, self.label, self.folder, self.fence)
 
 
 def changed(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:

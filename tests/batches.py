@@ -32,13 +32,19 @@ def run_in_this_process(monkeypatch):
     """Returns the list to which each task is added as it is run."""
     ran = []
 
-    def run_here(job, bundles, workers):
-        runner = TaskRunner(job)
-        for task in (task for bundle in bundles for task in bundle):
-            ran.append(task)
-            yield task, runner.run(task)
+    class Here:
+        def __init__(self, job, workers):
+            self.runner = TaskRunner(job)
 
-    monkeypatch.setattr(local, "run_locally", run_here)
+        def run(self, bundles):
+            for task in (task for bundle in bundles for task in bundle):
+                ran.append(task)
+                yield task, self.runner.run(task)
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(local, "Pool", Here)
     return ran
 
 

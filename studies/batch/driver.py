@@ -1,11 +1,11 @@
 """Carry out a study: check it, run what its journal lacks, and save each run as it ends."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import __version__
 from ...scenarios.errors import ScenarioError
@@ -15,119 +15,150 @@ from .earlier import EarlierStudy
 from .identity import Identity
 from .job import make_job
 from .journal import JOURNAL, Journal, open_journal
-from .plan import Plan, Task, counted
+from .plan import Checking, Plan, Task, counted, unheard
 from .preview import preview
 from .runner import Outcome
 from .study import FILES, Study
 
-Progress = Callable[[int, int], None]
 _REFRESH_SECONDS = 2.0
 _REFRESH_SHARE = 0.02  # of the time, at most, goes to refreshing runs.csv
+
+
+class Report(NamedTuple):
+    """What is written beside the tables."""
+
+    files: Sequence[str]  # all that it may write, its page first
+    load: Callable[[], Callable[[Study, Path], None]]  # imports the writer, which is done while workers start
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Who hears how a study goes."""
+
+    checking: Checking = unheard  # before the runs: the steps done, their total, and what is being done
+    progress: Callable[[int, int], None] = unheard  # the runs done, and their total
+    tell: Callable[[str], None] = unheard  # that saved runs are used
+    warn: Callable[[str], None] = unheard  # why the wait may be in vain
 
 
 def conduct(
     plan: Plan,
     folder: Path | None,
+    listener: Listener,
+    report: Report | None = None,
     *,
     workers: int | None = None,
     scheduler: Any = None,
-    extras: Callable[[Study, Path], None] | None = None,
-    extra_files: Iterable[str] = (),
-    progress: Progress = lambda done, total: None,
-    tell: Callable[[str], None] = lambda notice: None,
-    warn: Callable[[str], None] = lambda notice: None,
 ) -> Study:
-    """Run a plan. `extras` adds files at the end.
-
-    Before the wait, `warn` hears why it may be in vain, and `tell` hears that the study resumes.
-    """
+    """Run a plan on `workers` local processes, or on a Dask `scheduler`."""
     if workers is not None and scheduler is not None:
         raise ScenarioError("give workers or a scheduler, not both; a scheduler uses all of its own workers")
     workers = local.usable_cores() if workers is None else counted("workers", workers)
-    files = [*FILES, *extra_files]
     if folder:
-        check_folder(folder, files)
-    job = make_job(plan)
-
-    def save(study: Study) -> Study:
-        if folder:
-            study.save(folder, (lambda draft: extras(study, draft)) if extras else None)
-        return study
-
+        check_folder(folder, [*FILES, *(report.files if report else ())])
+    job = make_job(plan, listener.checking)
     with ExitStack() as stack:
-        # A new folder is made only once the study has passed every check.
-        journal = (
-            stack.enter_context(open_journal(folder)) if folder and (folder / JOURNAL).exists() else None
-        )
-        identity = Identity(plan, job) if folder else None
-        if journal and identity and journal.header.get("version", __version__) != __version__:
-            earlier = EarlierStudy(journal, plan, identity)
-            study, is_saved = earlier.open(warn)
-            tell(f"Peerwatt {earlier.version} ran this study. To run it anew, give another folder.")
-            progress(plan.size, plan.size)
-            if is_saved and all((journal.folder / name).exists() for name in files[: len(FILES) + 1]):
-                return study
-            return save(
-                replace(study, _notices=[*study._notices, f"Peerwatt {earlier.version} made these runs."])
-            )
-        doubts, remarks = preview(plan)
-        notices = [*doubts, *remarks]
-        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
-        journal = journal or (stack.enter_context(open_journal(folder)) if folder else None)
-        outcomes = journal.finished(plan, identity) if journal and identity else {}
-        for doubt in doubts:
-            warn(doubt)
-        if outcomes:
-            tell(f"Resuming: {len(outcomes):,} of {plan.size:,} runs are already saved.")
-        progress(len(outcomes), plan.size)
+        record = _Record(plan, folder, Identity(plan, job)) if folder else None
+        if record and (record.folder / JOURNAL).exists():  # else no folder is made until all is checked
+            journal = record.open(stack)
+            if journal.header.get("version", __version__) != __version__:
+                return _opened(EarlierStudy(journal, plan, record.identity), listener, report)
+        outcomes = record.finished(listener.checking) if record else {}
         bundles = [left for bundle in plan.bundles() if (left := [t for t in bundle if t not in outcomes])]
-        if bundles:
-            ending = (
-                cluster.run_on(client, job, bundles, warn)
-                if client
-                else local.run_locally(job, bundles, workers)
-            )
-            with closing(ending):
-                _collect(
-                    ending,
-                    outcomes,
-                    journal,
-                    lambda: Study(plan, outcomes, notices),
-                    progress,
-                    plan,
-                    identity,
+        with ExitStack() as running:
+            if scheduler is None:
+                pool = running.enter_context(
+                    closing(local.Pool(job, min(workers, plan.size - len(outcomes))))
                 )
-        return save(Study(plan, outcomes, notices))
+            doubts, remarks = preview(plan, listener.checking)
+            if scheduler is None:
+                ending = pool.run(bundles)
+            else:
+                client = running.enter_context(cluster.connected(scheduler))
+                ending = cluster.run_on(client, job, bundles, listener.warn)
+            running.enter_context(closing(ending))
+            if record and not record.journal and record.open(stack).header:
+                raise ScenarioError(f"{folder}: a study has just been saved there; choose another folder")
+            for doubt in doubts:
+                listener.warn(doubt)
+            if outcomes:
+                listener.tell(f"Resuming: {len(outcomes):,} of {plan.size:,} runs are already saved.")
+            listener.progress(len(outcomes), plan.size)
+            if report:
+                report.load()
+            study = Study(plan, outcomes, [*doubts, *remarks])
+            if bundles:
+                _collect(ending, study, record, listener)
+        if folder:
+            _save(study, folder, report)
+    return study
+
+
+@dataclass
+class _Record:
+    """Where a study is kept, and its journal once that is open."""
+
+    plan: Plan
+    folder: Path
+    identity: Identity
+    journal: Journal | None = None
+
+    def open(self, stack: ExitStack) -> Journal:
+        self.journal = stack.enter_context(open_journal(self.folder))
+        return self.journal
+
+    def finished(self, checking: Checking) -> dict[Task, Outcome]:
+        return self.journal.finished(self.plan, self.identity, checking) if self.journal else {}
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        assert self.journal
+        self.journal.add(self.plan, self.identity, task, outcome)
+
+
+def _opened(earlier: EarlierStudy, listener: Listener, report: Report | None) -> Study:
+    """The study of another version. Its folder is written only if it lacks what was asked for."""
+    study, is_saved = earlier.open(listener.warn)
+    listener.tell(f"Peerwatt {earlier.version} ran this study. To run it anew, give another folder.")
+    listener.progress(earlier.plan.size, earlier.plan.size)
+    folder, wanted = earlier.journal.folder, [*FILES, *(report.files[:1] if report else ())]
+    if not is_saved or not all((folder / name).exists() for name in wanted):
+        notices = dict.fromkeys([*study._notices, f"Peerwatt {earlier.version} made these runs."])
+        _save(study := replace(study, _notices=list(notices)), folder, report)
+    return study
+
+
+def _save(study: Study, folder: Path, report: Report | None) -> None:
+    try:
+        study.save(folder, (lambda draft: report.load()(study, draft)) if report else None)
+    except ScenarioError as error:
+        raise ScenarioError(
+            f"{error}\nEvery run is kept in {folder / JOURNAL}; the same command will write the tables."
+        ) from error
 
 
 def _collect(
-    ending: Iterable[tuple[Task, Outcome]],
-    outcomes: dict[Task, Outcome],
-    journal: Journal | None,
-    so_far: Callable[[], Study],
-    progress: Progress,
-    plan: Plan,
-    identity: Identity | None,
+    ending: Iterable[tuple[Task, Outcome]], study: Study, record: _Record | None, listener: Listener
 ) -> None:
-    """Take in the runs as they end. The journal gets each at once, and `runs.csv` follows it."""
-    due, shown, size = 0.0, len(outcomes), plan.size
+    """Take the runs into the study as they end. The journal gets each at once, and `runs.csv` follows it."""
+    outcomes, size = study._outcomes, study._plan.size
+    due, shown = 0.0, len(outcomes)
 
     def refresh() -> None:
         nonlocal due, shown
-        if journal and shown < len(outcomes) < size:
+        if record and shown < len(outcomes) < size:
             began = time.monotonic()
             with suppress(ScenarioError):  # a spreadsheet may hold the file; the journal has the runs
-                so_far()._write(journal.path.parent, ("runs",))
+                replace(study)._write(record.folder, ("runs",))  # a copy, since a study keeps its tables
             due = began + max(_REFRESH_SECONDS, (time.monotonic() - began) / _REFRESH_SHARE)
             shown = len(outcomes)
 
     try:
         for task, outcome in ending:
-            if journal and identity:
-                journal.add(plan, identity, task, outcome)
+            if record:
+                record.add(task, outcome)
             outcomes[task] = outcome
             if time.monotonic() >= due:
                 refresh()
-            progress(len(outcomes), size)
+            listener.progress(len(outcomes), size)
     finally:
         refresh()

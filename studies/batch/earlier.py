@@ -142,9 +142,9 @@ def _restate(value: Any, data: Any, stored: Any, former: Mapping[tuple[type[Spec
             elif key in data:
                 _restate(inner, data[key], stored.get(key), former)
     elif isinstance(value, list | dict):
-        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        for place, inner in value.items() if isinstance(value, dict) else enumerate(value):
             if isinstance(inner, Spec):
-                _restate(inner, data[key], stored.get(key), former)
+                _restate(inner, data[place], stored.get(place), former)
 
 
 def _value_at(data: Any, key: str) -> Any:

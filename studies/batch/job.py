@@ -9,7 +9,7 @@ from ...scenarios.errors import ScenarioError
 from ...scenarios.loading import data_files, with_files
 from ...scenarios.schema.scenario import Scenario
 from .parts import Part, own_names, pack
-from .plan import Plan
+from .plan import Checking, Plan, unheard
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,15 @@ def stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def make_job(plan: Plan) -> Job:
+def make_job(plan: Plan, checking: Checking = unheard) -> Job:
     """The job for workers that can read the user's files."""
     packed, stamped = cache(pack), cache(stamp)
-    works = [
-        Work(
-            variant.scenario,
-            variant.family,
-            [packed(*named) for named in own_names(variant.scenario)],
-            {path: stamped(path) for path in data_files(variant.scenario)},
-        )
-        for variant in plan.variants
-    ]
+    works = []
+    for done, variant in enumerate(plan.variants):
+        checking(done, len(plan.variants), "Finding the data files")
+        parts = [packed(*named) for named in own_names(variant.scenario)]
+        stamps = {path: stamped(path) for path in data_files(variant.scenario)}
+        works.append(Work(variant.scenario, variant.family, parts, stamps))
     return Job(works, {})
 
 

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from ...scenarios import yaml_text
 from ...scenarios.errors import ScenarioError
 from .identity import Identity, first_change, leaves
-from .plan import Plan, Task, Variant
+from .plan import Checking, Plan, Task, Variant
 from .runner import Outcome
 
 JOURNAL = "journal.jsonl"
@@ -47,7 +47,7 @@ class Journal:
                 outcome = {key: value for key, value in run.items() if key not in _RUN_KEYS}
                 yield Task(index, run["seed"]), run["digest"], outcome
 
-    def finished(self, plan: Plan, identity: Identity) -> dict[Task, Outcome]:
+    def finished(self, plan: Plan, identity: Identity, checking: Checking) -> dict[Task, Outcome]:
         """The planned runs that need not be repeated. The journal of another study is refused."""
         saved = [run for run in self.saved(plan) if "error" not in run[2]]
         if self.header and self.header["scenario"] != identity.header["scenario"]:
@@ -56,7 +56,8 @@ class Journal:
             )
             if change := first_change(old, new):
                 raise self.refusal(change)
-        for task, digest, _ in saved:
+        for done, (task, digest, _) in enumerate(saved):
+            checking(done, len(saved), "Checking the saved runs")
             if digest != identity.of_variant(task.variant):
                 raise self.refusal_of(plan.variants[task.variant])
         return {task: outcome for task, _, outcome in saved}

@@ -2,21 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...scenarios.errors import ScenarioError, within
-from ...scenarios.loading import load
+from ...scenarios.loading import Draft
 from ...scenarios.randomness import stream
 from ...scenarios.schema.scenario import Scenario
 from .sweeps import Sweep, cells, checked_sweep, spelling
 
 Source = Scenario | str | Path | Mapping[str, Any]
+Checking = Callable[[int, int, str], None]  # hears the steps done, their total, and what is being done
 MOST_VARIANTS = 10_000
 MOST_RUNS = 1_000_000
 _MECHANISM = "market.mechanism"
+
+
+def unheard(*news: Any) -> None:
+    """In place of a listener."""
 
 
 class Task(NamedTuple):
@@ -70,7 +75,11 @@ class Plan:
 
 
 def make_plan(
-    source: Source, runs: int, sweep: Mapping[str, Iterable[Any]] | None, overrides: Mapping[str, Any] | None
+    source: Source,
+    runs: int,
+    sweep: Mapping[str, Iterable[Any]] | None,
+    overrides: Mapping[str, Any] | None,
+    checking: Checking = unheard,
 ) -> Plan:
     """Load the scenario once for each combination of swept values, as `peerwatt run --set` would."""
     runs = counted("runs", runs)
@@ -84,17 +93,19 @@ def make_plan(
     for key, other in itertools.permutations(swept, 2):
         if other.startswith(f"{key}.") and list(swept).index(key) > list(swept).index(other):
             raise ScenarioError(f"sweep {key} would overwrite {other}; put it first")
-    scenario = _before_the_sweep(source, overrides, swept)
+    draft = Draft.of(source)
+    scenario = _before_the_sweep(draft, overrides, swept)
     fixed = {key: value for key, value in overrides.items() if key not in swept}
     shown = {key: cells(values) for key, values in swept.items()}
     families: dict[tuple[int, ...], int] = {}
-    variants = []
+    variants: list[Variant] = []
     for places in itertools.product(*(range(len(values)) for values in swept.values())):
+        checking(len(variants), combinations, "Loading the variants")
         place = dict(zip(swept, places, strict=True))
         values = {key: swept[key][at] for key, at in place.items()}
         spellings = {key: spelling(value) for key, value in values.items()}
         with within(f"sweep {', '.join(map('='.join, spellings.items()))}"):
-            changed = load(source, fixed | values) if values else scenario
+            changed = draft.checked(fixed | values) if values else scenario
         family = families.setdefault(tuple(place[key] for key in swept if key != _MECHANISM), len(families))
         variants.append(
             Variant(changed, {key: shown[key][at] for key, at in place.items()}, spellings, family)
@@ -102,15 +113,15 @@ def make_plan(
     return Plan(scenario, variants, replication_seeds(scenario.seed, runs))
 
 
-def _before_the_sweep(source: Source, overrides: dict[str, Any], swept: Sweep) -> Scenario:
+def _before_the_sweep(draft: Draft, overrides: dict[str, Any], swept: Sweep) -> Scenario:
     """The scenario as given; with the first swept values if it is not whole without them."""
     try:
-        return load(source, overrides)
+        return draft.checked(overrides)
     except ScenarioError:
         if not swept:
             raise
     fixed = {key: value for key, value in overrides.items() if key not in swept}
-    return load(source, fixed | {key: values[0] for key, values in swept.items()})
+    return draft.checked(fixed | {key: values[0] for key, values in swept.items()})
 
 
 def counted(name: str, count: Any) -> int:

@@ -13,8 +13,9 @@ from ...scenarios.schema.generated import GeneratedLoad, GeneratedSeries, Genera
 from ...scenarios.schema.outages import OutageSpec
 from ...scenarios.uncertainty import AGENT_SERIES
 from .parts import own_names
-from .plan import Plan, Variant
+from .plan import Checking, Plan, Variant, unheard
 
+MOST_PREVIEWS = 50
 _NOTHING_RANDOM = (
     "Nothing in {} is random, so its replications are identical, but for the way ties are broken, and "
     "their intervals, chances and p-values say nothing about uncertainty. State some, as in "
@@ -26,14 +27,16 @@ _REDRAWN = (
 )
 
 
-def preview(plan: Plan) -> tuple[list[str], list[str]]:
-    """Read each variant's data with the first seed, which refuses bad ones.
+def preview(plan: Plan, checking: Checking = unheard) -> tuple[list[str], list[str]]:
+    """Read the variants' data with the first seed, which refuses bad ones.
 
     Returns a warning if replications will be identical, and the other notices.
     """
     notices: dict[str, None] = {}
     certain: list[Variant] = []
-    for members in plan.families():
+    families = _sample(plan)
+    for done, members in enumerate(families):
+        checking(done, len(families), "Checking the data")
         family = [plan.variants[index] for index in members]
         # A mechanism that forecasts asks the most of the data.
         variant = min(family, key=lambda member: member.scenario.market.mechanism in ("none", "central"))
@@ -45,12 +48,25 @@ def preview(plan: Plan) -> tuple[list[str], list[str]]:
             notices[_REDRAWN] = None
         elif not _is_random(inputs):
             certain += [member for member in family if not own_names(member.scenario)]
-    if certain and len(plan.seeds) > 1:
-        some = f"the variant {certain[0].name}" + (f" (and {len(certain) - 1} more)" * (len(certain) > 1))
-        return [
-            _NOTHING_RANDOM.format("this scenario" if len(certain) == len(plan.variants) else some)
-        ], list(notices)
-    return [], list(notices)
+    if not certain or len(plan.seeds) == 1:
+        return [], list(notices)
+    some = f"the variant {certain[0].name}" + (f" (and {len(certain) - 1} more)" * (len(certain) > 1))
+    every = len(certain) == sum(map(len, families))
+    return [_NOTHING_RANDOM.format("this scenario" if every else some)], list(notices)
+
+
+def _sample(plan: Plan) -> list[list[int]]:
+    """Every family; or, of very many, those on a line from each key's first value to its last."""
+    families = plan.families()
+    if len(families) <= MOST_PREVIEWS:
+        return families
+    values = {key: list(dict.fromkeys(one.spellings[key] for one in plan.variants)) for key in plan.keys}
+    line = [
+        {key: texts[round(step * (len(texts) - 1) / (MOST_PREVIEWS - 1))] for key, texts in values.items()}
+        for step in range(MOST_PREVIEWS)
+    ]
+    chosen = dict.fromkeys(variant.family for variant in plan.variants if variant.spellings in line)
+    return [families[family] for family in chosen]
 
 
 def _is_random(inputs: Inputs) -> bool:

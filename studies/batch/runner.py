@@ -10,6 +10,7 @@ import traceback
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,17 @@ from .parts import install
 from .plan import Task
 
 Outcome = dict[str, Any]  # plain values: `error`, or `figures`, `notices` and `agents`
+ATTEMPTS = 2  # a run fails once its worker has died this often
+ONE_THREAD = dict.fromkeys(
+    (
+        "PEERWATT_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "RAYON_NUM_THREADS",
+    ),
+    "1",
+)  # fmt: skip
+_LOCAL = "local"
 _turn = threading.Lock()
-_unpacked: dict[str, "TaskRunner"] = {}  # on a Dask worker, the job of its last task
+_unpacked: dict[str, "TaskRunner"] = {}  # the job of this worker's last task, by its name
 
 
 class TaskRunner:
@@ -80,19 +90,57 @@ class TaskRunner:
         return simulate(self._inputs, mechanism, baseline=self._baseline)
 
 
+def take_job(pickled_job: bytes) -> None:
+    """Make a local worker ready, while the study still checks its data."""
+    _unpacked[_LOCAL] = TaskRunner(pickle.loads(pickled_job))
+    _one_thread_for_highs()
+    import_module("...simulation.model", __package__)
+
+
+def run_locally(task: Task) -> Outcome:
+    """One task on a local worker."""
+    return _unpacked[_LOCAL].run(task)
+
+
 def run_on_cluster(name: str, pickled_job: bytes, variant: int, seed: int) -> Outcome:
     """One task on a Dask worker, which unpacks a job once.
 
     Its threads take turns: they share the registries, and two that import Numba at once can deadlock.
+    Dask blames a death on every task that the worker held, so a run marks its own start on the scheduler.
+    A mark that is still there is a death in this very run.
     """
-    from distributed import get_worker
+    from distributed import Event, get_worker
+    from threadpoolctl import threadpool_limits
 
     with _turn:
-        os.environ["PEERWATT_THREADS"] = "1"
-        if name not in _unpacked:
-            _unpacked.clear()
-            _unpacked[name] = TaskRunner(pickle.loads(pickled_job), get_worker().local_directory)
-        return _unpacked[name].run(Task(variant, seed))
+        marks = [Event(f"{name}-{variant}-{seed}-{attempt}") for attempt in range(ATTEMPTS)]
+        deaths = next((attempt for attempt, mark in enumerate(marks) if not mark.is_set()), ATTEMPTS)
+        try:
+            if deaths == ATTEMPTS:
+                cause = f"its Dask worker died each of {ATTEMPTS} times"
+                return {"error": f"{cause}; if memory ran out, give the workers more"}
+            marks[deaths].set()
+            os.environ["PEERWATT_THREADS"] = "1"
+            _one_thread_for_highs()
+            if name not in _unpacked:
+                _unpacked.clear()
+                import_module("...simulation.model", __package__)
+                threadpool_limits(1)
+                _unpacked[name] = TaskRunner(pickle.loads(pickled_job), get_worker().local_directory)
+            return _unpacked[name].run(Task(variant, seed))
+        finally:
+            for mark in marks[: deaths + 1]:
+                mark.clear()
+
+
+def _one_thread_for_highs() -> None:
+    """HiGHS heeds no variable. It keeps the threads of the first solve on the calling thread."""
+    import highspy
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.run()
 
 
 @cache

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...scenarios.arrays import Array, Indices
 from ...scenarios.loading import data_files, dump
 from ...scenarios.schema.scenario import Scenario
 from ...simulation.formats import write_csv, write_json
@@ -27,6 +28,26 @@ _LOSS_NOISE = 1e-9  # of the largest bill, as for a run's `losers`
 _ALL_PAIRS_UP_TO = 2000
 _MOST_NOTICES = 8
 _GAIN = ["mean", "ci_low", "ci_high", "min", "q05", "median", "q95"]
+Columns = dict[int, dict[str, int]]  # by variant and name, the place in a table of samples
+
+
+def _side_by_side(
+    runs: list[tuple[int, int, list[str]]], values: Array
+) -> tuple[pd.DataFrame, Columns, Indices]:
+    """One table, with a row for each replication and a column for each variant and name.
+
+    Each run is its variant, its replication and the names of its values. Also returns each value's column.
+    """
+    names: dict[int, dict[str, None]] = {}
+    for variant, _, own in runs:
+        names.setdefault(variant, {}).update(dict.fromkeys(own))
+    places = itertools.count()
+    columns = {variant: {name: next(places) for name in names[variant]} for variant in sorted(names)}
+    cells = np.fromiter((columns[variant][name] for variant, _, own in runs for name in own), np.int64)
+    rows = np.array([run for _, run, _ in runs], dtype=int).repeat([len(own) for _, _, own in runs])
+    table = np.full((next(places), rows.max(initial=0) + 1), np.nan)
+    table[cells, rows] = values
+    return pd.DataFrame(table.T), columns, cells
 
 
 @dataclass(repr=False, eq=False)
@@ -77,41 +98,46 @@ class Study:
     @cached_property
     def statistics(self) -> pd.DataFrame:
         """A row for each variant and figure: the mean with its 95% interval, and the quantiles."""
-        parts = [
-            (self._plan.variants[index].cells, statistics.described(samples))
-            for index, samples in self._samples.items()
-        ]
-        return self._stacked(
-            parts, "figure", ["runs", "mean", "ci_low", "ci_high", "std", *statistics.QUANTILES]
-        )
+        samples, columns = self._samples
+        labels = [(index, figure) for index, own in columns.items() for figure in own]
+        return self._labelled(labels, ["figure"], statistics.described(samples))
 
     @cached_property
     def differences(self) -> pd.DataFrame:
         """A row for each figure of each variant, less that of one in which `key` has the value `against`."""
-        variants, parts = self._plan.variants, []
+        samples, columns = self._samples
+        labels, pairs = [], []
         for key, later, earlier in self._pairs():
-            labels = variants[later].cells | {"key": key, "against": variants[earlier].spellings[key]}
-            parts.append((labels, statistics.paired(self._samples[later], self._samples[earlier])))
-        estimates = ["runs", "mean", "ci_low", "ci_high", "std", "share_higher", "share_lower", "p_value"]
-        return self._stacked(parts, "figure", estimates, ("key", "against"))
+            own, other, against = (
+                columns[later],
+                columns[earlier],
+                self._plan.variants[earlier].spellings[key],
+            )
+            for figure in own if list(own) == list(other) else sorted(own.keys() & other.keys()):
+                labels.append((later, key, against, figure))
+                pairs.append((own[figure], other[figure]))
+        sides = np.array(pairs, dtype=int).reshape(-1, 2).T
+        table = statistics.paired(
+            *(samples.take(side, axis=1).set_axis(range(len(side)), axis=1) for side in sides)
+        )
+        return self._labelled(labels, ["key", "against", "figure"], table)
 
     @cached_property
     def losses(self) -> pd.DataFrame:
         """A row for each variant and agent: its chance of paying more than with no market, and its gain."""
-        owners = [
-            (index, len(run["agents"]["agent"])) for index, _, run in self._in_order() if "agents" in run
+        runs = [
+            (index, labels["run"], run["agents"]["agent"])
+            for index, labels, run in self._in_order()
+            if "agents" in run
         ]
-        variant = np.repeat([index for index, _ in owners], [size for _, size in owners])
-        parts = []
-        for index, rows in self.agents.groupby(variant):
-            gains = rows.pivot(index="run", columns="agent", values="gain")[rows["agent"].unique()]
-            gain, lost = statistics.described(gains), rows.groupby("agent", sort=False)["lost"].sum()
-            table = pd.DataFrame({"runs": gain["runs"], "losses": lost}).join(
-                [statistics.chances(lost, gain["runs"]), gain[_GAIN].add_prefix("gain_")]
-            )
-            parts.append((self._plan.variants[index].cells, table))
-        estimates = ["runs", "losses", "chance", "ci_low", "ci_high", *(f"gain_{name}" for name in _GAIN)]
-        return self._stacked(parts, "agent", estimates)
+        gains, columns, cells = _side_by_side(runs, self.agents["gain"].to_numpy())
+        gain = statistics.described(gains)
+        lost = pd.Series(np.bincount(cells[self.agents["lost"].to_numpy(bool)], minlength=len(gain)))
+        table = pd.DataFrame({"runs": gain["runs"], "losses": lost}).join(
+            [statistics.chances(lost, gain["runs"]), gain[_GAIN].add_prefix("gain_")]
+        )
+        labels = [(index, agent) for index, own in columns.items() for agent in own]
+        return self._labelled(labels, ["agent"], table)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -152,23 +178,22 @@ class Study:
                     yield index, {"run": run, "seed": seed, **variant.cells}, outcome
 
     @cached_property
-    def _samples(self) -> dict[int, pd.DataFrame]:
-        """For each variant with a finished run, its numeric figures by replication."""
-        figures: dict[int, dict[int, dict[str, Any]]] = {}
+    def _samples(self) -> tuple[pd.DataFrame, Columns]:
+        """The numeric figures of every variant with a finished run, by replication."""
+        runs = []
+        values: list[float] = []
         for index, labels, outcome in self._in_order():
             if "figures" in outcome:
                 numbers = {name: x for name, x in outcome["figures"].items() if isinstance(x, int | float)}
                 del numbers["agents"], numbers["slots"]  # the run's extent, not its outcome
-                figures.setdefault(index, {})[labels["run"]] = numbers
-        return {
-            index: pd.DataFrame(list(runs.values()), index=list(runs)).astype(float)
-            for index, runs in sorted(figures.items())
-        }
+                runs.append((index, labels["run"], list(numbers)))
+                values += numbers.values()
+        return _side_by_side(runs, np.array(values, dtype=float))[:2]
 
     def _pairs(self) -> list[tuple[str, int, int]]:
         """Variants that differ in one key, the later first. In a huge sweep, only with first values."""
         lines: dict[tuple[str, ...], list[int]] = {}
-        for key, index in itertools.product(self.keys, self._samples):
+        for key, index in itertools.product(self.keys, self._samples[1]):
             others = (text for name, text in self._plan.variants[index].spellings.items() if name != key)
             lines.setdefault((key, *others), []).append(index)
         every = sum(len(line) * (len(line) - 1) // 2 for line in lines.values()) <= _ALL_PAIRS_UP_TO
@@ -179,19 +204,14 @@ class Study:
             for later in line[place + 1 :]
         ]
 
-    def _stacked(
-        self,
-        parts: list[tuple[dict[str, Any], pd.DataFrame]],
-        row_name: str,
-        estimates: list[str],
-        further: tuple[str, ...] = (),
-    ) -> pd.DataFrame:
-        columns = [*self.keys, *further, row_name, *estimates]
-        tables = [
-            table[table["runs"] > 0].rename_axis(row_name).reset_index().assign(**at) for at, table in parts
-        ]
-        tables = [table[columns] for table in tables if len(table)]
-        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
+    def _labelled(self, labels: list[tuple[Any, ...]], names: list[str], table: pd.DataFrame) -> pd.DataFrame:
+        """The estimates that have runs. Each row of `labels` is a variant, and then a cell for each name."""
+        named = pd.DataFrame(labels, columns=["variant", *names])
+        swept = pd.DataFrame(
+            [variant.cells for variant in self._plan.variants], index=range(len(self._plan.variants))
+        )
+        swept = swept.take(named.pop("variant").to_numpy(int)).reset_index(drop=True)
+        return pd.concat([swept, named, table], axis=1)[table["runs"] > 0].reset_index(drop=True)
 
     def _doubts(self, failed: int) -> Iterator[str]:
         planned = self._plan.size

@@ -1,7 +1,7 @@
 """Swept keys and their values, from the command line or from Python."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import date
 from os import PathLike, fspath
 from typing import Any
@@ -59,11 +59,19 @@ def checked_sweep(sweep: Mapping[str, Iterable[Any]] | None) -> Sweep:
             listed = [_plain(value) for value in values]
             if not listed:
                 raise ScenarioError("it has no values; list at least one")
-            for place, value in enumerate(listed):
-                if value in listed[:place]:
+            seen = set()
+            for value in listed:
+                if (frozen := _frozen(value)) in seen:
                     raise ScenarioError(f"{spelling(value)} is listed twice; keep one")
+                seen.add(frozen)
         checked[str(key)] = listed
     return checked
+
+
+def _frozen(value: Any) -> Hashable:
+    if isinstance(value, dict):
+        return frozenset((key, _frozen(inner)) for key, inner in value.items())
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _plain(value: Any) -> Any:

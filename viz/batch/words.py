@@ -98,12 +98,19 @@ def feeder(study: Study) -> Table:
 
 
 def _means(study: Study, shown: dict[str, tuple[str, Show]]) -> Table:
-    table = study.statistics.assign(variant=names(study, study.statistics))
-    rows = []
-    for variant, own in table.groupby("variant", sort=False):
-        own = own.set_index("figure").reindex(list(shown))
-        cells = [_with_interval(own.loc[name], show) for name, (_, show) in shown.items()]
-        rows.append([str(variant), number(own["runs"].max(), 0), *cells])
+    table = study.statistics[study.statistics["figure"].isin(shown)]
+    variants: dict[str, dict[str, Any]] = {}
+    for variant, row in zip(names(study, table), table.to_dict("records"), strict=True):
+        variants.setdefault(variant, {})[row["figure"]] = row
+    absent = {"mean": math.nan, "ci_high": math.nan}
+    rows = [
+        [
+            variant,
+            number(max(row["runs"] for row in own.values()), 0),
+            *(_with_interval(own.get(name, absent), show) for name, (_, show) in shown.items()),
+        ]
+        for variant, own in variants.items()
+    ]
     return [heading(study), "Runs", *(label for label, _ in shown.values())], rows
 
 

@@ -19,6 +19,7 @@ from peerwatt.extend import Action, register_mechanism, register_strategy
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 TABLES = ["runs.csv", "agents.csv", "statistics.csv", "differences.csv", "losses.csv"]
+OTHER_PYTHON = r"worker .*tcp://127\.0\.0\.1:\d+ has Python 3\.\d+, and this is Python 3\.99"
 
 
 @pytest.fixture(autouse=True)
@@ -61,9 +62,12 @@ def test_after_ctrl_c_and_a_kill_the_command_resumes_to_the_result_of_one_proces
         with subprocess.Popen([*line, f"--workers={workers}"], stderr=subprocess.PIPE, text=True) as study:
             wait_for(lambda before=before: len(saved_runs("out")) > before + 4 or study.poll() is not None)
             children = psutil.Process(study.pid).children()
+            serving = [child for child in children if "resource_tracker" not in " ".join(child.cmdline())]
             threads = [
-                child.environ()[f"{kind}_THREADS"] for child in children for kind in ("PEERWATT", "OMP_NUM")
+                child.environ()[f"{kind}_THREADS"] for child in serving for kind in ("PEERWATT", "OMP_NUM")
             ]
+            for child in serving if stop == signal.SIGINT else ():  # a terminal sends it to all
+                child.send_signal(stop)
             study.send_signal(stop)
             errors = study.communicate()[1]
         assert study.returncode == code and "Traceback" not in errors
@@ -78,13 +82,20 @@ def test_after_ctrl_c_and_a_kill_the_command_resumes_to_the_result_of_one_proces
 
 
 SCRIPT = """
-import os, peerwatt
+import highspy, os, peerwatt, threadpoolctl
 from peerwatt.extend import Action, register_strategy
 from tactics import share
 
 print("the script runs")
 
 def modest(me):
+    assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+    # HiGHS refuses a solve that asks for other threads than it has.
+    for threads, status in ((2, highspy.HighsStatus.kError), (1, highspy.HighsStatus.kOk)):
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", threads)
+        assert highs.run() == status
     print("this must not enter the pipe", end="\\r")
     return Action(charge_kwh=share(me.charge_room_kwh))
 
@@ -95,10 +106,11 @@ peerwatt.batch("data/street.yaml", runs=1, sweep={"market.strategy": ["deadly", 
 """
 
 
-def test_a_script_needs_no_main_guard_and_a_run_that_kills_its_workers_fails_alone(street):
+def test_a_script_needs_no_main_guard_workers_have_one_thread_and_a_deadly_run_fails_alone(street):
     Path("study.py").write_text(SCRIPT)
     Path("tactics.py").write_text("def share(kwh):\n    return kwh / 10\n")
-    done = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True, check=True)
+    many = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "study.py"], env=many, capture_output=True, text=True, check=True)
     assert (done.stdout + done.stderr).count("the script runs") == 1
     deadly, modest = pd.read_csv("out/runs.csv", float_precision="round_trip").to_dict("records")
     assert "died each of 2 times (exit code 7)" in deadly["error"]
@@ -163,6 +175,11 @@ def test_a_cluster_without_the_data_files_loses_a_worker_and_gives_the_same_tabl
         patch.setattr("peerwatt.studies.batch.cluster.__version__", "9")
         peerwatt.batch(street, runs=1, scheduler=address)
 
+    with monkeypatch.context() as patch, pytest.raises(peerwatt.ScenarioError, match=OTHER_PYTHON):
+        patch.setattr("peerwatt.studies.batch.cluster._PYTHON", "3.99")
+        peerwatt.batch(street, runs=1, scheduler=address, out="never")
+    assert not saved_runs("never")
+
     def outage(done, total):
         if done == 26:
             scheduler.kill()
@@ -170,6 +187,22 @@ def test_a_cluster_without_the_data_files_loses_a_worker_and_gives_the_same_tabl
     with pytest.raises(peerwatt.ScenarioError, match="resume with the same command"):
         peerwatt.batch(street, runs=200, sweep=sweep, out="there", scheduler=address, progress=outage)
     assert len(set(saved_runs("there"))) >= 26
+
+
+def test_a_run_that_kills_its_dask_worker_does_not_fail_those_behind_it(street, tmp_path):
+    dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
+    register_strategy("mine", lambda me: os._exit(7))
+    sweep = {"market.strategy": ["mine", "lyapunov", "zhu"]}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0, "silence_logs": 100}
+    options |= {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0, "temporary-directory": str(tmp_path)}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as workers,
+        distributed.Client(workers, set_as_default=False) as client,
+        pytest.warns(UserWarning, match="1 of 3 runs failed"),
+    ):
+        errors = peerwatt.batch(street, runs=1, sweep=sweep, scheduler=client).runs["error"]
+    assert "Dask worker died each of 2 times" in errors[0] and errors[1:].isna().all()
 
 
 def test_a_scheduler_that_does_not_answer_is_named(street, monkeypatch):

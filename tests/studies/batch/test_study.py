@@ -16,6 +16,7 @@ from peerwatt.cli.app import app
 from peerwatt.extend import Action, register_strategy
 from peerwatt.scenarios import yaml_text
 from peerwatt.scenarios.overrides import parse_override
+from peerwatt.studies.batch import preview
 from peerwatt.studies.batch.plan import replication_seeds
 from peerwatt.studies.batch.sweeps import parse_sweeps, spelling
 from peerwatt.viz.batch.words import repeat_command
@@ -129,6 +130,27 @@ def test_swept_values_are_yaml_and_are_spelt_as_set_takes_them():
 def test_a_bad_study_is_refused_before_any_run_and_leaves_no_folder(flags, words, ran):
     assert words in command(f"batch street.yaml --runs 2 --out out {flags}", code=2)
     assert not ran and not Path("out").exists()
+
+
+def test_a_large_sweep_reads_its_file_once_checks_a_sample_of_its_data_and_shows_progress(monkeypatch, ran):
+    parsed, previewed, heard = [], [], []
+    parse, resolve = yaml_text.parse, preview.resolve
+    monkeypatch.setattr(yaml_text, "parse", lambda text: parsed.append(text) or parse(text))
+    monkeypatch.setattr(preview, "resolve", lambda one: previewed.append(one) or resolve(one))
+    monkeypatch.setattr(preview, "MOST_PREVIEWS", 5)
+    monkeypatch.setattr("peerwatt._batch._SILENT_SECONDS", -1)
+
+    def stop_at_the_first(done, total):
+        heard.append((done, total))
+        if done:
+            raise KeyboardInterrupt
+
+    sweep = {"network.fee_per_kwh": np.arange(41) / 100, "network.ohm_per_km": [1, 2, 3, 4, 5]}
+    with pytest.raises(KeyboardInterrupt):
+        batch(sweep=sweep, progress=stop_at_the_first, out=None)
+    assert len(parsed) == len(ran) == 1 and heard.count((0, 410)) > 205
+    checked = [(one.network.fee_per_kwh, one.network.ohm_per_km) for one in previewed]
+    assert checked == [(0, 1), (0.1, 2), (0.2, 3), (0.3, 4), (0.4, 5)]
 
 
 def test_identical_replications_are_announced():
