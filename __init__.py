@@ -13,6 +13,8 @@ _HOMES = {
     "appraise": "studies.appraisal",
     "batch": "_batch",
     "MarketModel": "simulation.model",
+    "Prosumer": "agents.prosumer",
+    "Message": "network.channel",
     "Scenario": "scenarios.schema.scenario",
     "Result": "simulation.result",
     "Study": "studies.batch.study",

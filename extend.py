@@ -1,13 +1,14 @@
 """Add a bidding strategy or a market mechanism from your own script."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from .agents.control.custom import Action, View, controller_of
 from .agents.control.strategies import STRATEGIES, register_controller
 from .market import mechanisms
-from .market.custom import Order, OrderBook, Trade, clearing_of
-from .market.day_ahead import DayAhead
-from .market.schedule import Scheduler
+from .market.day_ahead.contracting import DayAhead
+from .market.day_ahead.schedule import Scheduler
+from .market.real_time.custom import FunctionClearing, Order, OrderBook, Trade
 from .scenarios.errors import ScenarioError
 
 __all__ = ["Action", "Order", "OrderBook", "Trade", "View", "register_mechanism", "register_strategy"]
@@ -43,4 +44,6 @@ def register_mechanism(
     """
     _check("mechanism", name, clear)
     scheduler = DayAhead if day_ahead else Scheduler
-    mechanisms.register_mechanism(name, mechanisms.Mechanism(scheduler, clearing=clearing_of(name, clear)))
+    mechanisms.register_mechanism(
+        name, mechanisms.Mechanism(scheduler, clearing=partial(FunctionClearing, name, clear))
+    )

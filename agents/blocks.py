@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..scenarios.arrays import Array, Indices, Mask
+from ..network.compiled import local
+from ..scenarios.arrays import Array, Records
 
 
 class Kind(IntEnum):
@@ -29,6 +30,9 @@ class Kind(IntEnum):
     UNABSORBED = 10  # in plans only: a purchase that the agent cannot take
 
 
+_USE = int(Kind.USE)
+
+
 class Block(NamedTuple):
     """Up to `width_kwh` in each slot, at a marginal price that moves linearly from first to last kWh.
 
@@ -47,7 +51,7 @@ def flat(kind: Kind, width_kwh: Array | float, price: Array | float) -> Block:
     return Block(kind, width_kwh, price, price)
 
 
-class Meter(NamedTuple):
+class Submeter(NamedTuple):
     """Adds to one of an offer's columns for each kWh that is used of one of its blocks."""
 
     column: str
@@ -63,7 +67,8 @@ class Offer:
     load_kwh: Array | float = 0.0  # demand that does not answer to price
     cost: Array | float = 0.0  # operating cost that is due whichever blocks are used
     columns: dict[str, Array] = field(default_factory=dict)  # further columns for slots.csv
-    meters: list[Meter] = field(default_factory=list)
+    meters: list[Submeter] = field(default_factory=list)
+    registers_kwh: tuple[Array | float, Array | float] | None = None  # import and export, never netted
 
     def __add__(self, other: "Offer") -> "Offer":
         shared = {key: self.columns[key] + other.columns[key] for key in self.columns if key in other.columns}
@@ -77,47 +82,43 @@ class Offer:
             self.cost + other.cost,
             columns,
             meters,
+            self.registers_kwh or other.registers_kwh,
         )
 
 
-class Table(NamedTuple):
+BLOCK = np.dtype(
+    [
+        *((name, np.float64) for name in ("width_kwh", "first_price", "last_price", "used_kwh")),
+        ("fixed_kwh", np.float64),  # use that is settled already, apart from the width
+        ("kind", np.int32),
+        ("origin", np.int32),  # in a priced slot: the place of the device's block that it stands for
+    ],
+    align=True,
+)
+"""A block in one slot, as compiled code holds it."""
+
+
+class Table:
     """The blocks of many agents. The last axis is the block; unused places have no width."""
 
-    kind: Indices
-    width_kwh: Array
-    first_price: Array
-    last_price: Array
+    def __init__(self, blocks: Records) -> None:
+        self.blocks, self.kind, self.width_kwh = blocks, blocks["kind"], blocks["width_kwh"]
+        self.first_price, self.last_price = blocks["first_price"], blocks["last_price"]
 
     @classmethod
     def of(cls, offers: Sequence[Offer], slots: int) -> "Table":
         """Slots by agents by blocks."""
-        shape = (len(offers), max((len(offer.blocks) for offer in offers), default=0), slots)
-        kind, figures = np.full(shape[:2], Kind.USE, dtype=np.int64), np.zeros((3, *shape))
+        places = max((len(offer.blocks) for offer in offers), default=0)
+        table = cls(np.zeros((slots, len(offers), places), BLOCK))
+        kind = np.full((len(offers), places), Kind.USE)
+        figures = np.zeros((3, len(offers), places, slots))
         width, first, last = figures
         for row, offer in enumerate(offers):
             for place, block in enumerate(offer.blocks):
                 kind[row, place], width[row, place], first[row, place], last[row, place] = block
-        return cls(np.repeat(kind[None], slots, axis=0), *np.ascontiguousarray(figures.transpose(0, 3, 1, 2)))
-
-    @classmethod
-    def from_blocks(cls, blocks: Sequence[Block], agents: int) -> "Table":
-        """Agents by blocks, for one slot, from blocks that hold a figure for each agent."""
-        kind, figures = np.empty((agents, len(blocks)), dtype=np.int64), np.empty((3, agents, len(blocks)))
-        for place, block in enumerate(blocks):
-            kind[:, place], figures[0, :, place], figures[1, :, place], figures[2, :, place] = block
-        return cls(kind, *figures)
-
-    def take(self, index: int | slice | Indices) -> "Table":
-        """Part of the table, along its first axis."""
-        return Table(self.kind[index], self.width_kwh[index], self.first_price[index], self.last_price[index])
-
-    def beside(self, other: "Table") -> "Table":
-        """Both tables' blocks."""
-        return Table._make(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True))
-
-    @property
-    def supplies(self) -> Mask:
-        return self.kind < Kind.USE
+        table.kind[:] = kind
+        table.width_kwh[:], table.first_price[:], table.last_price[:] = figures.transpose(0, 3, 1, 2)
+        return table
 
     def total(self, figures: Array, *kinds: Kind) -> Array:
         """Each agent's sum of a figure per block, over the blocks of these kinds."""
@@ -125,14 +126,21 @@ class Table(NamedTuple):
         chosen[list(kinds)] = True
         return np.where(chosen[self.kind], figures, 0.0).sum(axis=-1)
 
-    def by_kind(self, used_kwh: Array) -> Array:
-        """Kinds by agents: the total use, in a table of one slot."""
-        agents = len(self.kind)
-        places = self.kind * agents + np.arange(agents)[:, None]
-        return np.bincount(places.ravel(), used_kwh.ravel(), minlength=len(Kind) * agents).reshape(-1, agents)
-
     def cost(self, used_kwh: Array) -> Array:
         """The cost of using each block so far; a value counts as a negative cost."""
-        share = np.divide(used_kwh, self.width_kwh, out=np.zeros_like(used_kwh), where=self.width_kwh > 0)
-        mean_price = self.first_price + (self.last_price - self.first_price) * share / 2
-        return np.where(self.supplies, 1, -1) * mean_price * used_kwh
+        return block_cost(self, used_kwh)
+
+
+@local
+def sign_of(block: Any) -> Any:
+    """1 for a supply, and -1 for a demand."""
+    return 1 - 2 * (block.kind >= _USE)
+
+
+@local
+def block_cost(block: Any, used_kwh: Any) -> Any:
+    """The cost of using so much of a block, or of each in a table."""
+    share = used_kwh / (block.width_kwh + (block.width_kwh == 0))
+    return (
+        sign_of(block) * (block.first_price + (block.last_price - block.first_price) * share / 2) * used_kwh
+    )

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..scenarios.arrays import Array
-from ..scenarios.clock import Clock
-from ..scenarios.inputs import AgentInputs
 from ..scenarios.randomness import stream
-from ..scenarios.schema.market import MarketSpec
+from .meter_log import MeterLog
+from .state import SharedState
 
 ERROR_MEMORY_HOURS = 4.0  # a noisy forecast's errors fade over this time
 
@@ -14,22 +13,16 @@ ERROR_MEMORY_HOURS = 4.0  # a noisy forecast's errors fade over this time
 class Forecaster:
     """Sees one agent's series and nothing else."""
 
-    def __init__(self, own: AgentInputs, clock: Clock, market: MarketSpec, seed: int) -> None:
-        self.own = own
-        self.clock = clock
-        self.market = market
-        self.seed = seed
-
-    def actual(self, key: str, span: slice) -> Array:
-        """What happens."""
-        return self.own.series[key][self.clock.on_timeline(span)]
+    def __init__(self, name: str, log: MeterLog, state: SharedState) -> None:
+        self.name, self.log = name, log
+        self.clock, self.market, self.seed = state.clock, state.market, state.seed
 
     def expected(self, key: str, day: slice) -> Array | None:
         """The forecast for a day, or None where the agent has no past to make it from."""
         if self.market.forecast == "perfect":
-            return self.actual(key, day)
+            return self.log.foreseen(key, day)
         if self.market.forecast == "noisy":
-            return self.actual(key, day) * np.maximum(
+            return self.log.foreseen(key, day) * np.maximum(
                 1 + self.market.forecast_error * self._noise(key, day), 0
             )
         return self._same_slot_mean(key, day)
@@ -37,9 +30,7 @@ class Forecaster:
     def _noise(self, key: str, day: slice) -> Array:
         from scipy.signal import lfilter
 
-        draws = stream(self.seed, "forecast", self.own.spec.name, key, day.start).standard_normal(
-            day.stop - day.start
-        )
+        draws = stream(self.seed, "forecast", self.name, key, day.start).standard_normal(day.stop - day.start)
         memory = np.exp(-self.clock.hours / ERROR_MEMORY_HOURS)
         draws[1:] *= np.sqrt(1 - memory**2)
         return lfilter([1], [1, -memory], draws)
@@ -48,7 +39,7 @@ class Forecaster:
         """The mean of the same wall-clock slot over the last days; of all the past, for a slot never seen."""
         clock, today = self.clock, self.clock.on_timeline(day)
         first = clock.date_number.searchsorted(clock.date_number[today.start] - self.market.history_days)
-        past = self.own.series[key][first : today.start]
+        past = self.log.past(key)[first:]
         known = ~np.isnan(past)
         past, places = past[known], clock.slot_of_day[first : today.start][known]
         if not len(past):

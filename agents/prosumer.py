@@ -1,113 +1,218 @@
 """The Mesa agent: a home, building or microgrid."""
 
-from dataclasses import replace
-from functools import partial
+from functools import cached_property
+from typing import Any
 
 import mesa
 import numpy as np
+from mesa.discrete_space import CellAgent
 
-from ..scenarios.arrays import Array, Mask
-from ..scenarios.clock import Clock
-from ..scenarios.errors import within
-from ..scenarios.inputs import AgentInputs
-from ..scenarios.schema.scenario import Scenario
-from .blocks import Kind, Offer, flat
-from .devices.base import ScheduledDevice, SlotDevice
-from .devices.battery import Batteries
-from .devices.grid import Connection
-from .devices.registry import build_devices
-from .forecast import Forecaster
-from .outlook import Now, Outlook, Prices
-from .problem import Plan, Problem
+from ..network.channel import Message
+from ..network.mail import Service
+from ..scenarios.errors import ScenarioError
+from .control.base import Controller
+from .control.book import keep_apart
+from .control.custom import LARGEST, Action, ByHand, Offers, View, reprice
+from .day import Day
+from .planners.solvers import LocalSolver
+from .problem import Plan
+from .protocols.base import Protocol
+from .protocols.postbox import Postbox
+from .site import DayPosting, Site
 
 
-class Prosumer(mesa.Agent):
-    """Holds one participant's private data, and turns it into a problem to plan and blocks to run."""
+class Prosumer(CellAgent):
+    """One participant. It reads only its own data, its own past, what is posted, and its messages.
 
-    def __init__(
-        self, model: mesa.Model, own: AgentInputs, battery: Batteries, scenario: Scenario, clock: Clock
-    ) -> None:
+    Its methods are the stages of its life, in order. An agent of a subclass is called through them. Stock
+    agents run the same functions on their rows of shared arrays, many in one compiled loop, with the same
+    result.
+    """
+
+    _mesa_cell: Any = None
+
+    def __init__(self, model: mesa.Model, site: Site, controller: Controller, neighbours: list[str]) -> None:
         super().__init__(model)
-        self.spec = own.spec
-        self.name = own.spec.name
-        self.clock = clock
-        self.battery = battery
-        self.devices = build_devices(own.spec)
-        self.connection = Connection(scenario, own.spec, self.devices, clock.hours)
-        with within(f"{scenario._label}: agents.{self.name}"):
-            for device in self.devices:
-                if derived := device.prepare(own.series, clock):
-                    own = replace(own, series=own.series | derived)
-        self.forecaster = Forecaster(own, clock, scenario.market, scenario.seed)
-        self.slot_devices = [device for device in self.devices if isinstance(device, SlotDevice)]
-        self.scheduled = [device for device in self.devices if isinstance(device, ScheduledDevice)]
-        self._known = {key for device in self.devices for key in device.known}
-        self._keys = [key for key in own.series if not key.startswith("grid.")]
-        self.forecast: dict[str, Array] = {}  # today's, by series key
-        self.has_forecast = False
-        self.plan: Plan | None = None  # today's
+        self.name, self.spec, self.site = site.name, site.spec, site
+        self.devices, self.battery, self.forecaster = site.devices, site.battery, site.forecaster
+        self.solver = LocalSolver(site)
+        self.neighbours = neighbours
+        self.is_followed = type(self) is not Prosumer  # whether it is called through its methods
+        self.has_left = False
+        self._state, self._row, self._stock_controller = site.state, site.row, controller
+
+    # A day
+
+    def expect(self, posting: DayPosting) -> None:
+        """Hear a day's tariff. A retailer may try several before it posts one."""
+        self.site.expect(posting)
+        self.solver.alone = self.solver.together = None
+
+    def answer(self, protocol: Protocol) -> None:
+        """Answer one round of a negotiation: read the inbox, and write the outbox."""
+        protocol.answer(self._rows)
+        self._postbox.note_sent(protocol)
+
+    def receive(self, message: Message) -> None:
+        """Put a message in the inbox, to be read in its next round."""
+        self._postbox.file(message)
+
+    def adopt(self, has_contracts: bool, dictated: Plan | None = None) -> None:
+        """Begin the day with its own plan for the contracts that stand, or with a planner's."""
+        self.site.plan = plan = dictated or self.solver.chosen(has_contracts)
+        if plan and self.site.scheduled:
+            assert plan.expected is not None
+            for device, decisions in zip(self.site.scheduled, plan.decisions, strict=True):
+                device.adopt(decisions, plan.expected)
+
+    # A slot
+
+    def read_meters(self, day: Day) -> None:
+        """Find the slot's load and output. It then delivers its contracts, or cuts them back."""
+        day.read_meters(self._rows)
+
+    def step(self) -> None:
+        """Decide the slot from its readings: the controller prices its battery, and it makes its bids."""
+        self.controller.price()
+        if self._state.bidding:
+            self.bid()
+
+    def bid(self) -> None:
+        """Write its bids and asks, from where it stands. It does so again before each further clearing."""
+        self.controller.bid()
+
+    def keep_apart(self, stage: int) -> None:
+        """Hold back the orders that would move stored energy into another battery."""
+        keep_apart(self._state.arrays, self._rows, stage)
+
+    def settle(self, day: Day) -> None:
+        """Run its devices around its trades, leave the rest to the grid, and learn from the slot."""
+        day.settle(self._rows)
+        self.controller.learn()
+
+    def remove(self) -> None:
+        """Leave the model, and the market from the next slot on. Its home goes on, with the grid alone."""
+        self.has_left = self._state.roll_changed = True
+        super().remove()
+
+    # Its parts and its present state
+
+    @cached_property
+    def controller(self) -> Controller:
+        """Its Lyapunov controller, or whichever its `strategy` or the mechanism names."""
+        return self._stock_controller.of(self._rows)
 
     @property
-    def dearest_price(self) -> float:
-        """The highest marginal cost or value among its devices, on the first day."""
-        first_day = self.unpriced(self.clock.days[0])
-        return max((device.dearest_price(first_day) for device in self.devices), default=0.0)
+    def plan(self) -> Plan | None:
+        """Today's plan, if it has made one."""
+        return self.site.plan
 
-    def unpriced(self, span: slice) -> Outlook:
-        """Its true series, for those who read no price."""
-        unknown = np.full(span.stop - span.start, np.nan)
-        return self._actual(
-            span, Prices(unknown, unknown, unknown, np.nan), np.ones(len(unknown), dtype=bool)
-        )
+    @property
+    def stored_kwh(self) -> float:
+        """Its battery's charge."""
+        return float(self.battery.stored_kwh[0])
 
-    def now(self, slot: int, prices: Prices, grid_up: bool, bids: bool) -> Now:
-        """What it knows as a slot arrives."""
-        series, place = self.forecaster.own.series, self.clock.past + slot
-        return Now(slot, self.clock, lambda key: float(series[key][place]), prices, grid_up, bids)
+    @property
+    def stored_value(self) -> float:
+        """What its controller last took one more stored kWh to be worth."""
+        return float(self._state.arrays.me["stored_value"][self._row])
 
-    def look_ahead(self, day: slice) -> None:
-        """Forecast the day. With no past, it expects the day to stay as it begins, and makes no contracts."""
-        self.has_forecast, self.forecast = True, {}
-        for key in self._keys:
-            expected = (self.forecaster.actual if key in self._known else self.forecaster.expected)(key, day)
-            if expected is None:
-                self.has_forecast = False
-                expected = np.repeat(self.forecaster.actual(key, day)[0], day.stop - day.start)
-            self.forecast[key] = expected
+    @property
+    def account(self) -> dict[str, float]:
+        """Its account with the ledger so far, named as in agents.csv."""
+        accounts = self._state.accounts
+        return dict(zip(accounts.dtype.names or (), accounts[self._row].item(), strict=True))
 
-    def expected_problem(self, day: slice, prices: Prices, grid_up: Mask) -> Problem:
-        """Its planning problem for the day that it has forecast."""
-        foreseen = self.forecaster.market.forecast == "perfect"
-        return self._problem(Outlook(self.clock, day, self.forecast.__getitem__, prices, grid_up, foreseen))
+    @property
+    def cost(self) -> float:
+        """What it has paid so far, with its operating costs."""
+        return sum(amount for name, amount in self.account.items() if name != "planned_gain")
 
-    def true_problem(self, span: slice, prices: Prices, grid_up: Mask) -> Problem:
-        """Its planning problem with hindsight, for `central`."""
-        return self._problem(self._actual(span, prices, grid_up))
+    @property
+    def inbox(self) -> list[Message]:
+        """The messages that have reached it in this slot. Unless it is followed, only each link's last."""
+        return self._postbox.received if self.is_followed else self._postbox.latest()
 
-    def live(self, day: slice, prices: Prices, grid_up: Mask, contracted_kwh: Array) -> Offer:
-        """What it really has in each slot of the day, with empty places for its scheduled devices' blocks."""
-        outlook = self._actual(day, prices, grid_up)
-        offer = self._slot_offer(outlook)
-        self.first_place = len(offer.blocks)
-        if self.plan and self.scheduled:
-            assert self.plan.expected is not None
-            for device, decisions in zip(self.scheduled, self.plan.decisions, strict=True):
-                device.adopt(decisions, self.plan.expected)
-                offer += Offer([flat(Kind.USE, 0.0, 0.0)] * device.most_blocks)
-        return self._connected(offer, outlook, contracted_kwh)
+    @property
+    def outbox(self) -> list[Message]:
+        """The messages that it has sent its neighbours in this slot, if it is followed."""
+        return self._postbox.sent
 
-    def _actual(self, span: slice, prices: Prices, grid_up: Mask) -> Outlook:
-        return Outlook(self.clock, span, partial(self.forecaster.actual, span=span), prices, grid_up, True)
+    def follow(self, wanted: bool = True) -> None:
+        """From the next slot on, call a stock agent through its methods, so that it keeps its messages."""
+        self.is_followed = wanted or type(self) is not Prosumer
+        self._state.roll_changed = True
 
-    def _problem(self, outlook: Outlook) -> Problem:
-        offer = self._connected(self._slot_offer(outlook), outlook, 0.0)
-        return Problem(
-            self.name, outlook, offer, self.battery, self.scheduled, self.connection.charge_from_grid
-        )
+    @property
+    def cell(self) -> Any:
+        """Its place in `model.grid`, which is built when it is first asked for."""
+        if self._mesa_cell is None and not self.has_left:
+            getattr(self.model, "grid", None)
+        return self._mesa_cell
 
-    def _slot_offer(self, outlook: Outlook) -> Offer:
-        return sum((device.offer(outlook) for device in self.slot_devices), start=Offer())
+    @cell.setter
+    def cell(self, cell: Any) -> None:
+        if self._mesa_cell is not None:
+            self._mesa_cell.remove_agent(self)
+        self._mesa_cell = cell
+        if cell is not None:
+            cell.add_agent(self)
 
-    def _connected(self, offer: Offer, outlook: Outlook, contracted_kwh: Array | float) -> Offer:
-        unserved = flat(Kind.UNSERVED, np.maximum(offer.load_kwh, 0), outlook.prices.lost_load_price)
-        return offer + Offer([*self.connection.blocks(outlook, offer, contracted_kwh), unserved])
+    # Deciding otherwise, in `step` or `bid`
+
+    @property
+    def view(self) -> View:
+        """The present slot, as a bidding strategy sees it."""
+        return self._by_hand.view()
+
+    def act(self, action: Action) -> None:
+        """Decide the slot in place of the controller, as a bidding strategy does."""
+        self._by_hand.act(action, f"{self.name} in slot {self._state.slot}")
+
+    @property
+    def asks(self) -> Offers:
+        """Its offers to sell as `(kwh, price)`, best first. Those that are set may not add up to more."""
+        return self._orders("asks")
+
+    @asks.setter
+    def asks(self, offers: Offers) -> None:
+        self._reprice("asks", offers)
+
+    @property
+    def bids(self) -> Offers:
+        """Its offers to buy, likewise."""
+        return self._orders("bids")
+
+    @bids.setter
+    def bids(self, offers: Offers) -> None:
+        self._reprice("bids", offers)
+
+    def _orders(self, side: str) -> Offers:
+        arrays = self._state.arrays
+        orders = getattr(arrays, side)[self._row, : arrays.me[side][self._row]]
+        return [(min(kwh, LARGEST), price) for kwh, price in orders[["kwh", "price"]].tolist()]
+
+    def _reprice(self, side: str, offers: Offers) -> None:
+        try:
+            reprice(self._state, self._row, side, offers)
+        except ValueError as problem:
+            raise ScenarioError(f"{self.name} in slot {self._state.slot}: {problem}") from None
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return np.array([self._row])
+
+    @cached_property
+    def _by_hand(self) -> ByHand:
+        return ByHand(self.site)
+
+    @cached_property
+    def _postbox(self) -> Postbox:
+        return Postbox(self._state, self._row, self.name, self.neighbours)
+
+    def hand_over_mail(self) -> None:
+        """Pass what has just arrived through `receive`. What the ledger confirms is filed anyway."""
+        for message, service in self._postbox.take_arrivals():
+            if service == Service.CONFIRMED:
+                self._postbox.place(message)
+            self.receive(message)

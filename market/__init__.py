@@ -1,1 +1,1 @@
-"""Protocols between agents: ADMM, bargaining, matching, auctions, retail pricing and the ledger."""
+"""The market, with a folder for each stage: `retail`, `day_ahead`, `real_time` and `settlement`."""

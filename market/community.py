@@ -1,17 +1,22 @@
-"""The parties and the network that every protocol works with."""
+"""The parties and the network that every stage works with."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..agents.control.book import Book
+from ..agents.population import Population
+from ..agents.problem import Problem
 from ..agents.prosumer import Prosumer
+from ..agents.site import DayPosting
 from ..network.channel import Channel
 from ..network.conditions import Conditions
 from ..network.links import Links
-from ..scenarios.arrays import Array
+from ..scenarios.arrays import Array, Mask
 from ..scenarios.clock import Clock
 from ..scenarios.schema.scenario import Scenario
-from .ledger import Ledger, Trades
-from .tariff import TariffBoard
+from .retail.tariff import Tariff, TariffBoard
+from .settlement.ledger import Ledger, Trades
 
 
 class Observer:
@@ -30,10 +35,47 @@ class Community:
 
     scenario: Scenario
     clock: Clock
-    agents: list[Prosumer]
+    population: Population
     links: Links
     channel: Channel
     conditions: Conditions
     tariffs: TariffBoard
     ledger: Ledger
     observer: Observer | None = None
+
+    @property
+    def agents(self) -> list[Prosumer]:
+        return self.population.agents
+
+    def open_slots(self, day: slice) -> Mask:
+        """Links by slots: where contracts can be made as the day begins."""
+        return self.conditions.expected(day) & (self.links.capacity_kwh > 0)[:, None]
+
+    def post(self, day: slice, tariff: Tariff) -> None:
+        """Tell each agent a day's tariff, and the state of its own links and connection."""
+        links, state = self.links, self.population.state
+        open_slots = self.open_slots(day)[links.link_of_port]
+        grid_up = self.conditions.grid_up(slice(day.start, day.start + 1))[:, 0].tolist()
+        has_grid, sizes = self.tariffs.has_grid.tolist(), np.bincount(links.island)[links.island].tolist()
+        self.population.expect(
+            [
+                DayPosting(
+                    day,
+                    tariff.of(row),
+                    tariff.export_price[row],
+                    has_grid[row],
+                    grid_up[row],
+                    open_slots[state.ports_of(row)],
+                    sizes[row],
+                )
+                for row in range(len(sizes))
+            ]
+        )
+
+    def problems(self) -> list[Problem]:
+        """Every agent's problem for the posted day, as it forecasts it. Only a yardstick may ask."""
+        return [site.problem for site in self.population.sites]
+
+    def can_forecast(self) -> Mask:
+        """Once they have planned the posted day: the agents that had a past to forecast it from."""
+        return np.array([site.has_forecast for site in self.population.sites])

@@ -1,25 +1,21 @@
 """The market designs. A mechanism is a choice for each stage; a new one is one line here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from ..agents.control.base import Controller
-from ..agents.control.rules import FollowPlan, SelfConsumption
+from ..agents.control.rules import FollowPlan, Obey, SelfConsumption
 from ..scenarios.schema.choices import offer
-from .central import Central
-from .clearing import Clearing, Floor
-from .day_ahead import DayAhead
-from .ledger import Trades
-from .matching import match
-from .rankings import by_payoff, nearest_first
-from .retail.planner.follow import FollowPlanner, Obey
-from .rivals.rules import auction, mid_market, supply_demand_ratio
-from .schedule import Scheduler
-
-MATCHINGS: dict[str, Clearing] = {
-    "delivered-price": match,
-    "payoff": by_payoff,
-    "nearest": nearest_first,
-}
+from .community import Community
+from .day_ahead.central import Central
+from .day_ahead.contracting import DayAhead
+from .day_ahead.schedule import Scheduler
+from .real_time.bilateral import Bilateral
+from .real_time.clearing import Clearing
+from .real_time.pool_rules import auction, mid_market, supply_demand_ratio
+from .real_time.pools import Pool
+from .retail.planner.follow import FollowPlanner
 
 
 @dataclass(frozen=True)
@@ -28,23 +24,21 @@ class Mechanism:
 
     scheduler: type[Scheduler] = Scheduler
     controller: type[Controller] | None = None  # None leaves it to each agent's `strategy`
-    clearing: Clearing | None = None
-    clearings: int = 1  # most clearings in a slot; between them agents bid again, and so pass energy on
-    relays: bool = False  # whether every second clearing is of chains through other agents
+    clearing: Callable[[Community], Clearing] | None = None
 
-
-def chosen_matching(floor: Floor) -> Trades:
-    """The matching that `market.matching` names."""
-    return MATCHINGS[floor.market.matching](floor)
+    @property
+    def keeps_to_self_consumption(self) -> bool:
+        """Whether, with no links, it would be no market at all."""
+        return self.controller is SelfConsumption
 
 
 MECHANISMS: dict[str, Mechanism] = {
-    "two-settlement": Mechanism(DayAhead, clearing=chosen_matching, clearings=5, relays=True),
+    "two-settlement": Mechanism(DayAhead, clearing=Bilateral),
     "admm": Mechanism(DayAhead, FollowPlan),
-    "lyapunov": Mechanism(clearing=chosen_matching, clearings=5, relays=True),
-    "auction": Mechanism(clearing=auction),
-    "mid-market": Mechanism(controller=SelfConsumption, clearing=mid_market),
-    "supply-demand-ratio": Mechanism(controller=SelfConsumption, clearing=supply_demand_ratio),
+    "lyapunov": Mechanism(clearing=Bilateral),
+    "auction": Mechanism(clearing=partial(Pool, auction)),
+    "mid-market": Mechanism(controller=SelfConsumption, clearing=partial(Pool, mid_market)),
+    "supply-demand-ratio": Mechanism(controller=SelfConsumption, clearing=partial(Pool, supply_demand_ratio)),
     "none": Mechanism(controller=SelfConsumption),
     "central": Mechanism(Central, FollowPlan),
     "planner": Mechanism(FollowPlanner, Obey),

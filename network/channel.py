@@ -1,138 +1,187 @@
-"""Message delivery. A message goes from one end of a link to the other, and nowhere else."""
+"""The channel: it alone carries messages, and it alone counts them."""
 
 from collections import Counter
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..scenarios.arrays import Array, Indices, Mask
 from ..scenarios.randomness import stream
 from ..scenarios.schema.network import NetworkSpec
+from .compiled import row_loop
 from .links import Links
+from .mail import SLIP, TRAY, TRIES, WIRE, Mail, Service, copies_sent, lot
 
-TRIES = 100  # how often a peer sends a message that must arrive, before it gives up
+Content = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Message:
+    """What one agent or party tells another. `content` holds numbers, and arrays by slot of the day."""
+
+    sender: str
+    receiver: str
+    kind: str
+    content: Content
+    slot: int
+    round: int = 0  # of its conversation, from 1
+
+
+class MessageKind(NamedTuple):
+    """A kind of message, and the names of its figures. With `by_slot`, its one figure is an array."""
+
+    name: str
+    fields: tuple[str, ...]
+    service: Service = Service.REPEATED
+    by_slot: bool = False
+
+    def read(self, figures: Array, slots: int) -> Content:
+        if self.by_slot:
+            return {self.fields[0]: figures[:slots].copy()}
+        return dict(zip(self.fields, figures.tolist(), strict=False))
+
+    def write(self, content: Content, figures: Array) -> None:
+        values = content[self.fields[0]] if self.by_slot else [content[name] for name in self.fields]
+        figures[: len(values)] = values
+
+
+def mailboxes(first_port: Indices, width: int, kinds: Sequence[MessageKind]) -> Mail:
+    """Empty mailboxes for messages of up to `width` figures, not yet joined to any channel."""
+    agents, ports, none = len(first_port) - 1, int(first_port[-1]), np.zeros(0, dtype=np.int64)
+    inbox, outbox = np.zeros((2, ports, width))
+    services = np.array([0, *(kind.service for kind in kinds)], dtype=np.int64)
+    boxes = first_port, np.zeros(agents, TRAY), np.zeros(ports, SLIP), inbox, outbox
+    late = np.zeros((0, 0, 0)), np.zeros((0, 0), dtype=np.int64)
+    return Mail(*boxes, np.zeros(0, WIRE), none, none, services, *late, none, none, 0.0, 0, 0)
 
 
 class Channel:
-    """Carries a run's messages, and counts them by stage and by sending end."""
+    """Joins mailboxes along the links, with their loss and delay, and serves the market's parties."""
 
     def __init__(self, links: Links, network: NetworkSpec, seed: int) -> None:
-        self.links = links
-        self.loss = network.message_loss
-        self.delay_rounds = network.message_delay_rounds
-        self.seed = seed
-        self.by_stage: Counter[str] = Counter()
-        self.by_end = np.zeros(2 * len(links), dtype=np.int64)
-        self.given_up = 0  # messages that had to arrive, and never did
+        self.links, self.seed = links, seed
+        self.loss, self.delay_rounds = float(network.message_loss), int(network.message_delay_rounds)
+        self.listeners: dict[int, Callable[[Message], None]] = {}  # by row: agents that take each message
+        self._by_port = np.zeros(2 * len(links), dtype=np.int64)
+        self._totals: dict[str, Indices] = {}  # by stage: sent, lost, given up, and to a party
+        self._wires = np.zeros(2 * len(links), WIRE)
+        end = links.end_of_port
+        self._wires["far"], self._wires["far_owner"] = links.far_port, links.holder[links.far_port]
+        self._wires["far_first"] = links.first_port[self._wires["far_owner"]]
+        self._wires["key"] = links.keys[end // 2] + (end % 2 << 61)
+
+    @property
+    def is_faulty(self) -> bool:
+        return bool(self.loss or self.delay_rounds)
+
+    @property
+    def by_stage(self) -> Counter[str]:
+        """Messages that reached an agent."""
+        counts = {stage: totals.tolist() for stage, totals in self._totals.items()}
+        return Counter({stage: sent - lost - up for stage, (sent, lost, _, up) in counts.items() if sent})
+
+    @property
+    def received(self) -> int:
+        """The same in all."""
+        return sum(int(totals[0] - totals[1] - totals[3]) for totals in self._totals.values())
+
+    @property
+    def to_parties(self) -> int:
+        """Messages that reached a supplier or an operator."""
+        return sum(int(totals[3]) for totals in self._totals.values())
+
+    @property
+    def by_end(self) -> Indices:
+        return self._by_port[self.links.port_of_end]
+
+    @property
+    def lost(self) -> int:
+        """Messages that were sent and never read: lost, overtaken, or copies of one that arrived."""
+        return sum(int(totals[1]) for totals in self._totals.values())
 
     @property
     def notices(self) -> list[str]:
         """What the user should know about messages that never arrived."""
-        if self.loss == 1 and self.by_end.any():
+        if self.loss == 1 and self._by_port.any():
             return ["Every message was lost, so nobody traded."]
-        text = f"{self.given_up:,} messages never arrived in {TRIES} tries, so some trades were not made."
-        return [text] if self.given_up else []
+        given_up = sum(int(totals[2]) for totals in self._totals.values())
+        text = f"{given_up:,} messages never arrived in {TRIES} tries, so some trades were not made."
+        return [text] if given_up else []
 
-    def session(self, stage: str, slot: int, open_links: Mask) -> "Session":
-        """One conversation, such as a day's ADMM, over the `open_links`."""
-        return Session(self, stage, slot, open_links)
+    def _counts(self, stage: str) -> Indices:
+        if stage not in self._totals:
+            self._totals[stage] = np.zeros(4, dtype=np.int64)
+        return self._totals[stage]
 
-    @property
-    def miss_chance(self) -> float:
-        """The chance that a message is lost or late, so that a peer who needs it to arrive sends it again."""
-        return 1 - (1 - self.loss) / (1 + self.delay_rounds)
+    def connect(self, boxes: Mail, stage: str, occasion: int, group: Indices | None = None) -> Mail:
+        """Join mailboxes for one conversation. Each `group` keeps its own phase; by default, each island."""
+        group = self.links.island if group is None else group
+        wires, letters, due, seed = self._wires, boxes.letters, boxes.due, 0
+        if self.is_faulty:
+            wires, seed = wires.copy(), int(stream(self.seed, "messages", stage, occasion).integers(2**62))
+            ring = (len(wires), self.delay_rounds + 1 if self.delay_rounds else 0)
+            letters, due = np.zeros((*ring, boxes.inbox.shape[1])), np.zeros(ring, dtype=np.int64)
+        groups = group, np.zeros(len(group), dtype=np.int64)
+        counts, faults = (self._by_port, self._counts(stage)), (self.loss, self.delay_rounds, seed)
+        return Mail._make((*boxes[:5], wires, *groups, boxes.services, letters, due, *counts, *faults))
 
-    def repeat(self, random: np.random.Generator, senders: int) -> tuple[Indices, Mask]:
-        """How many copies each sends of a message that must arrive, and whether one does.
-
-        A sender repeats in every round, so it goes on until the first copy that is not lost arrives.
-        """
-        tries = random.geometric(1 - self.loss, senders) if self.loss < 1 else np.full(senders, TRIES + 1)
-        late = random.integers(self.delay_rounds + 1, size=senders)
-        return np.minimum(tries + late, TRIES), tries <= TRIES
-
-    def count(self, stage: str, by_end: np.ndarray) -> None:
-        """Record how many messages each end sent."""
-        self.by_stage[stage] += int(by_end.sum())
-        self.by_end += by_end
-
-
-class Post:
-    """Messages on their way. They are numbered by round, and a reader drops any that is overtaken."""
-
-    def __init__(self, shape: tuple[int, ...], delay_rounds: int) -> None:
-        self.letters = np.zeros((delay_rounds + 1, *shape))  # of the last rounds, in a ring
-        self.due = np.zeros((delay_rounds + 1, shape[0]), dtype=np.int64)  # the newest for each coming round
-        self.read = np.zeros(shape[0], dtype=np.int64)  # by sending end, the round of the newest read
-        self.ends = np.arange(shape[0])
-
-    def carry(self, now: int, outbox: Array, kept: Mask, delay: np.ndarray) -> tuple[Array, Mask]:
-        """Post the `kept` rows of round `now`. Returns each end's newest message, and whether it is news."""
-        ring = len(self.letters)
-        self.letters[now % ring] = outbox
-        self.due[(now + delay[kept]) % ring, self.ends[kept]] = now
-        newest = self.due[now % ring].copy()
-        self.due[now % ring] = 0
-        news = newest > self.read
-        self.read[news] = newest[news]
-        return self.letters[newest % ring, self.ends], news
-
-
-class Session:
-    """A conversation in rounds. Use it as a context manager, which counts its messages at the end."""
-
-    def __init__(self, channel: Channel, stage: str, slot: int, open_links: Mask) -> None:
-        self.channel = channel
-        self.stage = stage
-        self.slot = slot
-        self.open_ends = np.repeat(open_links, 2)
-        self.rounds = 0
-        self._post: Post | None = None
-
-    def __enter__(self) -> "Session":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.channel.count(self.stage, self.open_ends * self.rounds)
-
-    @cached_property
-    def _random(self) -> np.random.Generator:
-        return stream(self.channel.seed, "messages", self.stage, self.slot)
-
-    def exchange(self, outbox: Array) -> tuple[Array, Mask]:
-        """Every open end sends its row of `outbox` to the far end.
-
-        Returns, by sending end, the messages and whether each arrived in this round. Where messages may be
-        stale, the inbox is not the outbox itself.
-        """
-        self.rounds += 1
-        loss, most_late = self.channel.loss, self.channel.delay_rounds
-        kept = self.open_ends & (self._random.random(len(outbox)) >= loss) if loss else self.open_ends
-        if not most_late:
-            return outbox, kept
-        self._post = self._post or Post(outbox.shape, most_late)
-        delay = self._random.integers(most_late + 1, size=len(outbox))
-        return self._post.carry(self.rounds, outbox, kept, delay)
-
-    def deliver(self, ends: Mask) -> Mask:
-        """Each of `ends` repeats a message until it arrives, or `TRIES` times. Returns those that arrived.
-
-        The message is newer than any still on its way from that end, which are therefore dropped.
-        """
-        sending, loss = ends & self.open_ends, self.channel.loss
-        if not sending.any():
-            return sending
-        sent, arrived = sending.astype(np.int64), sending
-        if loss or self.channel.delay_rounds:
-            copies, heard = self.channel.repeat(self._random, len(ends))
-            sent, arrived = sending * copies, sending & heard
-            self.channel.given_up += int((sending & ~arrived).sum())
-        self.channel.count(self.stage, sent)
-        if self._post:
-            self._post.read[arrived] = self.rounds
+    def along_links(
+        self, kind: str, slot: int, ends: Indices, content: Callable[[int], Content], reliable: bool = False
+    ) -> Mask:
+        """Each of `ends` repeats a bundle of a party's post to the far end. Returns which arrived."""
+        links = self.links
+        copies, arrived = self._repeat("pool", slot, kind, links.keys[ends // 2], reliable)
+        self._by_port[links.port_of_end[ends]] += copies
+        if self.listeners:
+            for end in ends[arrived].tolist():
+                sender, row = links.owner[end], links.owner[end ^ 1]
+                if row in self.listeners:
+                    self.listeners[row](
+                        Message(links.names[sender], links.names[row], kind, content(end), slot)
+                    )
         return arrived
 
-    def confirm(self, links: Mask) -> Mask:
-        """Both ends of `links` deliver a message. Returns the links where both arrived."""
-        arrived = self.deliver(np.repeat(links, 2))
-        return arrived[::2] & arrived[1::2]
+    def to_party(self, stage: str, slot: int, rows: Indices, reliable: bool = False) -> Mask:
+        """Each of these agents sends a party one message, on a line of its own. Returns which arrived."""
+        arrived = self._repeat(stage, slot, "up", self.links.name_keys[rows], reliable)[1]
+        self._counts(stage)[3] += arrived.sum()
+        return arrived
+
+    def from_party(
+        self,
+        stage: str,
+        slot: int,
+        rows: Indices,
+        party: str,
+        kind: str,
+        content: Callable[[int], Content],
+        reliable: bool = False,
+    ) -> Mask:
+        """A party sends each of these agents one message, with `content` by row. Returns which arrived."""
+        arrived = self._repeat(stage, slot, kind, self.links.name_keys[rows], reliable)[1]
+        if self.listeners:
+            for row in filter(self.listeners.__contains__, rows[arrived].tolist()):
+                self.listeners[row](Message(party, self.links.names[row], kind, content(row), slot))
+        return arrived
+
+    def _repeat(
+        self, stage: str, slot: int, kind: str, keys: Indices, reliable: bool = False
+    ) -> tuple[Indices | int, Mask]:
+        """Send one message for each key until it arrives. Returns the copies sent, and which arrived."""
+        totals = self._counts(stage)
+        if reliable or not self.is_faulty:
+            totals[0] += len(keys)
+            return 1, np.ones(len(keys), dtype=bool)
+        copies, arrived = np.zeros(len(keys), dtype=np.int64), np.zeros(len(keys), dtype=bool)
+        seed = int(stream(self.seed, "messages", stage, slot, kind).integers(2**62))
+        _repeat_each(keys, seed, self.loss, self.delay_rounds, copies, arrived)
+        totals[:3] += copies.sum(), copies.sum() - arrived.sum(), len(keys) - arrived.sum()
+        return copies, arrived
+
+
+@row_loop
+def _repeat_each(keys: Indices, seed: int, loss: float, delay: int, copies: Indices, arrived: Mask) -> None:
+    for k, key in enumerate(keys):
+        copies[k], arrived[k] = copies_sent(loss, int(lot(seed, key, 1) * (delay + 1)), lot(seed, key, 2))

@@ -1,5 +1,6 @@
 """The links of a community, as arrays and as a networkx graph."""
 
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ class Links:
     """Link e joins agents `a[e]` and `b[e]`; a positive flow is sent by `a`.
 
     Each link has two ends: end 2e belongs to `a[e]` and end 2e + 1 to `b[e]`, so `end ^ 1` is the far end.
+    A port is an end as its agent holds it: ports are numbered agent by agent, so each agent's lie together.
     """
 
     names: list[str]
@@ -43,9 +45,47 @@ class Links:
         return coo_array((np.ones(len(ends)), (self.owner, ends)), shape=(len(self.names), len(ends))).tocsr()
 
     @cached_property
-    def ends_by_agent(self) -> tuple[Indices, Indices]:
-        """Where each agent's stretch begins, and all the ends in order of their owner."""
-        return self.incidence.indptr.astype(np.int64), self.incidence.indices.astype(np.int64)
+    def first_port(self) -> Indices:
+        """Where each agent's ports begin, and then their number."""
+        return self.incidence.indptr.astype(np.int64)
+
+    @cached_property
+    def end_of_port(self) -> Indices:
+        return self.incidence.indices.astype(np.int64)
+
+    @cached_property
+    def port_of_end(self) -> Indices:
+        return np.argsort(self.end_of_port)
+
+    @cached_property
+    def link_of_port(self) -> Indices:
+        return self.end_of_port // 2
+
+    @cached_property
+    def far_port(self) -> Indices:
+        """For each port, the one at the other end of its link."""
+        return self.port_of_end[self.end_of_port ^ 1]
+
+    @cached_property
+    def holder(self) -> Indices:
+        """The agent at each port."""
+        return self.owner[self.end_of_port]
+
+    @cached_property
+    def name_keys(self) -> Indices:
+        """For each agent, a number made from its name."""
+        return np.array([zlib.crc32(name.encode()) for name in self.names], dtype=np.int64)
+
+    @cached_property
+    def keys(self) -> Indices:
+        """For each link, a number made from its two names, so that its lots depend on no other link."""
+        own = self.name_keys
+        return (np.maximum(own[self.a], own[self.b]) << 28) + np.minimum(own[self.a], own[self.b])
+
+    def by_port(self, flow_kwh: Array) -> Array:
+        """Signed flows as each port sees them: positive where it sends."""
+        sign = 1.0 - 2 * (self.end_of_port % 2)
+        return flow_kwh[self.link_of_port] * sign.reshape(-1, *[1] * (flow_kwh.ndim - 1))
 
     @cached_property
     def graph(self) -> nx.Graph:

@@ -1,8 +1,11 @@
 """Resistive loss on a link."""
 
+from typing import Any
+
 import numpy as np
 
 from ..scenarios.arrays import Array
+from .compiled import local
 
 
 def loss_per_kwh2(resistance_ohm: Array, voltage_kv: float, hours: float) -> Array:
@@ -10,9 +13,19 @@ def loss_per_kwh2(resistance_ohm: Array, voltage_kv: float, hours: float) -> Arr
     return resistance_ohm / (1000 * voltage_kv**2 * hours)
 
 
-def delivered_kwh(sent_kwh: Array, loss: Array) -> Array:
-    """Energy that reaches the far end of a link with loss coefficient `loss`."""
-    return sent_kwh * (1 - loss * sent_kwh)
+@local
+def delivered_kwh(sent_kwh: Any, loss: Any, onward_kwh: Any = 0.0) -> Any:
+    """What arrives of energy sent on top of `onward_kwh`: it bears the change in the link's loss (eq. 22)."""
+    return sent_kwh * (1 - loss * (2 * onward_kwh + sent_kwh))
+
+
+@local
+def needed_kwh(wanted_kwh: float, loss: float, onward_kwh: float = 0.0) -> float:
+    """What to send for `wanted_kwh` to arrive: the smaller root of eq. 23, or infinity if it has none."""
+    kept = 1 - 2 * loss * onward_kwh
+    if not (wanted_kwh < np.inf and kept * kept > 4 * loss * wanted_kwh):
+        return np.inf
+    return 2 * wanted_kwh / (kept + np.sqrt(kept * kept - 4 * loss * wanted_kwh))
 
 
 def most_useful_kwh(loss: Array) -> Array:

@@ -8,3 +8,14 @@ from numpy.typing import NDArray
 Array = NDArray[Any]  # of floats; NumPy's own hints often lose the type
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+Records = np.ndarray[Any, np.dtype[Any]]
+"""A structured array. Compiled code reads the fields of one `Record` as attributes."""
+
+Record = Any
+
+
+def record_type(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
+    """A structured type from the names of its fields, which spaces set apart."""
+    kinds = ((floats, np.float64), (ints, np.int64), (flags, np.bool_))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)

@@ -3,20 +3,18 @@
 Everything is worked out again from the recorded columns, the ledger's entries and the scenario's own figures.
 """
 
-from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..agents.devices.battery import Batteries
 from ..agents.devices.substation import SubstationLine
-from ..market.ledger import STAGES
-from ..scenarios.arrays import Array
-
-if TYPE_CHECKING:
-    from .model import MarketModel
+from ..market.settlement.ledger import STAGES
+from ..scenarios.arrays import Array, Indices
+from .record import RunRecord
 
 TOLERANCE = 1e-9  # of the largest figure in a check
+STRETCH = 100_000  # slots times links that are checked at once
 SUPPLY = ("generation_kwh", "discharge_kwh", "received_kwh", "import_kwh", "unserved_kwh")
 DEMAND = ("load_kwh", "charge_kwh", "sent_kwh", "export_kwh")
 
@@ -40,28 +38,30 @@ def expect_zero(rule: str, error: Array | float, size: float) -> None:
         raise AuditError(f"audit failed: {rule}; off by {errors.max():.3g} at {place}")
 
 
-def audit(model: "MarketModel", columns: dict[str, Array]) -> Carried:
+def audit(record: RunRecord, columns: dict[str, Array]) -> Carried:
     """Raise `AuditError` unless every rule holds. Columns are slots by agents."""
     size_kwh = max(float(columns[name].max()) for name in (*SUPPLY, *DEMAND, "stored_kwh", "curtailed_kwh"))
     _energy(columns, size_kwh)
     _storage(
-        Batteries.of([own.spec.battery for own in model.inputs.agents], model.clock.hours), columns, size_kwh
+        Batteries.of([own.spec.battery for own in record.inputs.agents], record.inputs.clock.hours),
+        columns,
+        size_kwh,
     )
-    _bills(model, columns)
-    if not model.inputs.scenario.market.battery_to_battery:
-        _stored_energy(model, columns, size_kwh)
-    for rule, share in model.supplier.audit(columns).items():
+    _bills(record, columns)
+    if not record.inputs.scenario.market.battery_to_battery:
+        _stored_energy(record, columns, size_kwh)
+    for rule, share in record.supplier.audit(columns).items():
         expect_zero(rule, share, 1)
     # Devices also keep records of heat, gas and CO2, which may be far larger than any of electricity.
     amounts = [float(values.max()) for name, values in columns.items() if name.endswith(("_kwh", "_kg"))]
-    for row, agent in enumerate(model.prosumers):
-        happened = agent.unpriced(slice(0, len(columns["load_kwh"])))
+    for row, agent in enumerate(record.community.population.sites):
+        happened = agent.hindsight(slice(0, len(columns["load_kwh"])))
         for device in (*agent.devices, agent.connection):
             for rule, error in device.audit(
                 {name: values[:, row] for name, values in columns.items()}, happened
             ).items():
                 expect_zero(f"{agent.name}: {rule}", error, max(amounts))
-    return _trades(model, columns, size_kwh)
+    return _trades(record, columns, size_kwh)
 
 
 def _energy(columns: dict[str, Array], size_kwh: float) -> None:
@@ -98,62 +98,68 @@ def _storage(batteries: Batteries, columns: dict[str, Array], size_kwh: float) -
         before, capacity = stored[-1], faded[-1]
 
 
-def _stored_energy(model: "MarketModel", columns: dict[str, Array], size_kwh: float) -> None:
+def _stored_energy(record: RunRecord, columns: dict[str, Array], size_kwh: float) -> None:
     sources = columns["generation_kwh"] + columns["import_kwh"] + columns["unserved_kwh"]
     beyond = np.maximum((columns["charge_kwh"] - sources).sum(axis=1), 0)
-    beyond[[entry.slot for entry in model.ledger.entries if STAGES[entry.stage] == "day_ahead"]] = 0
+    beyond[
+        [entry.slot for entry in record.community.ledger.entries if STAGES[entry.stage] == "day_ahead"]
+    ] = 0
     expect_zero("without contracts, no battery charges from another", beyond, size_kwh)
 
 
-def _bills(model: "MarketModel", columns: dict[str, Array]) -> None:
+def _bills(record: RunRecord, columns: dict[str, Array]) -> None:
     def total(kwh: Array, price: str) -> Array:
         return np.einsum("ta,ta->a", kwh, columns[price])
 
     drawn, fed = columns["import_kwh"], columns["export_kwh"]
-    if lines := SubstationLine.join([agent.connection.line for agent in model.prosumers]):
+    if lines := SubstationLine.join([agent.connection.line for agent in record.community.population.sites]):
         outward = lines.lost_kwh(fed)
         drawn, fed = drawn + columns["substation_loss_kwh"] - outward, fed - outward
     bought, sold = total(drawn, "import_price"), total(fed, "export_price")
     size = float(np.abs(bought).sum() + np.abs(sold).sum() + np.abs(columns["import_price"]).max())
-    expect_zero("grid bills follow the meters", model.ledger.grid_bill - (bought - sold), size)
-    expect_zero("operating costs are numbers", 0 * model.ledger.operating_cost, 0)
+    expect_zero("grid bills follow the meters", record.community.ledger.grid_bill - (bought - sold), size)
+    expect_zero("operating costs are numbers", 0 * record.community.ledger.operating_cost, 0)
 
 
-def _trades(model: "MarketModel", columns: dict[str, Array], size_kwh: float) -> Carried:
-    links, ledger, agents = model.links, model.ledger, len(model.prosumers)
-    carried, (paid, fees) = Carried(*np.zeros((2, len(links)))), np.zeros((2, agents))
-    turnover, traded = 0.0, np.zeros(len(columns["sent_kwh"]), dtype=bool)
-    for slot, group in groupby(ledger.entries, key=lambda entry: entry.slot):
-        end, sent, received, price = (
-            np.concatenate(part) for part in zip(*(entry[2:] for entry in group), strict=True)
+def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float) -> Carried:
+    links, ledger = record.community.links, record.community.ledger
+    entries, lines, agents = ledger.entries, ledger.entries.lines(), len(links.names)
+    carried, (paid, fees), turnover = Carried(*np.zeros((2, len(links)))), np.zeros((2, agents)), 0.0
+    slots, starts = np.array(entries.slots, dtype=np.int64), np.array(entries.starts)
+    stretch = max(STRETCH // max(agents, len(links)), 1)
+    for start in range(0, record.slot, stretch):
+        count, (first, stop) = min(stretch, record.slot - start), slots.searchsorted([start, start + stretch])
+        end, sent, received, price, fee, _ = (column[starts[first] : starts[stop]] for column in lines)
+        slot = np.repeat(slots[first:stop] - start, np.diff(starts[first : stop + 1]))
+        link, seller, buyer, money = end // 2, links.owner[end], links.owner[end ^ 1], sent * price
+        flow, lost, charged = (
+            _by_slot(slot, link, part, count, len(links))
+            for part in (np.where(end % 2, -sent, sent), sent - received, fee)
         )
-        link, seller, buyer = end // 2, links.owner[end], links.owner[end ^ 1]
-        flow = np.bincount(link, np.where(end % 2, -sent, sent), minlength=len(links))
-        lost = np.bincount(link, sent - received, minlength=len(links))
+        where = f"counting slots from {start}"
         expect_zero(
-            f"in slot {slot}, each link loses what its net flow implies",
-            lost - links.loss * flow**2,
-            size_kwh,
+            f"{where}, each link loses what its net flow implies", lost - links.loss * flow**2, size_kwh
         )
         expect_zero(
-            f"in slot {slot}, flows are within capacity",
-            np.maximum(np.abs(flow) - links.capacity_kwh, 0),
-            size_kwh,
+            f"{where}, flows are within capacity", np.maximum(abs(flow) - links.capacity_kwh, 0), size_kwh
         )
+        size = size_kwh * links.fee_per_kwh.max(initial=0)
+        expect_zero(f"{where}, fees are due on net flows", charged - links.fee_per_kwh * abs(flow), size)
         for name, agent, kwh in (("sent_kwh", seller, sent), ("received_kwh", buyer, received)):
-            error = columns[name][slot] - np.bincount(agent, kwh, minlength=agents)
-            expect_zero(f"in slot {slot}, {name} matches the trades", error, size_kwh)
-        paid += np.bincount(buyer, sent * price, minlength=agents) - np.bincount(
-            seller, sent * price, minlength=agents
-        )
-        fees += np.bincount(buyer, sent * links.fee_per_kwh[link], minlength=agents)
-        carried.sent_kwh[:] += np.bincount(link, sent, minlength=len(links))
-        carried.loss_kwh[:] += lost
-        turnover, traded[slot] = turnover + float(np.abs(sent * price).sum()), True
-    for name in ("sent_kwh", "received_kwh"):
-        expect_zero(f"{name} has a trade behind it", columns[name].max(axis=1)[~traded], 0)
+            error = columns[name][start : start + count] - _by_slot(slot, agent, kwh, count, agents)
+            expect_zero(f"{where}, {name} matches the trades", error, size_kwh)
+        paid += np.bincount(buyer, money, agents) - np.bincount(seller, money, agents)
+        fees += np.bincount(buyer, fee, agents)
+        carried.sent_kwh[:] += np.bincount(link, sent, len(links))
+        carried.loss_kwh[:] += lost.sum(axis=0)
+        turnover += float(np.abs(money).sum())
     expect_zero("payments match the trades", ledger.p2p_paid - paid, turnover)
     expect_zero("payments between peers sum to zero", ledger.p2p_paid.sum(), turnover)
     expect_zero("buyers pay the fees", ledger.fees - fees, fees.sum())
     expect_zero("fees go to the network operator", ledger.others["network operator"] - fees.sum(), fees.sum())
     return carried
+
+
+def _by_slot(slot: Indices, place: Indices, values: Array, slots: int, places: int) -> Array:
+    """Sums, slots by places."""
+    return np.bincount(slot * places + place, values, slots * places).reshape(slots, places)

@@ -33,6 +33,7 @@ def add_gains(result: Result, baseline: Result) -> None:
     figures: dict[str, Any] = {
         "cost_without_market": baseline.summary["total_cost"],
         "saving": baseline.summary["total_cost"] - result.summary["total_cost"],
+        "stored_value_change": result.summary["stored_value"] - baseline.summary["stored_value"],
         "worst_off_agent": str(agents["agent"][gain.idxmin()]),
         "worst_gain": float(gain.min()),
         "gain_spread": float(gain.max() - gain.min()),
@@ -48,3 +49,12 @@ def add_gains(result: Result, baseline: Result) -> None:
             "Trading changed how much load went unserved. Savings and gains count only money, "
             "so an agent that paid to keep its supply may show a loss."
         )
+
+
+def add_trade_gains(result: Result, cost_without_trade: Array | None) -> None:
+    """Set a result beside the same controllers with no links, to part the saving by control and trade."""
+    result.summary["cost_without_trade"] = (
+        None if cost_without_trade is None else float(cost_without_trade.sum())
+    )
+    if cost_without_trade is not None:
+        result.agents["cost_without_trade"] = cost_without_trade

@@ -1,119 +1,183 @@
 """The Mesa model. One step is one slot."""
 
-from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import mesa
 import networkx as nx
 import numpy as np
+from mesa.discrete_space import Network
 
-from ..agents.control.crew import Crew
-from ..agents.devices.battery import Batteries
+from ..agents.population import Population
 from ..agents.prosumer import Prosumer
+from ..agents.state import ports_of
 from ..market.community import Community
-from ..market.ledger import Ledger
 from ..market.mechanisms import MECHANISMS
-from ..market.real_time import RealTime
-from ..market.suppliers import choose_supplier
-from ..market.tariff import TariffBoard
+from ..market.real_time.slots import RealTime
+from ..market.retail.suppliers import choose_supplier
+from ..market.retail.tariff import TariffBoard
+from ..market.settlement.ledger import Ledger
 from ..network.channel import Channel
 from ..network.conditions import Conditions
 from ..network.topology import build_links
 from ..scenarios.arrays import Array
-from ..scenarios.inputs import Inputs, resolve
-from ..scenarios.loading import load
+from ..scenarios.inputs import Inputs
 from ..scenarios.schema.scenario import Scenario
+from .mesa_parts import AgentClasses, WatchedGraph, classes_of, collector, inputs_of, space_of
+from .record import RunRecord
 from .result import Result
 from .tables import build_result
 
 
 class MarketModel(mesa.Model):
-    """A community and its market. Call `step()` while `running`, or `run_model()`; then `result()`."""
+    """A community and its market. Call `step()` while `running`, or `run_model()`; then `result()`.
 
-    def __init__(self, scenario: Scenario | Inputs | str = "neighbourhood") -> None:
-        self.inputs = inputs = scenario if isinstance(scenario, Inputs) else resolve(load(scenario))
-        scenario, clock = inputs.scenario, inputs.clock
+    `seed` or `rng` replaces the scenario's seed, and `settings` are dotted keys, as after `--set`.
+    `agent_class` is a subclass of `Prosumer`, or a dict of them by agent name.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | Inputs | str | Path | Mapping[str, Any] = "neighbourhood",
+        *,
+        seed: int | None = None,
+        rng: Any = None,
+        agent_class: AgentClasses = Prosumer,
+        **settings: Any,
+    ) -> None:
+        self.inputs = inputs = inputs_of(scenario, seed, rng, settings)
+        scenario, self.clock, self._agent_ids = inputs.scenario, inputs.clock, count(1)
         super().__init__(rng=int(scenario.seed))
-        self.clock = clock
-        self.links, notices = build_links(inputs)
-        self.batteries = Batteries.of([own.spec.battery for own in inputs.agents], clock.hours)
-        self.prosumers = [
-            Prosumer(self, own, self.batteries.take(slice(row, row + 1)), scenario, clock)
-            for row, own in enumerate(inputs.agents)
-        ]
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep every model alive here
-        self.ledger = Ledger(self.links)
-        self.channel = Channel(self.links, scenario.network, scenario.seed)
-        self.conditions = Conditions(inputs, self.links)
-        tariffs = TariffBoard(inputs, self.prosumers, self.links)
-        self.community = Community(
-            scenario, clock, self.prosumers, self.links, self.channel, self.conditions, tariffs, self.ledger
+        self.mechanism = mechanism = MECHANISMS[scenario.market.mechanism]
+        self.links, notices = links, _ = build_links(inputs)
+        peers = np.split(
+            np.array(links.names, dtype=object)[links.holder[links.far_port]], links.first_port[1:-1]
         )
-        self.mechanism = MECHANISMS[scenario.market.mechanism]
-        self.scheduler = self.mechanism.scheduler(self.community)
-        self.supplier = choose_supplier(self.community, self.scheduler)
-        self.crew = Crew(self.prosumers, scenario, self.mechanism.controller)
+        members = list(
+            zip(inputs.agents, classes_of(agent_class, links.names), map(list, peers), strict=True)
+        )
+        self.population = population = Population(
+            self,
+            scenario,
+            self.clock,
+            members,
+            ports_of(links),
+            mechanism.controller,
+            bool(mechanism.clearing),
+        )
+        self.prosumers, self.batteries = population.agents, population.state.batteries
+        self.ledger = Ledger(links, population.state.accounts)
+        self.channel = Channel(links, scenario.network, scenario.seed)
+        self.conditions = Conditions(inputs, links)
+        connected = np.array([site.connection.import_limit_kw > 0 for site in population.sites])
+        tariffs = TariffBoard(inputs, links.island, connected)
+        self.community = community = Community(
+            scenario, self.clock, population, links, self.channel, self.conditions, tariffs, self.ledger
+        )
+        self.scheduler = mechanism.scheduler(community)
+        self.supplier = choose_supplier(community, self.scheduler)
+        clearing = mechanism.clearing(community) if mechanism.clearing else None
+        self.real_time = RealTime(community, clearing, self.supplier.name)
 
-        self.slot = 0  # the next to run
-        self.columns: dict[str, Array] = {}  # of slots.csv, slots by agents; rows from `slot` on are zero
-        self.days: list[dict[str, Any]] = []  # a row of days.csv for each day begun
         self.notices = [*inputs.notices, *notices, *self.conditions.timetable.notices]
-        self.unserved_value = 0.0  # at the lost-load price; it is no part of any bill
-        self.daily_notices: Counter[str] = Counter()
-        self.real_time: RealTime | None = None
-
-    @property
-    def graph(self) -> nx.Graph:
-        """The links between agents, by name."""
-        return self.links.graph
+        self.record = RunRecord(inputs, community, self.supplier, self.notices)
+        self.days = self.record.days
+        self.datacollector = collector()
+        self._graphs: list[WatchedGraph] = []
+        population.state.roll_changed = True
 
     def step(self) -> None:
         """Run one slot, after the day-ahead stage if a day begins with it."""
-        if self.slot == self.clock.slots:
+        slot, record = self.slot, self.record
+        if slot == self.clock.slots:
             return
-        if self.real_time is None or self.slot == self.real_time.day.stop:
-            self.real_time = self._begin_day(self.clock.days[len(self.days)])
-        columns, cut_kwh = self.real_time.run_slot(self.slot)
-        self.supplier.supplied(self.slot, columns["import_kwh"], columns["export_kwh"])
-        for name, values in columns.items():
-            if name not in self.columns:
-                self.columns[name] = np.zeros((self.clock.slots, len(values)))
-            if values.any():  # a column that stays zero then takes no memory
-                self.columns[name][self.slot] = values
-        self.days[-1]["cut_back_kwh"] += cut_kwh
-        lost_load_price = self.real_time.tariff.lost_load_price[self.slot - self.real_time.day.start]
-        self.unserved_value += float(columns["unserved_kwh"].sum() * lost_load_price)
-        self.slot += 1
+        self._follow_changes()
+        if slot == self.real_time.day.stop:
+            self._begin_day(self.clock.days[len(self.days)])
+        record.add_slot(self.real_time.run_slot(slot))
+        self.supplier.supplied(slot, record.columns["import_kwh"][slot], record.columns["export_kwh"][slot])
+        self.days[-1]["cut_back_kwh"] = self.real_time.cut_kwh
         self.running = self.slot < self.clock.slots
+        self.datacollector.collect(self)
 
-    def _begin_day(self, day: slice) -> RealTime:
-        """Post the tariff, let agents forecast, plan and contract, and lodge the contracts."""
+    def _begin_day(self, day: slice) -> None:
+        """The supplier posts a tariff, the agents plan and contract, and the ledger takes their contracts."""
         self.batteries.begin_day()
-        tariff = self.supplier.post(day)
+        self.population.state.slot = day.start
+        self.tariff = tariff = self.supplier.post(day)
         plan = self.scheduler.schedule(day, tariff)
-        self.ledger.lodge(plan.contracts, plan.lodged)
-        self.ledger.planned_gain += plan.planned_gain
-        for agent, own in zip(self.prosumers, plan.plans, strict=True):
-            agent.plan = own
+        self.real_time.begin_day(day, plan)
 
-        self.daily_notices.update(plan.notices)
-        if (tariff.export_value < tariff.export_price).any():
-            self.daily_notices[
-                "The export price was above an import price, so decisions valued exports at that "
-                "import price; bills use the true prices"
-            ] += 1
-        if plan.converged and not all(own.exact for own in plan.plans if own):
-            self.daily_notices[
-                "An agent's solver stopped short of its tolerance; its plan may not be its best"
-            ] += 1
+        sites = self.population.sites
+        troubles = {
+            "The export price was above an import price, so decisions valued exports at that "
+            "import price; bills use the true prices": (tariff.export_value < tariff.export_price).any(),
+            "An agent's solver stopped short of its tolerance; its plan may not be its best": plan.converged
+            and not all(site.plan.exact for site in sites if site.plan),
+            "A device was dearer than the default price of lost load, so other agents would rather shed load "
+            "than buy from it; set grid.lost_load_price": self.inputs.scenario.grid.lost_load_price is None
+            and (tariff.lost_load_price[:, 0] < [site.dearest_price for site in sites]).any(),
+        }
+        self.record.daily_notices.update([*plan.notices, *(text for text, seen in troubles.items() if seen)])
         date = f"{self.clock.times[day.start]:%Y-%m-%d}"
         self.days.append({"date": date, "converged": plan.converged, **plan.figures, "cut_back_kwh": 0.0})
-        return RealTime(
-            self.community, self.mechanism, self.crew, self.batteries, day, tariff, plan, self.supplier.name
-        )
+
+    def _follow_changes(self) -> None:
+        """Take note of the agents and edges that a user has taken out since the last step."""
+        for graph in self._graphs:
+            graph.switch(self.conditions.link_in)
+        if self.population.state.roll_changed:
+            self.population.call_the_roll()
+            self.conditions.agent_in[[agent.has_left for agent in self.prosumers]] = False
+            self.channel.listeners = {agent.site.row: agent.receive for agent in self.population.followed}
 
     def result(self) -> Result:
         """The audited tables of the slots run so far."""
         if not self.slot:
             raise RuntimeError("no slot has run yet; call step() or run_model() first")
-        return build_result(self)
+        return build_result(self.record)
+
+    @property
+    def slot(self) -> int:
+        """The next slot to run."""
+        return self.record.slot
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """The columns of slots.csv, slots by agents. Rows from `slot` on are zero."""
+        return self.record.columns
+
+    @property
+    def unserved_value(self) -> float:
+        """The load shed so far, at the lost-load price."""
+        return self.record.unserved_value
+
+    @property
+    def total_cost(self) -> float:
+        """What all agents have paid so far."""
+        return float(self.ledger.cost.sum())
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        """The links between agents, by name. An edge taken out carries nothing from the next slot on."""
+        self._graphs.append(WatchedGraph(self.links.graph.copy(), self.links.names, self.links))
+        return self._graphs[-1].graph
+
+    @cached_property
+    def grid(self) -> Network:
+        """The links as a Mesa space, with agent i in cell i."""
+        space = space_of(self.inputs, self.links, self.random)
+        for row, agent in enumerate(self.prosumers):
+            if not agent.has_left:
+                agent.cell = space[row]
+        self._graphs.append(WatchedGraph(space.G, range(len(self.prosumers)), self.links))
+        return space
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Number agents here, since Mesa 3.3's own counter would keep every model alive."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        agent.unique_id = next(self._agent_ids)
+        super().register_agent(agent)

@@ -3,13 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..scenarios.arrays import Array
 from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
 from ..scenarios.schema.scenario import Scenario
-from .indicators import add_gains
+from .indicators import add_gains, add_trade_gains
 from .result import Result
+
+if TYPE_CHECKING:
+    from .model import MarketModel
 
 Progress = Callable[[int, int], None]
 
@@ -45,14 +49,12 @@ def simulate(
     from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
 
     model = MarketModel(with_mechanism(inputs, mechanism) if mechanism else inputs)
-    if (
-        baseline is True
-        and model.inputs.scenario.market.mechanism != "none"
-        and not model.supplier.sets_prices
-    ):
-        # First, and without its long tables, so that the two runs are never in memory together.
+    is_none, echoes = model.inputs.scenario.market.mechanism == "none", model.supplier.sets_prices
+    # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
+    if baseline is True and not is_none and not echoes:
         baseline = simulate(inputs, "none", baseline=False)
         baseline.slots = baseline.slots.iloc[:0].copy()
+    alone = _costs_without_trade(model) if baseline is not False and not echoes else None
     reached = 0
 
     def report(slots: int) -> None:
@@ -66,12 +68,44 @@ def simulate(
         model.step()
         report(model.slot)
     result = model.result()
-    model.columns = {}  # the model lingers until its cycles are collected; its long columns need not
-    if baseline is not False and model.supplier.sets_prices:
-        twin = MarketModel(with_mechanism(inputs, "none"))
-        twin.supplier.echo(model.supplier)
+    model.record.release()
+    if baseline is False:
+        return result
+    if echoes:
+        twin = twin_of(model, "none")
         twin.run_model()
-        baseline = twin.result()
-    if baseline is not False:
-        add_gains(result, result if baseline is True else baseline)
+        baseline, alone = twin.result(), _costs_without_trade(model)
+    baseline = result if baseline is True else baseline
+    add_gains(result, baseline)
+    if model.mechanism.keeps_to_self_consumption:
+        alone = baseline.agents["cost"].to_numpy()
+    elif not len(model.links):
+        alone = result.agents["cost"].to_numpy()
+    add_trade_gains(result, alone)
     return result
+
+
+def twin_of(model: "MarketModel", mechanism: str | None = None, *, linked: bool = True) -> "MarketModel":
+    """A model of the same data, to be stepped after this one, at any prices that its retailer posts."""
+    from .model import MarketModel
+
+    mechanism = mechanism or model.inputs.scenario.market.mechanism
+    # With no links a planner has no trades to dictate, and agents make their own plans at its prices.
+    twin = MarketModel(with_mechanism(model.inputs, "admm" if mechanism == "planner" else mechanism))
+    twin.supplier.echo(model.supplier)
+    twin.conditions.link_in[:] = linked
+    return twin
+
+
+def _costs_without_trade(model: "MarketModel") -> Array | None:
+    """Each agent's cost with the same controller and no links, unless another run has that already.
+
+    A user's bidding function may keep a state of its own, so it is not called for a second run.
+    """
+    repeatable = all(controller.is_repeatable for controller in model.population.controllers)
+    if model.mechanism.keeps_to_self_consumption or not len(model.links) or not repeatable:
+        return None
+    twin = twin_of(model, linked=False)
+    twin.run_model()
+    twin.record.release()
+    return twin.ledger.cost

@@ -2,49 +2,49 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from copy import copy
+from typing import Self
 
-from ...scenarios.arrays import Array
-from ...scenarios.schema.scenario import Scenario
-from ..blocks import Table
-from ..prosumer import Prosumer
-from .book import Book, truthful_book
-from .situation import Situation
+import numpy as np
 
-BATTERY_BLOCKS = 4
-
-
-class Outcome(NamedTuple):
-    """How a slot ended for each agent."""
-
-    table: Table  # as the controller priced it
-    used_kwh: Array
-    net_charge_kwh: Array
-    bought_kwh: Array  # received in real time
-    sold_kwh: Array  # sent in real time
-    paid: Array  # for what it bought, with fees
+from ...scenarios.arrays import Indices
+from ..site import Site
+from ..state import SharedState
+from .book import bid_each
 
 
 class Controller(ABC):
-    """Runs the agents that have chosen it, each from its own row of the situation."""
+    """Runs the agents in `rows`, each from its own state. Any arrays that it keeps have a row an agent."""
 
-    rebids = True
-    """Whether its agents bid again, from their new position, after a clearing."""
+    battery_blocks, sloping_blocks = 4, 2
+    """The most blocks that it gives a battery, and of those, whose price slopes."""
 
-    def __init__(self, agents: Sequence[Prosumer], scenario: Scenario) -> None:
-        self.price_steps = scenario.market.price_steps
+    parts = 1
+    """The most parts into which it splits another block."""
+
+    is_repeatable = True
+    """Whether running it in a second model leaves the first as it would have been."""
+
+    def __init__(self, state: SharedState, sites: Sequence[Site]) -> None:
+        self.state, self.sites = state, {site.row: site for site in sites}
+        self.rows = np.array(list(self.sites), dtype=np.int64)
+
+    def of(self, rows: Indices) -> Self:
+        """The controller of some of these agents, or of one. It shares this one's arrays."""
+        own = copy(self)
+        own.rows = rows
+        return own
+
+    def begin_day(self) -> None:  # noqa: B027
+        """Take note of the day that has been posted and planned."""
 
     @abstractmethod
-    def price(self, situation: Situation) -> Table:
-        """The agents' blocks at the prices that will run them.
+    def price(self) -> None:
+        """Lay out the slot's blocks at the prices that will run them: `offer_devices`, then the battery's."""
 
-        First come the situation's blocks in their places, then up to `BATTERY_BLOCKS` for the battery.
-        A controller that splits blocks in two fills those places, and then adds the second parts in order.
-        """
+    def bid(self) -> None:
+        """Write bids and asks from where each agent now stands. It offers only what it can do."""
+        bid_each(self.state.arrays, self.rows, self.state.market.price_steps, self.state.clearing)
 
-    def book(self, situation: Situation, table: Table, used_kwh: Array) -> Book:
-        """Bids and asks, from the blocks and their present use. An agent offers only what it can do."""
-        return truthful_book(table, used_kwh, situation.dust_kwh, self.price_steps)
-
-    def observe(self, situation: Situation, outcome: Outcome) -> None:  # noqa: B027
-        """Learn from the slot."""
+    def learn(self) -> None:  # noqa: B027
+        """Learn from the slot that has settled."""

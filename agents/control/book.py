@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Indices
-from ..blocks import Kind, Table
-from ..compiled import inline, kernel
+from ...network.compiled import local, row_loop
+from ...scenarios.arrays import Array, Indices, Record, Records
+from ..slot import CHARGE, DISCHARGE, GRID, UNSERVED, USE, balance, is_of, total_used, withdraw
+from ..state import AgentArrays, Own, own_rows
 
-_USE, _UNSERVED = int(Kind.USE), int(Kind.UNSERVED)
+DUST = 1e-7  # share of an agent's size below which a quantity counts as nothing
 
 
 class Ladder(NamedTuple):
-    """One side of the book, agents by steps, best step first. Steps past an agent's last have no energy."""
+    """What is left of one side of the book, agents by steps, best step first. A step may have no energy."""
 
     price: Array
     kwh: Array
@@ -20,86 +21,132 @@ class Ladder(NamedTuple):
 
 
 class Book(NamedTuple):
-    """Asks are for energy sent and bids for energy received."""
+    """Everyone's orders, as a pool or an onlooker has them."""
 
     asks: Ladder
     bids: Ladder
-    dust_kwh: Array  # by agent: less than this is not worth a trade
+    dust_kwh: Array
+
+    @classmethod
+    def of(cls, arrays: AgentArrays) -> "Book":
+        asks, bids = (
+            Ladder(side["price"], side["left_kwh"], side["kind"]) for side in (arrays.asks, arrays.bids)
+        )
+        return cls(asks, bids, arrays.me["dust_kwh"])
 
 
-def truthful_book(table: Table, used_kwh: Array, dust_kwh: Array, steps: int) -> Book:
-    """Offer each block's unused part, and the use that could be given up, at its own marginal price."""
-    sloping = int((table.first_price != table.last_price).sum(axis=1).max())
-    depth = table.kind.shape[1] + sloping * (steps - 1)
-    asks, bids = (
-        Ladder(*_ladder(*table, used_kwh, dust_kwh, steps, depth, selling)) for selling in (True, False)
-    )
-    return Book(asks, bids, dust_kwh)
+@local
+def insert(orders: Records, count: int, price: float, kwh: float, kind: int, sign: int) -> int:
+    """Put a step among the first `count`, with the lowest `sign * price` first. Returns the new count."""
+    place = count
+    while place > 0 and sign * orders[place - 1].price > sign * price:
+        orders[place] = orders[place - 1]
+        place -= 1
+    order = orders[place]
+    order.price, order.kwh, order.left_kwh, order.kind = price, kwh, kwh, kind
+    return count + 1
 
 
-def merge_books(books: list[Book], rows: list[Indices]) -> Book:
-    """One book from those of groups of agents."""
-    agents = sum(map(len, rows))
-
-    def merge(ladders: list[Ladder]) -> Ladder:
-        shape = (agents, max(ladder.kwh.shape[1] for ladder in ladders))
-        whole = Ladder(np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=np.int64))
-        for ladder, own in zip(ladders, rows, strict=True):
-            for target, part in zip(whole, ladder, strict=True):
-                target[own, : part.shape[1]] = part
-        return whole
-
-    dust_kwh = np.empty(agents)
-    dust_kwh[np.concatenate(rows)] = np.concatenate([book.dust_kwh for book in books])
-    return Book(merge([book.asks for book in books]), merge([book.bids for book in books]), dust_kwh)
+@local
+def clear_book(own: Own) -> None:
+    """Withdraw all orders, and balance the agent where it stands."""
+    balance(own)
+    me, blocks, size = own.me, own.blocks[: own.me.blocks], 1e-300
+    withdraw(own.asks[: me.asks])
+    withdraw(own.bids[: me.bids])
+    for block in blocks:
+        size = size if is_of(block.kind, GRID) else max(size, block.width_kwh)
+    me.dust_kwh = DUST * 2.0 ** (np.floor(np.log2(size)) + 1)  # a power of two, so that it tells little
+    me.asks = me.bids = 0
+    me.stale = False
 
 
-@inline
-def _insert(
-    prices: Array,
-    sizes: Array,
-    kinds: Indices,
-    count: int,
-    price: float,
-    kwh: float,
-    kind: int,
-    selling: bool,
-) -> None:
-    while count > 0 and (prices[count - 1] > price if selling else prices[count - 1] < price):
-        prices[count], sizes[count], kinds[count] = prices[count - 1], sizes[count - 1], kinds[count - 1]
-        count -= 1
-    prices[count], sizes[count], kinds[count] = price, kwh, kind
+@local
+def _offer(block: Record, orders: Records, count: int, sign: int, dust_kwh: float, steps: int) -> int:
+    # To sell (a sign of 1), an agent uses more of a supply or less of a demand; to buy, the reverse.
+    onward = (block.kind < USE) == (sign > 0)
+    kwh = block.width_kwh - block.used_kwh if onward else block.used_kwh
+    if kwh <= dust_kwh or (sign > 0 and block.kind == UNSERVED):
+        return count
+    start, end, parts = block.first_price, block.last_price, 1
+    if start != end:
+        here = start + (end - start) * block.used_kwh / block.width_kwh
+        start, end = here, end if onward else start
+        parts = steps if kwh > steps * dust_kwh else 1
+    for part in range(parts):
+        count = insert(
+            orders, count, start + (end - start) * (part + 0.5) / parts, kwh / parts, block.kind, sign
+        )
+    return count
 
 
-@kernel
-def _ladder(
-    kind: Indices,
-    width: Array,
-    first: Array,
-    last: Array,
-    used: Array,
-    dust: Array,
-    steps: int,
-    depth: int,
-    selling: bool,
-) -> tuple[Array, Array, Indices]:
-    # To sell, an agent uses more of a supply or less of a demand; to buy, the reverse.
-    prices, sizes = np.zeros((len(kind), depth)), np.zeros((len(kind), depth))
-    kinds = np.zeros((len(kind), depth), dtype=np.int64)
-    for row in range(len(kind)):
-        count = 0
-        for k in range(kind.shape[1]):
-            onward = (kind[row, k] < _USE) == selling
-            kwh = width[row, k] - used[row, k] if onward else used[row, k]
-            if kwh <= dust[row] or (selling and kind[row, k] == _UNSERVED):
-                continue
-            start, end, parts = first[row, k], last[row, k], 1
-            if start != end:
-                here = start + (end - start) * used[row, k] / width[row, k]
-                start, end = here, end if onward else start
-                parts = steps if kwh > steps * dust[row] else 1
-            for part in range(parts):
-                price = start + (end - start) * (part + 0.5) / parts
-                _insert(prices[row], sizes[row], kinds[row], count, price, kwh / parts, kind[row, k], selling)
-                count += 1
-    return prices, sizes, kinds
+@local
+def bid_truthfully(own: Own, steps: int, clearing: int) -> bool:
+    """Offer each block's unused part, and the use that could be given up, at its own marginal price.
+
+    Returns whether it wrote new orders. Those given by hand stand for the slot's first clearing.
+    """
+    me = own.me
+    if not (clearing > 0 if me.by_hand else me.stale):
+        return False
+    clear_book(own)
+    for block in own.blocks[: me.blocks]:
+        if not me.by_hand:
+            me.asks = _offer(block, own.asks, me.asks, 1, me.dust_kwh, steps)
+            me.bids = _offer(block, own.bids, me.bids, -1, me.dust_kwh, steps)
+    return not me.by_hand
+
+
+@row_loop
+def bid_each(arrays: AgentArrays, rows: Indices, steps: int, clearing: int) -> None:
+    for row in rows:
+        bid_truthfully(own_rows(arrays, row), steps, clearing)
+
+
+# With `battery_to_battery: false` the book is cleared in two passes, each of which holds only orders that may
+# be paired: every ask against the bids that charge no battery, then asks that drain none against the rest.
+FIRST_PASS, SECOND_PASS, BOTH_PASSES_OVER = range(3)
+
+
+@local
+def _open_steps(orders: Records, traded_kwh: float, barred_kind: int, allowed: bool) -> None:
+    """Leave what follows the first `traded_kwh`, up to the first step of a barred kind."""
+    for order in orders:
+        allowed = allowed and order.kind != barred_kind
+        order.left_kwh = max(order.kwh - traded_kwh, 0.0) if allowed else 0.0
+        traded_kwh = max(traded_kwh - order.kwh, 0.0)
+
+
+@local
+def _hold(blocks: Records, kind: int, most_kwh: float) -> None:
+    for block in blocks:
+        if block.kind == kind:
+            block.width_kwh = min(block.width_kwh, most_kwh)
+            most_kwh -= block.width_kwh
+
+
+@local
+def _keep_apart(own: Own, stage: int) -> None:
+    me, blocks = own.me, own.blocks[: own.me.blocks]
+    asks, bids = own.asks[: me.asks], own.bids[: me.bids]
+    charge_kwh = total_used(blocks, 1 << CHARGE) - total_used(blocks, 1 << DISCHARGE)
+    net_kwh, noise = me.bought_kwh - me.sold_kwh, 1e-9 * min(me.bought_kwh, me.sold_kwh)
+    if stage == FIRST_PASS:
+        _open_steps(bids, 0.0, CHARGE, charge_kwh <= 0)
+    elif stage == SECOND_PASS:
+        me.first_pass_kwh = net_kwh if abs(net_kwh) > noise else 0.0  # on a pool's path it only passed on
+        _open_steps(asks, max(-me.first_pass_kwh, 0.0), DISCHARGE, charge_kwh >= 0 and me.first_pass_kwh <= 0)
+        _open_steps(bids, max(me.first_pass_kwh, 0.0), -1, True)
+    else:  # a step stands for a stretch of a curve at one price, so near a tie it might yet use its battery
+        second_kwh = net_kwh - me.first_pass_kwh
+        if me.first_pass_kwh > 0:
+            _hold(blocks, CHARGE, max(second_kwh, 0.0))
+        if second_kwh < -noise:
+            _hold(blocks, DISCHARGE, 0.0)
+
+
+@row_loop
+def keep_apart(arrays: AgentArrays, rows: Indices, stage: int) -> None:
+    """Each agent keeps stored energy from reaching another battery."""
+    for row in rows:
+        _keep_apart(own_rows(arrays, row), stage)

@@ -1,4 +1,4 @@
-"""A user's plain function as a controller: it is called for one agent at a time, with that agent's view."""
+"""A user's own decisions: what one agent sees of a slot, what it may do, and a function as a controller."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,16 +8,27 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...scenarios.arrays import Array
+from ...network.compiled import local, row_loop
+from ...scenarios.arrays import Array, Records
 from ...scenarios.errors import ScenarioError
 from ...scenarios.randomness import stream
-from ...scenarios.schema.scenario import Scenario
-from ..blocks import Kind, Table
-from ..prosumer import Prosumer
-from .base import Controller, Outcome
-from .book import Book, Ladder
-from .rules import battery_at, own_surplus_kwh
-from .situation import Situation
+from ..site import Site
+from ..slot import (
+    CHARGE,
+    DISCHARGE,
+    IMPORT,
+    RENEWABLE,
+    RESERVE,
+    UNSERVED,
+    USE,
+    find_surplus,
+    firm_price,
+    hold_battery,
+    offer_devices,
+)
+from ..state import AgentArrays, Own, SharedState, own_rows
+from .base import Controller
+from .book import clear_book, insert
 
 LARGEST = 1e12  # past this, a quantity or price would drown the others in rounding
 
@@ -89,102 +100,125 @@ def _checked(action: Any) -> tuple[float, Offers, Offers]:
     return number(action.charge_kwh, "charge_kwh"), asks, bids
 
 
-def _ladder(offers: list[Offers], most_kwh: Array, dust_kwh: Array, kind: Array) -> Ladder:
-    """Each agent's offers, cut off where it could do no more."""
-    shape = (len(offers), max(1, *map(len, offers)))
-    ladder = Ladder(np.zeros(shape), np.zeros(shape), np.repeat(kind[:, None], shape[1], axis=1))
-    for row, own in enumerate(offers):
-        left, step = most_kwh[row], 0
-        for kwh, price in own:
-            if min(kwh, left) > dust_kwh[row]:
-                ladder.kwh[row, step], ladder.price[row, step] = min(kwh, left), price
-                left, step = left - kwh, step + 1
-    return ladder
+@row_loop
+def _find_surplus(arrays: AgentArrays, row: int) -> float:
+    """It works on a spare copy of the blocks, so that looking changes no decision."""
+    own = own_rows(arrays, row)
+    me, spare = own.me, own.blocks[len(own.blocks) - len(own.metered) :]
+    held = me.blocks, me.priced, me.by_hand, me.stale
+    trial = Own(me, own.now, own.battery, own.metered, spare, own.asks, own.bids, own.ports)
+    offer_devices(trial)
+    find_surplus(trial)
+    me.blocks, me.priced, me.by_hand, me.stale = held
+    return me.surplus_kwh
+
+
+@local
+def _lodge(offers: Array, orders: Records, most_kwh: float, dust_kwh: float, kind: int, sign: int) -> int:
+    """Write the offers, cut off where the agent could do no more."""
+    count = 0
+    for place in range(len(offers)):
+        kwh = min(offers[place, 0], most_kwh)
+        if kwh > dust_kwh:
+            count, most_kwh = insert(orders, count, offers[place, 1], kwh, kind, sign), most_kwh - kwh
+    return count
+
+
+@row_loop
+def _impose(arrays: AgentArrays, row: int, charge_kwh: float, asks: Array, bids: Array) -> None:
+    own = own_rows(arrays, row)
+    offer_devices(own)
+    hold_battery(own, charge_kwh, firm_price(own.now))
+    clear_book(own)
+    me, can_sell, can_buy, ask_kind, bid_kind = own.me, 0.0, 0.0, RENEWABLE, IMPORT
+    # An offer may rest on devices, the grid and the chosen move, but not on another move or on lost load.
+    for block in own.blocks[: me.blocks]:
+        unused, used = block.width_kwh - block.used_kwh, block.used_kwh * (block.origin >= 0)
+        if block.origin != RESERVE:
+            can_sell += used if block.kind >= USE else 0.0 if block.kind == UNSERVED else unused
+            can_buy += unused if block.kind >= USE else used
+            ask_kind = DISCHARGE if block.kind == DISCHARGE else ask_kind
+            bid_kind = CHARGE if block.kind == CHARGE else bid_kind
+    me.asks = _lodge(asks, own.asks, can_sell, me.dust_kwh, ask_kind, 1)
+    me.bids = _lodge(bids, own.bids, can_buy, me.dust_kwh, bid_kind, -1)
+    me.by_hand = True
+
+
+def reprice(state: SharedState, row: int, side: str, offers: Any) -> None:
+    """Replace an agent's `asks` or `bids`, as far as the energy of those that it has written goes."""
+    wanted, sign = _offers(offers, side), 1 if side == "asks" else -1
+    state.make_room(**{side: len(wanted)})
+    me, orders = state.arrays.me[row], getattr(state.arrays, side)[row]
+    written = orders[: me[side]].copy()
+    ends, orders[:] = np.cumsum(written["kwh"]), 0
+    me[side], me["stale"], placed_kwh = 0, True, 0.0
+    for kwh, price in wanted:
+        step = np.searchsorted(ends, placed_kwh + me["dust_kwh"], side="right")
+        if step < len(ends):
+            kwh = min(kwh, ends[-1] - placed_kwh)
+            me[side] = insert(orders.view(np.recarray), me[side], price, kwh, written["kind"][step], sign)
+            placed_kwh += kwh
+
+
+class ByHand:
+    """One agent's means to see its slot as a `View`, and to decide it by an `Action`."""
+
+    def __init__(self, site: Site) -> None:
+        self.site, self.state = site, site.state
+        self.memory: dict[str, Any] = {}
+        self.random = stream(site.state.seed, "strategy", site.name)
+
+    def view(self) -> View:
+        state, row, clock = self.state, self.site.row, self.state.clock
+        me, now, battery = state.arrays.me[row], state.arrays.now[row], self.site.battery
+        shared = ("charge_room_kwh", "discharge_room_kwh", "last_sold_kwh", "last_bought_kwh")
+        return View(
+            name=self.site.name,
+            slot=state.slot,
+            hour=float(clock.slot_of_day[clock.past + state.slot] * clock.hours),
+            load_kwh=float(now["load_kwh"]),
+            surplus_kwh=_find_surplus(state.arrays, row),
+            stored_kwh=float(battery.kept_kwh[0]),
+            capacity_kwh=float(battery.capacity_kwh[0]),
+            import_price=float(now["import_price"]),
+            export_price=float(now["export_value"]),
+            planned_charge_kwh=float(now["planned_charge_kwh"]) if me["has_plan"] else None,
+            memory=self.memory,
+            random=self.random,
+            **{name: float(me[name]) for name in shared},
+        )
+
+    def act(self, action: Action, where: str) -> None:
+        """Hold the battery to the action's move, and lodge its offers for the slot's first clearing."""
+        try:
+            charge_kwh, asks, bids = _checked(action)
+        except ValueError as problem:
+            raise ScenarioError(f"{where}: {problem}") from None
+        self.state.make_room(asks=len(asks), bids=len(bids))
+        offers = (np.array(side, dtype=float).reshape(-1, 2) for side in (asks, bids))
+        _impose(self.state.arrays, self.site.row, charge_kwh, next(offers), next(offers))
 
 
 class FunctionController(Controller):
-    """Holds the battery to the function's move, and lodges its offers in the slot's first clearing."""
+    """Calls a user's function for each of its agents."""
 
+    is_repeatable = False
     name: ClassVar[str]
     decide: ClassVar[Callable[[View], Action]]
 
-    def __init__(self, agents: Sequence[Prosumer], scenario: Scenario) -> None:
-        super().__init__(agents, scenario)
-        self.clock = agents[0].clock
-        self.own: list[tuple[str, dict[str, Any], np.random.Generator]] = [
-            (agent.name, {}, stream(scenario.seed, "strategy", agent.name)) for agent in agents
-        ]
-        self.last_sold_kwh, self.last_bought_kwh = np.zeros((2, len(agents)))
-        self.asks: list[Offers] = []
-        self.bids: list[Offers] = []
+    def __init__(self, state: SharedState, sites: Sequence[Site]) -> None:
+        super().__init__(state, sites)
+        self.hands = {site.row: ByHand(site) for site in sites}
 
-    def _views(self, situation: Situation) -> list[View]:
-        slot, clock = situation.slot, self.clock
-        hour = float(clock.slot_of_day[clock.on_timeline(slice(slot, slot + 1))][0] * clock.hours)
-        figures = {
-            "load_kwh": situation.load_kwh,
-            "surplus_kwh": own_surplus_kwh(situation),
-            "stored_kwh": situation.batteries.kept_kwh,
-            "capacity_kwh": situation.batteries.capacity_kwh,
-            "charge_room_kwh": situation.charge_room_kwh,
-            "discharge_room_kwh": situation.discharge_room_kwh,
-            "import_price": situation.import_price,
-            "export_price": situation.export_value,
-            "last_sold_kwh": self.last_sold_kwh,
-            "last_bought_kwh": self.last_bought_kwh,
-        }
-        return [
-            View(
-                name=name,
-                slot=slot,
-                hour=hour,
-                planned_charge_kwh=float(situation.planned_charge_kwh[row])
-                if situation.has_plan[row]
-                else None,
-                memory=memory,
-                random=random,
-                **{key: float(values[row]) for key, values in figures.items()},
-            )
-            for row, (name, memory, random) in enumerate(self.own)
-        ]
-
-    def _act(self, view: View) -> tuple[float, Offers, Offers]:
-        where = f"strategy {self.name!r}, for {view.name} in slot {view.slot}"
-        try:
-            action = type(self).decide(view)
-        except Exception as error:
-            error.add_note(f"This happened in {where}.")
-            raise
-        try:
-            return _checked(action)
-        except ValueError as problem:
-            raise ScenarioError(f"{where}: {problem}") from None
-
-    def price(self, situation: Situation) -> Table:
-        charge, asks, bids = zip(*map(self._act, self._views(situation)), strict=True)
-        self.asks, self.bids = list(asks), list(bids)
-        return situation.table.beside(battery_at(situation, np.array(charge), situation.firm_price))
-
-    def book(self, situation: Situation, table: Table, used_kwh: Array) -> Book:
-        # An offer may rest on devices, the grid and the chosen move, but not on another move or on lost load.
-        chosen = slice(0, situation.table.kind.shape[1] + 2)
-        kind, supplies, used = table.kind[:, chosen], table.supplies[:, chosen], used_kwh[:, chosen]
-        unused = table.width_kwh[:, chosen] - used
-        battery = (kind == Kind.CHARGE) | (kind == Kind.DISCHARGE)
-        can_sell = np.where(supplies, unused * (kind != Kind.UNSERVED), used * ~battery).sum(axis=1)
-        can_buy = np.where(supplies, used * ~battery, unused).sum(axis=1)
-        charging, discharging = table.width_kwh[:, chosen][:, -2:].T > 0
-        dust_kwh = situation.dust_kwh
-        book = Book(
-            _ladder(self.asks, can_sell, dust_kwh, np.where(discharging, Kind.DISCHARGE, Kind.RENEWABLE)),
-            _ladder(self.bids, can_buy, dust_kwh, np.where(charging, Kind.CHARGE, Kind.IMPORT)),
-            dust_kwh,
-        )
-        self.asks = self.bids = [[] for _ in self.own]
-        return book
-
-    def observe(self, situation: Situation, outcome: Outcome) -> None:
-        self.last_sold_kwh, self.last_bought_kwh = outcome.sold_kwh, outcome.bought_kwh
+    def price(self) -> None:
+        for hand in (self.hands[row] for row in self.rows.tolist()):
+            where = f"strategy {self.name!r}, for {hand.site.name} in slot {self.state.slot}"
+            try:
+                action = type(self).decide(hand.view())
+            except Exception as error:
+                error.add_note(f"This happened in {where}.")
+                raise
+            hand.act(action, where)
 
 
 def controller_of(name: str, decide: Callable[[View], Action]) -> type[Controller]:

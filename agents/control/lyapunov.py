@@ -5,54 +5,64 @@ same as valuing a stored kWh at v = mu - E / V. With a plan, the target is the p
 plan's shadow price. With none, the target is constant, as in Zhu et al. (2022).
 """
 
-import numpy as np
-
-from ...scenarios.arrays import Array
-from ..blocks import Block, Kind, Table
+from ...network.compiled import local, row_loop
+from ...scenarios.arrays import Indices, Record
+from ..devices.battery import kept_kwh
+from ..slot import BATTERY, CHARGE, DISCHARGE, add_block, firm_price, offer_devices
+from ..state import AgentArrays, Own, own_rows
 from .base import Controller
-from .situation import Situation
 
 WEIGHT = 1.0  # V around a plan, in units of usable capacity over the day's highest price
 
 
-def stored_value(situation: Situation) -> tuple[Array, Array]:
-    """The value of a stored kWh if the battery stays idle, and 1 / V: how it falls with each kWh stored."""
-    batteries = situation.batteries
-    usable = np.maximum(batteries.capacity_kwh - batteries.floor_kwh, 1e-12)
-    # Alone, the last kWh leaves at the day's highest price and the last of the room fills at its lowest.
-    highest = np.where(situation.highest_price > 0, situation.highest_price, situation.price_scale)
-    empty = (highest - batteries.wear_per_kwh) * batteries.discharge_efficiency
-    full = (np.maximum(situation.lowest_price, 0) + batteries.wear_per_kwh) / batteries.charge_efficiency
-    span = np.maximum(empty - full, 0.01 * situation.price_scale)
-    empty = (empty + full + span) / 2
-    planned = situation.has_plan
-    fall = np.where(planned, highest / WEIGHT, span) / usable
-    queue = batteries.kept_kwh - np.where(planned, situation.planned_stored_kwh, batteries.floor_kwh)
-    return np.where(planned, situation.planned_value, empty) - fall * queue, fall
+@local
+def highest_price(now: Record) -> float:
+    return now.highest_price if now.highest_price > 0 else now.price_scale
 
 
-def battery_blocks(situation: Situation, value: Array, fall: Array) -> Table:
+@local
+def weigh_queue(own: Own) -> float:
+    """Note the queue, and the value of a stored kWh if the battery stays idle.
+
+    Returns 1 / V: how that value falls with each kWh stored.
+    """
+    me, now, battery = own.me, own.now, own.battery
+    usable = max(battery.max_soc * battery.capacity_kwh - battery.floor_kwh, 1e-12)
+    if me.has_plan:
+        target, value, span = now.planned_stored_kwh, now.planned_value, highest_price(now) / WEIGHT
+    else:  # the last kWh leaves at the day's highest price, and the last of the room fills at its lowest
+        empty = (highest_price(now) - battery.wear_per_kwh) * battery.discharge_efficiency
+        full = (max(now.lowest_price, 0.0) + battery.wear_per_kwh) / battery.charge_efficiency
+        span = max(empty - full, 0.01 * now.price_scale)
+        target, value = battery.floor_kwh, (empty + full + span) / 2
+    me.queue_kwh = kept_kwh(battery) - target
+    me.stored_value = value - span / usable * me.queue_kwh
+    return span / usable
+
+
+@local
+def offer_battery(own: Own, fall: float) -> None:
     """Charge while the price is under `value * eta - wear`; discharge while over `value / eta + wear`."""
-    batteries, firm = situation.batteries, situation.firm_price
-    gain, drain, wear = (
-        batteries.charge_efficiency,
-        1 / batteries.discharge_efficiency,
-        batteries.wear_per_kwh,
-    )
-    charge, discharge = situation.charge_room_kwh, situation.discharge_room_kwh
-    slope = fall + 2 * batteries.wear_per_kwh2
+    me, battery, firm = own.me, own.battery, firm_price(own.now)
+    gain, drain, wear = battery.charge_efficiency, 1 / battery.discharge_efficiency, battery.wear_per_kwh
+    charge, discharge, slope = me.charge_room_kwh, me.discharge_room_kwh, fall + 2 * battery.wear_per_kwh2
     # Load that is here now comes before any later use, and the bid never passes the ask.
-    bid = np.minimum(value * gain - wear, firm)
-    ask = np.clip(value * drain + wear, bid, firm)
-    blocks = [
-        Block(Kind.CHARGE, charge, bid, bid - slope * gain**2 * charge),
-        Block(Kind.DISCHARGE, discharge, ask, ask + slope * drain**2 * discharge),
-    ]
-    return Table.from_blocks(blocks, len(value))
+    bid = min(me.stored_value * gain - wear, firm)
+    ask = min(max(me.stored_value * drain + wear, bid), firm)
+    add_block(own, CHARGE, charge, bid, bid - slope * gain**2 * charge, BATTERY)
+    add_block(own, DISCHARGE, discharge, ask, ask + slope * drain**2 * discharge, BATTERY)
+
+
+@row_loop
+def _price_each(arrays: AgentArrays, rows: Indices) -> None:
+    for row in rows:
+        own = own_rows(arrays, row)
+        offer_devices(own)
+        offer_battery(own, weigh_queue(own))
 
 
 class Lyapunov(Controller):
     """Prices the battery by its queue, and bids every block at its true marginal price."""
 
-    def price(self, situation: Situation) -> Table:
-        return situation.table.beside(battery_blocks(situation, *stored_value(situation)))
+    def price(self) -> None:
+        _price_each(self.state.arrays, self.rows)

@@ -1,41 +1,85 @@
-"""Controllers that do not bid: self-consumption, and keeping to a plan."""
+"""Controllers with no strategy of their own: self-consumption, keeping to a plan, and obeying a planner."""
 
 import numpy as np
 
-from ...scenarios.arrays import Array
-from ..blocks import Kind, Table, flat
-from ..dispatch import dispatch
+from ...network.compiled import local, row_loop
+from ...scenarios.arrays import Indices
+from ..blocks import sign_of
+from ..slot import (
+    EXPORT,
+    GENERATION,
+    GRID,
+    IMPORT,
+    OUTPUT,
+    USE,
+    add_block,
+    find_surplus,
+    firm_price,
+    hold_battery,
+    is_of,
+    offer_devices,
+    total_used,
+)
+from ..state import AgentArrays, Own, own_rows
 from .base import Controller
-from .situation import Situation
+
+SPILLED = "planned_spill_kwh"  # among a scheduled device's decisions: output that nothing is to take
 
 
-def own_surplus_kwh(situation: Situation) -> Array:
-    """What is left over, or lacking if negative, once the other devices have answered the tariff."""
-    table = situation.table
-    used = dispatch(table, situation.need_kwh)
-    spare = table.total(table.width_kwh - used, Kind.RENEWABLE, Kind.MUST_RUN)
-    return spare + table.total(used, Kind.EXPORT) - table.total(used, Kind.IMPORT, Kind.UNSERVED)
-
-
-def battery_at(situation: Situation, net_charge_kwh: Array, firm: Array | float) -> Table:
-    """Blocks that hold a battery to a move, and depart from it only at a price beyond `firm`."""
-    charge = np.clip(net_charge_kwh, 0, situation.charge_room_kwh)
-    discharge = np.clip(-net_charge_kwh, 0, situation.discharge_room_kwh)
-    blocks = [
-        flat(Kind.CHARGE, charge, firm),
-        flat(Kind.DISCHARGE, discharge, -firm),
-        flat(Kind.CHARGE, situation.charge_room_kwh - charge, -1.002 * firm),
-        flat(Kind.DISCHARGE, situation.discharge_room_kwh - discharge, 1.002 * firm),
-    ]
-    return Table.from_blocks(blocks, len(charge))
+@row_loop
+def _consume_own_output(arrays: AgentArrays, rows: Indices) -> None:
+    for row in rows:
+        own = own_rows(arrays, row)
+        offer_devices(own)
+        hold_battery(own, find_surplus(own), 2 * max(own.now.lost_load_price, own.now.price_scale))
 
 
 class SelfConsumption(Controller):
     """Stores the agent's own surplus and serves its own deficit at once."""
 
-    def price(self, situation: Situation) -> Table:
-        firm = 2 * max(situation.lost_load_price, situation.price_scale)
-        return situation.table.beside(battery_at(situation, own_surplus_kwh(situation), firm))
+    def price(self) -> None:
+        _consume_own_output(self.state.arrays, self.rows)
+
+
+@local
+def _share_on_both_meters(own: Own, kind: int) -> float:
+    """The share of the planned import, or export, that is matched by a flow the other way."""
+    me, metered, charge_kwh = own.me, own.metered, own.now.planned_charge_kwh
+    imported, exported = total_used(metered, 1 << IMPORT), total_used(metered, 1 << EXPORT)
+    # Whatever the forecast was, it sells no more than it makes and buys no more than it uses.
+    made = total_used(metered, OUTPUT) + min(max(-charge_kwh, 0.0), me.discharge_room_kwh)
+    used = own.now.load_kwh + total_used(metered, 1 << USE) + min(max(charge_kwh, 0.0), me.charge_room_kwh)
+    whole = imported if kind == IMPORT else exported
+    return min(imported, exported, made, used) / whole if whole > 0 else 0.0
+
+
+@local
+def _follow_plan(own: Own, obeys: bool) -> None:
+    me, now = own.me, own.now
+    offer_devices(own)
+    sheds = now.planned_unserved_kwh > 1e-6 * now.load_kwh
+    firm = 1.5 * now.lost_load_price if sheds else firm_price(now)
+    move_kwh = now.planned_charge_kwh if me.has_plan else find_surplus(own)
+    held = OUTPUT | GRID | 1 << USE if obeys else 1 << GENERATION | 1 << USE
+    for planned in own.metered:
+        planned.used_kwh = min(planned.used_kwh, planned.width_kwh)
+    # Each held block is split into its planned part, which is used first, and the rest, which is used last.
+    for block in own.blocks[: me.blocks * me.has_plan]:
+        if is_of(block.kind, held) and (obeys or block.origin < me.planned_blocks):
+            held_kwh, keen = own.metered[block.origin].used_kwh, -sign_of(block) * firm
+            if is_of(block.kind, GRID):
+                held_kwh *= _share_on_both_meters(own, block.kind)
+            else:
+                block.first_price = block.last_price = -1.001 * keen
+            block.width_kwh -= held_kwh
+            add_block(own, block.kind, held_kwh, keen, keen, block.origin)
+    hold_battery(own, move_kwh, firm)
+
+
+@row_loop
+def _follow_plans(arrays: AgentArrays, rows: Indices, obeys: bool) -> None:
+    for row in rows:
+        _follow_plan(own_rows(arrays, row), obeys)
 
 
 class FollowPlan(Controller):
@@ -45,29 +89,22 @@ class FollowPlan(Controller):
     falls to self-consumption.
     """
 
-    def price(self, situation: Situation) -> Table:
-        table, planned = situation.table, situation.has_plan
-        sheds = situation.planned_unserved_kwh > 1e-6 * situation.load_kwh
-        firm = np.where(sheds, 1.5 * situation.lost_load_price, situation.firm_price)
-        move = situation.planned_charge_kwh
-        if not planned.all():
-            move = np.where(planned, move, own_surplus_kwh(situation))
-        battery = battery_at(situation, move, firm)
-        held = (
-            ((table.kind == Kind.GENERATION) | (table.kind == Kind.USE))
-            & planned[:, None]
-            & (table.width_kwh > 0)
-        )
-        if not held.any():
-            return table.beside(battery)
-        # Each held block is split into its planned part, which is used first, and the rest, used last.
-        first_kwh = np.where(held, np.minimum(situation.planned_used_kwh, table.width_kwh), table.width_kwh)
-        keen = np.where(table.supplies, -1, 1) * firm[:, None]
-        first = Table(
-            table.kind,
-            first_kwh,
-            np.where(held, keen, table.first_price),
-            np.where(held, keen, table.last_price),
-        )
-        rest_kwh = np.subtract(table.width_kwh, first_kwh, out=np.zeros_like(first_kwh), where=held)
-        return first.beside(battery).beside(Table(table.kind, rest_kwh, -1.001 * keen, -1.001 * keen))
+    parts = 2
+
+    def price(self) -> None:
+        _follow_plans(self.state.arrays, self.rows, False)
+
+
+class Obey(FollowPlan):
+    """Also curtails as planned, and sells its output while it buys for its load where the plan says so."""
+
+    def price(self) -> None:
+        arrays = self.state.arrays
+        for site in (self.sites[row] for row in self.rows.tolist()):
+            if site.scheduled and site.plan:  # no plan has these devices' blocks; they lose only the spill
+                t, me = self.state.slot - site.posting.day.start, arrays.me[site.row]
+                spilled_kwh = sum(each[SPILLED][t] for each in site.plan.decisions if SPILLED in each)
+                blocks = arrays.metered[site.row, me["planned_blocks"] : me["metered_blocks"]]
+                width_kwh = blocks["width_kwh"]
+                blocks["used_kwh"] = np.clip(np.cumsum(width_kwh) - spilled_kwh, 0, width_kwh)
+        _follow_plans(arrays, self.rows, True)

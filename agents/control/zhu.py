@@ -6,174 +6,180 @@ has one price for charging and one for discharging.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Mask
-from ...scenarios.schema.scenario import Scenario
-from ..blocks import Kind, Table, flat
-from ..devices.battery import Batteries
-from ..prosumer import Prosumer
-from .base import Controller, Outcome
-from .book import Book, Ladder
-from .lyapunov import battery_blocks, stored_value
-from .rules import own_surplus_kwh
-from .situation import Situation
+from ...network.compiled import local, row_loop
+from ...scenarios.arrays import Indices, Record, Records, record_type
+from ..devices.battery import gain_kwh, kept_kwh, wear_cost
+from ..site import Site
+from ..slot import (
+    BATTERY,
+    CHARGE,
+    DISCHARGE,
+    EXPORT,
+    FREE,
+    IMPORT,
+    UNSERVED,
+    add_block,
+    find_surplus,
+    firm_price,
+    is_of,
+    offer_devices,
+    withdraw,
+)
+from ..state import AgentArrays, Own, SharedState, own_rows
+from .base import Controller
+from .book import bid_truthfully, insert
+from .lyapunov import highest_price, offer_battery, weigh_queue
 
-_SURPLUS = (Kind.MUST_RUN, Kind.RENEWABLE, Kind.EXPORT)
+_SURPLUS = FREE | 1 << EXPORT
+
+MEMORY = record_type("levelized_cost surplus_price wear_queue_kwh spent charged_kwh")
 
 
 class Tuning(NamedTuple):
     """The constants of Lemma 3. It holds only where `weight` is positive."""
 
-    weight: Array  # V, at the most that eq. 27 allows
-    target_kwh: Array  # theta, of eq. 26
-    largest_move_kwh: Array  # Lambda, at the store's side
+    weight: Any  # V, at the most that eq. 27 allows
+    target_kwh: Any  # theta, of eq. 26
+    largest_move_kwh: Any  # Lambda, at the store's side
 
 
-def tuning(batteries: Batteries, highest_price: Array) -> Tuning:
+@local
+def tuning(battery: Any, highest_price: Any) -> Tuning:
     """The weight and target with which the charge stays within its bounds unaided."""
-    gain_kwh = batteries.power_kwh * batteries.charge_efficiency
-    drain_kwh = batteries.power_kwh / batteries.discharge_efficiency
-    largest_kwh = np.maximum(gain_kwh, drain_kwh)
-    slack_kwh = batteries.capacity_kwh - batteries.floor_kwh - gain_kwh - drain_kwh - 2 * largest_kwh
-    weight = slack_kwh / (batteries.discharge_efficiency * highest_price)
-    return Tuning(weight, batteries.floor_kwh + drain_kwh + slack_kwh + largest_kwh, largest_kwh)
+    gain = battery.power_kwh * battery.charge_efficiency
+    drain = battery.power_kwh / battery.discharge_efficiency
+    largest = np.maximum(gain, drain)
+    slack = battery.max_soc * battery.capacity_kwh - battery.floor_kwh - gain - drain - 2 * largest
+    weight = slack / (battery.discharge_efficiency * highest_price)
+    return Tuning(weight, battery.floor_kwh + drain + slack + largest, largest)
 
 
-def auxiliary_kwh(wear_queue_kwh: Array, tuned: Tuning, wear_per_kwh2: Array) -> Array:
+@local
+def auxiliary_kwh(wear_queue_kwh: float, tuned: Tuning, wear_per_kwh2: float) -> float:
     """The gamma that minimises `K gamma + V Q(gamma)` for Q(x) = `wear_per_kwh2` x^2 (Lemma 4)."""
     curvature = 2 * tuned.weight * wear_per_kwh2
-    best = np.divide(-wear_queue_kwh, curvature, out=np.zeros_like(curvature), where=curvature > 0)
-    return np.clip(best, 0, tuned.largest_move_kwh)
+    return min(max(-wear_queue_kwh / curvature, 0.0), tuned.largest_move_kwh) if curvature > 0 else 0.0
 
 
-def battery_prices(batteries: Batteries, wear_queue_kwh: Array, tuned: Tuning) -> tuple[Array, Array]:
+@local
+def battery_prices(battery: Record, wear_queue_kwh: float, tuned: Tuning) -> tuple[float, float]:
     """The prices under which charging pays and over which discharging does (eq. 18, before its limits)."""
-    energy_queue_kwh = batteries.kept_kwh - tuned.target_kwh
-    weight = np.where(tuned.weight > 0, tuned.weight, np.inf)
-    bid = (wear_queue_kwh - energy_queue_kwh) * batteries.charge_efficiency / weight
-    ask = -(wear_queue_kwh + energy_queue_kwh) / batteries.discharge_efficiency / weight
-    return bid - batteries.wear_per_kwh, ask + batteries.wear_per_kwh
+    energy_queue_kwh = kept_kwh(battery) - tuned.target_kwh
+    bid = (wear_queue_kwh - energy_queue_kwh) * battery.charge_efficiency / tuned.weight
+    ask = -(wear_queue_kwh + energy_queue_kwh) / battery.discharge_efficiency / tuned.weight
+    return bid - battery.wear_per_kwh, ask + battery.wear_per_kwh
+
+
+@local
+def _price(own: Own, memory: Record) -> None:
+    """Appendix B: only an agent in deficit discharges, and then it does not charge."""
+    me, tuned = own.me, tuning(own.battery, highest_price(own.now))
+    offer_devices(own)
+    surplus_kwh = find_surplus(own)
+    if me.has_plan or not tuned.weight > 0:
+        offer_battery(own, weigh_queue(own))
+        return
+    me.queue_kwh = kept_kwh(own.battery) - tuned.target_kwh
+    me.stored_value = -me.queue_kwh / tuned.weight
+    bid, ask = battery_prices(own.battery, memory.wear_queue_kwh, tuned)
+    grid_price, firm = max(own.now.import_price, 0.0), firm_price(own.now)
+    discharges = surplus_kwh < 0 and ask <= grid_price
+    if not discharges and bid >= 0:
+        bid = min(bid, grid_price if me.deficit_only else firm)
+        add_block(own, CHARGE, me.charge_room_kwh, bid, bid, BATTERY)
+    # A battery that the paper leaves idle still serves load that would otherwise be shed.
+    ask = max(ask, 0.0) if discharges else firm
+    add_block(own, DISCHARGE, me.discharge_room_kwh, ask, ask, BATTERY)
+
+
+@local
+def _bid_by_lemma(own: Own, surplus_price: float) -> None:
+    """Lemma 2: an agent serves itself first, resells nothing, and bids no more than the grid's price."""
+    me, asks, bids, highest_bid = own.me, 0, 0, own.now.import_price
+    for ask in own.asks[: me.asks]:
+        if not is_of(ask.kind, 1 << CHARGE | 1 << IMPORT):
+            price = max(ask.price, surplus_price) if is_of(ask.kind, _SURPLUS) else ask.price
+            asks = insert(own.asks, asks, price, ask.kwh, ask.kind, 1)
+    for bid in own.bids[
+        : me.bids
+    ]:  # with the grid out of reach, its price is no limit to what energy is worth
+        highest_bid = np.inf if bid.kind == UNSERVED else highest_bid
+    for bid in own.bids[: me.bids]:
+        if not is_of(bid.kind, 1 << DISCHARGE | _SURPLUS):
+            bids = insert(own.bids, bids, min(bid.price, highest_bid), bid.kwh, bid.kind, -1)
+    withdraw(own.asks[asks : me.asks])
+    withdraw(own.bids[bids : me.bids])
+    me.asks, me.bids = asks, bids
+
+
+@local
+def _learn(own: Own, memory: Record, running_cost: bool) -> None:
+    me, battery, tuned = own.me, own.battery, tuning(own.battery, highest_price(own.now))
+    if tuned.weight > 0 and not me.has_plan and battery.wear_per_kwh2 > 0:  # eq. 15
+        gamma_kwh = auxiliary_kwh(memory.wear_queue_kwh, tuned, battery.wear_per_kwh2)
+        memory.wear_queue_kwh += gamma_kwh - abs(gain_kwh(battery, me.net_charge_kwh))
+    if running_cost:
+        charge = max(me.net_charge_kwh, 0.0)
+        own_kwh = min(max(me.surplus_kwh, 0.0), charge)
+        # A purchase serves the load first, and only the rest is stored.
+        from_peers = min(max(me.bought_kwh + min(me.surplus_kwh, 0.0), 0.0), charge - own_kwh)
+        sold_from_store = min(max(-me.net_charge_kwh, 0.0), me.sold_kwh)
+        peer_price = me.paid / me.bought_kwh if me.bought_kwh > 0 else 0.0
+        memory.spent += wear_cost(battery, from_peers - sold_from_store) + own_kwh * memory.levelized_cost
+        memory.spent += from_peers * peer_price + (charge - own_kwh - from_peers) * own.now.import_price
+        memory.charged_kwh += charge
+        if memory.charged_kwh > 0:
+            memory.surplus_price = memory.spent / memory.charged_kwh
+
+
+@row_loop
+def _price_each(arrays: AgentArrays, rows: Indices, memory: Records) -> None:
+    for row in rows:
+        _price(own_rows(arrays, row), memory[row])
+
+
+@row_loop
+def _bid_each(arrays: AgentArrays, rows: Indices, memory: Records, steps: int, clearing: int) -> None:
+    for row in rows:
+        own = own_rows(arrays, row)
+        if bid_truthfully(own, steps, clearing) and not own.me.has_plan:
+            _bid_by_lemma(own, memory[row].surplus_price)
+
+
+@row_loop
+def _learn_each(arrays: AgentArrays, rows: Indices, memory: Records, running_cost: bool) -> None:
+    for row in rows:
+        _learn(own_rows(arrays, row), memory[row], running_cost)
 
 
 class Zhu(Controller):
-    """Asks the levelized cost for surplus. An agent with a day-ahead plan is run around that plan instead."""
+    """Asks the levelized cost for surplus (eq. 19). With a day-ahead plan it runs around that instead."""
 
-    def __init__(self, agents: Sequence[Prosumer], scenario: Scenario) -> None:
-        super().__init__(agents, scenario)
-        self.levelized_cost = np.array([agent.spec.levelized_cost_per_kwh for agent in agents])
-        self.charge_from_grid = np.array([agent.connection.charge_from_grid for agent in agents])
-        self.wear_queue_kwh = np.zeros(len(agents))
+    running_cost = False
 
-    def surplus_price(self) -> Array:
-        """The ask of eq. 19."""
-        return self.levelized_cost
+    def __init__(self, state: SharedState, sites: Sequence[Site]) -> None:
+        super().__init__(state, sites)
+        self.memory = np.zeros(len(state.accounts), MEMORY)
+        for name in ("levelized_cost", "surplus_price"):
+            self.memory[name][self.rows] = [site.spec.levelized_cost_per_kwh for site in sites]
 
-    def price(self, situation: Situation) -> Table:
-        tuned = _tuning(situation)
-        by_lemma = _by_lemma(situation, tuned)
-        if by_lemma.all():
-            return situation.table.beside(self._blocks(situation, tuned))
-        parts = zip(
-            self._blocks(situation, tuned), battery_blocks(situation, *stored_value(situation)), strict=True
-        )
-        return situation.table.beside(Table._make(np.where(by_lemma[:, None], *pair) for pair in parts))
+    def price(self) -> None:
+        _price_each(self.state.arrays, self.rows, self.memory)
 
-    def _blocks(self, situation: Situation, tuned: Tuning) -> Table:
-        """Appendix B: only an agent in deficit discharges, and then it does not charge."""
-        bid, ask = battery_prices(situation.batteries, self.wear_queue_kwh, tuned)
-        grid_price, firm = np.maximum(situation.import_price, 0), situation.firm_price
-        discharges = (own_surplus_kwh(situation) < 0) & (ask <= grid_price)
-        charges = ~discharges & (bid >= 0)
-        bid = np.minimum(bid, np.where(self.charge_from_grid, firm, grid_price))
-        # A battery that the paper leaves idle still serves load that would otherwise be shed.
-        blocks = [
-            flat(Kind.CHARGE, situation.charge_room_kwh * charges, bid),
-            flat(
-                Kind.DISCHARGE, situation.discharge_room_kwh, np.where(discharges, np.maximum(ask, 0), firm)
-            ),
-        ]
-        return Table.from_blocks(blocks, len(bid))
-
-    def book(self, situation: Situation, table: Table, used_kwh: Array) -> Book:
-        """Lemma 2: an agent serves itself first, resells nothing, and bids no more than the grid's price."""
-        book = super().book(situation, table, used_kwh)
-        if situation.has_plan.all():
-            return book
-        asks, bids, planned = book.asks, book.bids, situation.has_plan[:, None]
-        grid_price = situation.import_price[:, None]
-        surplus = _of_kind(asks, *_SURPLUS) & ~planned
-        ask_price = np.where(surplus, np.maximum(asks.price, self.surplus_price()[:, None]), asks.price)
-        # With the grid out of reach, its price is no limit to what energy is worth.
-        short = _of_kind(bids, Kind.UNSERVED).any(axis=1, keepdims=True)
-        bid_price = np.where(planned | short, bids.price, np.minimum(bids.price, grid_price))
-        return Book(
-            _ranked(asks, ask_price, planned | ~_of_kind(asks, Kind.CHARGE, Kind.IMPORT), 1),
-            _ranked(bids, bid_price, planned | ~_of_kind(bids, Kind.DISCHARGE, *_SURPLUS), -1),
-            book.dust_kwh,
+    def bid(self) -> None:
+        _bid_each(
+            self.state.arrays, self.rows, self.memory, self.state.market.price_steps, self.state.clearing
         )
 
-    def observe(self, situation: Situation, outcome: Outcome) -> None:
-        """Eq. 15. With no quadratic wear there is nothing for the queue to hold, and it stays at zero."""
-        batteries, tuned = situation.batteries, _tuning(situation)
-        change = auxiliary_kwh(self.wear_queue_kwh, tuned, batteries.wear_per_kwh2)
-        change -= np.abs(batteries.gain_kwh(outcome.net_charge_kwh))
-        self.wear_queue_kwh += change * (_by_lemma(situation, tuned) & (batteries.wear_per_kwh2 > 0))
+    def learn(self) -> None:
+        _learn_each(self.state.arrays, self.rows, self.memory, self.running_cost)
 
 
 class ZhuRunningCost(Zhu):
     """Asks c_R for surplus: what the energy that it has stored so far has cost, per kWh."""
 
-    def __init__(self, agents: Sequence[Prosumer], scenario: Scenario) -> None:
-        super().__init__(agents, scenario)
-        self.spent, self.charged_kwh = np.zeros((2, len(agents)))
-
-    def surplus_price(self) -> Array:
-        return np.divide(
-            self.spent, self.charged_kwh, out=self.levelized_cost.copy(), where=self.charged_kwh > 0
-        )
-
-    def observe(self, situation: Situation, outcome: Outcome) -> None:
-        super().observe(situation, outcome)
-        batteries, surplus = situation.batteries, own_surplus_kwh(situation)
-        charge, bought = np.maximum(outcome.net_charge_kwh, 0), outcome.bought_kwh
-        own = np.clip(surplus, 0, charge)
-        # A purchase serves the load first, and only the rest is stored.
-        from_peers = np.clip(bought + np.minimum(surplus, 0), 0, charge - own)
-        sold_from_store = np.clip(-outcome.net_charge_kwh, 0, outcome.sold_kwh)
-        peer_price = np.divide(outcome.paid, bought, out=np.zeros_like(bought), where=bought > 0)
-        self.spent += batteries.wear(from_peers - sold_from_store) + own * self.levelized_cost
-        self.spent += from_peers * peer_price + (charge - own - from_peers) * situation.import_price
-        self.charged_kwh += charge
-
-
-def energy_queue(situation: Situation) -> tuple[Mask, Array, Array]:
-    """Whose battery the lemma runs, its energy queue E, and the worth -E / V that this gives a stored kWh."""
-    tuned = _tuning(situation)
-    by_lemma, queue_kwh = _by_lemma(situation, tuned), situation.batteries.stored_kwh - tuned.target_kwh
-    return by_lemma, queue_kwh, -queue_kwh / np.where(by_lemma, tuned.weight, np.inf)
-
-
-def _tuning(situation: Situation) -> Tuning:
-    highest = situation.highest_price
-    return tuning(situation.batteries, np.where(highest > 0, highest, situation.price_scale))
-
-
-def _by_lemma(situation: Situation, tuned: Tuning) -> Mask:
-    return (tuned.weight > 0) & ~situation.has_plan
-
-
-def _of_kind(ladder: Ladder, *kinds: Kind) -> Mask:
-    chosen = np.zeros(len(Kind), dtype=bool)
-    chosen[list(kinds)] = True
-    return chosen[ladder.kind]
-
-
-def _ranked(ladder: Ladder, price: Array, kept: Mask, sign: int) -> Ladder:
-    """The kept steps at new prices, with the lowest `sign * price` first."""
-    kwh = np.where(kept, ladder.kwh, 0.0)
-    order = np.argsort(np.where(kwh > 0, sign * price, np.inf), axis=1, kind="stable")
-    rows = np.arange(len(kwh))[:, None]
-    return Ladder(price[rows, order], kwh[rows, order], ladder.kind[rows, order])
+    running_cost = True

@@ -7,8 +7,8 @@ step a kWh is worth the penalty, and above its last it costs as much.
 
 import numpy as np
 
+from ...network.compiled import inline, kernel
 from ...scenarios.arrays import Array
-from ..compiled import inline, kernel
 
 PIECES = 20  # of a worth function; past that, the most alike are merged
 LEAST, MOST, LOWEST, HIGHEST, DRIFT, DOWN_COST = range(6)  # rows of a store's figures by slot

@@ -1,12 +1,12 @@
 """Batteries: their limits in a slot, how they move, and their statement in a program."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Indices, Mask
+from ...network.compiled import local, row_loop
+from ...scenarios.arrays import Array, Indices, Mask, Record, Records, record_type
 from ...scenarios.schema.devices import BatterySpec
 from ..outlook import Outlook
 from ..solvers.program import Program
@@ -14,24 +14,78 @@ from ..solvers.program import Program
 _NO_BATTERY = BatterySpec(capacity_kwh=0, power_kw=0)
 
 
-@dataclass
-class Batteries:
-    """One row an agent; an agent with no battery has one of no size. Energy is per slot, at the grid side."""
+BATTERY = record_type(
+    "capacity_kwh "  # after fade
+    "floor_kwh stored_kwh final_soc max_soc power_kwh charge_efficiency discharge_efficiency "
+    "wear_per_kwh "  # with the cost of fade
+    "wear_per_kwh2 "
+    "retention "  # share of the charge above the floor that outlasts a slot
+    "fade_per_kwh max_switches "
+    "switches "  # so far today
+    "direction"  # of today's last move: 1 for charge, -1 for discharge, 0 before the first
+)
+"""One battery. Energy is per slot, at the grid side. The formulas below take one, or `Batteries`."""
 
-    capacity_kwh: Array  # after fade
-    floor_kwh: Array
-    stored_kwh: Array
-    final_soc: Array
-    power_kwh: Array
-    charge_efficiency: Array
-    discharge_efficiency: Array
-    wear_per_kwh: Array  # with the cost of fade
-    wear_per_kwh2: Array
-    retention: Array  # share of the charge above the floor that outlasts a slot
-    fade_per_kwh: Array
-    max_switches: Array
-    switches: Array  # so far today
-    direction: Array  # of today's last move: 1 for charge, -1 for discharge, 0 before the first
+
+@local
+def kept_kwh(battery: Any) -> Any:
+    """The charge that an idle slot would leave."""
+    return battery.floor_kwh + (battery.stored_kwh - battery.floor_kwh) * battery.retention
+
+
+@local
+def room_kwh(battery: Any) -> tuple[Any, Any]:
+    """The most that it can charge, and discharge, in the coming slot."""
+    kept, ceiling = kept_kwh(battery), battery.max_soc * battery.capacity_kwh
+    charge = (ceiling - kept) / (battery.charge_efficiency + battery.max_soc * battery.fade_per_kwh)
+    discharge = (kept - battery.floor_kwh) * battery.discharge_efficiency
+    held = battery.direction * (battery.switches >= battery.max_switches)
+    return (
+        np.minimum(np.maximum(charge, 0.0), battery.power_kwh * (held >= 0)),
+        np.minimum(np.maximum(discharge, 0.0), battery.power_kwh * (held <= 0)),
+    )
+
+
+@local
+def gain_kwh(battery: Any, net_charge_kwh: Any) -> Any:
+    """The change in store from a net charge; a negative one is a discharge."""
+    charge, discharge = np.maximum(net_charge_kwh, 0.0), np.minimum(net_charge_kwh, 0.0)
+    return charge * battery.charge_efficiency + discharge / battery.discharge_efficiency
+
+
+@local
+def wear_cost(battery: Any, net_charge_kwh: Any) -> Any:
+    """The cost of a slot's use."""
+    squared = gain_kwh(battery, net_charge_kwh) ** 2
+    return battery.wear_per_kwh * np.abs(net_charge_kwh) + battery.wear_per_kwh2 * squared
+
+
+@local
+def move(battery: Record, net_charge_kwh: float) -> None:
+    """Live one slot. The move must lie within `room_kwh`."""
+    battery.stored_kwh = kept_kwh(battery) + gain_kwh(battery, net_charge_kwh)
+    battery.capacity_kwh -= battery.fade_per_kwh * abs(net_charge_kwh)
+    if net_charge_kwh != 0:
+        battery.switches += net_charge_kwh * battery.direction < 0
+        battery.direction = np.sign(net_charge_kwh)
+
+
+@row_loop
+def _move_each(batteries: Records, net_charge_kwh: Array) -> None:
+    for row in range(len(batteries)):
+        move(batteries[row], net_charge_kwh[row])
+
+
+class Batteries:
+    """One row an agent, with each field of `BATTERY` as an array. No battery is one of no size."""
+
+    def __init__(self, records: Records) -> None:
+        self.records = records
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in (BATTERY.names or ()):
+            raise AttributeError(name)
+        return self.records[name]
 
     @classmethod
     def of(cls, specs: Sequence[BatterySpec | None], hours: float) -> "Batteries":
@@ -41,6 +95,7 @@ class Batteries:
                 spec.capacity_kwh * spec.min_soc,
                 spec.capacity_kwh * spec.initial_soc,
                 spec.initial_soc if spec.final_soc is None else spec.final_soc,
+                spec.max_soc,
                 spec.power_kw * hours,
                 spec.charge_efficiency,
                 spec.discharge_efficiency,
@@ -54,57 +109,26 @@ class Batteries:
             )
             for spec in (spec or _NO_BATTERY for spec in specs)
         ]
-        return cls(*np.array(rows, dtype=float).T.copy())
+        return cls(np.array(rows, dtype=BATTERY))
 
     @classmethod
     def join(cls, parts: Sequence["Batteries"]) -> "Batteries":
         """A copy of several agents' batteries as one batch."""
-        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+        return cls(np.frombuffer(bytearray().join(part.records.tobytes() for part in parts), BATTERY))
 
     def take(self, rows: Indices | slice) -> "Batteries":
         """Some agents' batteries. With a slice they stay in step with these."""
-        return Batteries(*(getattr(self, part.name)[rows] for part in fields(self)))
+        return Batteries(self.records[rows])
 
     @property
-    def present(self) -> np.ndarray:
+    def present(self) -> Mask:
         return (self.capacity_kwh > self.floor_kwh) & (self.power_kwh > 0)
 
-    @property
-    def kept_kwh(self) -> Array:
-        """The charge that an idle slot would leave."""
-        return self.floor_kwh + (self.stored_kwh - self.floor_kwh) * self.retention
-
-    def room_kwh(self) -> tuple[Array, Array]:
-        """The most that each can charge, and discharge, in the coming slot."""
-        kept = self.kept_kwh
-        charge = (self.capacity_kwh - kept) / (self.charge_efficiency + self.fade_per_kwh)
-        discharge = (kept - self.floor_kwh) * self.discharge_efficiency
-        held = np.where(self.switches >= self.max_switches, self.direction, 0)
-        return (
-            np.minimum(np.maximum(charge, 0), self.power_kwh * (held >= 0)),
-            np.minimum(np.maximum(discharge, 0), self.power_kwh * (held <= 0)),
-        )
-
-    def gain_kwh(self, net_charge_kwh: Array) -> Array:
-        """The change in store from a net charge; a negative one is a discharge."""
-        return net_charge_kwh * np.where(
-            net_charge_kwh > 0, self.charge_efficiency, 1 / self.discharge_efficiency
-        )
-
-    def wear(self, net_charge_kwh: Array) -> Array:
-        """The cost of a slot's use."""
-        return (
-            self.wear_per_kwh * np.abs(net_charge_kwh)
-            + self.wear_per_kwh2 * self.gain_kwh(net_charge_kwh) ** 2
-        )
+    kept_kwh = property(kept_kwh)
+    room_kwh, gain_kwh, wear = room_kwh, gain_kwh, wear_cost
 
     def move(self, net_charge_kwh: Array) -> None:
-        """Live one slot. The moves must lie within `room_kwh`."""
-        self.stored_kwh[:] = self.kept_kwh + self.gain_kwh(net_charge_kwh)
-        self.capacity_kwh -= self.fade_per_kwh * np.abs(net_charge_kwh)
-        direction = np.sign(net_charge_kwh)
-        self.switches += direction * self.direction < 0
-        np.copyto(self.direction, direction, where=direction != 0)
+        _move_each(self.records, net_charge_kwh)
 
     def begin_day(self) -> None:
         self.switches[:] = self.direction[:] = 0

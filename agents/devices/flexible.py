@@ -8,7 +8,7 @@ from ...scenarios.arrays import Array
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import FlexibleDemandSpec
-from ..blocks import Block, Kind, Meter, Offer, Table
+from ..blocks import Block, Kind, Offer, Submeter, Table
 from ..dispatch import dispatch
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
@@ -50,7 +50,7 @@ class _Flexible(Device):
             least_kwh,
             -net_value(least, ideal_kw, utility, discomfort) * hours,
             {"flexible_kwh": least_kwh, "ideal_kwh": ideal_kw * hours},
-            [Meter("flexible_kwh", place, 1.0) for place in range(len(blocks))],
+            [Submeter("flexible_kwh", place, 1.0) for place in range(len(blocks))],
         )
 
     def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...network.losses import loss_per_kwh2
-from ...scenarios.arrays import Array, Mask
+from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
-from ..blocks import Block, Kind, Offer, Table, flat
+from ..blocks import Block, Kind, Offer, flat
 from ..outlook import Outlook
 from .base import Device, ScheduledDevice
 from .substation import SubstationLine
@@ -108,16 +108,3 @@ class Connection(Device):
 def deficit_kwh(lacking_kwh: Array, contracted_kwh: Array | float) -> Array:
     """The most to import without charging from the grid: what its load and its sales lack of free output."""
     return np.maximum(lacking_kwh + np.maximum(-contracted_kwh, 0), 0)
-
-
-def within_deficits(table: Table, load_kwh: Array, contracted_kwh: Array, chosen: Mask) -> Table:
-    """One slot's table once contracts have been cut back, so that the `chosen` agents may import less."""
-    lacking_kwh = load_kwh + table.total(table.width_kwh, Kind.USE) - table.total(table.width_kwh, *_FREE)
-    left_kwh = deficit_kwh(lacking_kwh, contracted_kwh)
-    width, first, last = table.width_kwh.copy(), table.first_price, table.last_price.copy()
-    for row, place in np.argwhere((table.kind == Kind.IMPORT) & (width > 0) & chosen[:, None]):
-        kept_kwh = min(width[row, place], left_kwh[row])
-        last[row, place] -= (last[row, place] - first[row, place]) * (1 - kept_kwh / width[row, place])
-        width[row, place] = kept_kwh
-        left_kwh[row] -= kept_kwh
-    return Table(table.kind, width, first, last)

@@ -8,7 +8,7 @@ from ...scenarios.arrays import Array
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import ReducibleLoadSpec, ShiftableLoadSpec
-from ..blocks import Block, Kind, Meter, Offer, flat
+from ..blocks import Block, Kind, Offer, Submeter, flat
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
@@ -54,7 +54,7 @@ class ReducibleLoad(_Response, SlotDevice):
             -limit_kwh,
             worth * limit_kwh,
             {"reduced_kwh": limit_kwh, "response_reward": reward * limit_kwh},
-            [Meter("reduced_kwh", 0, -1.0), Meter("response_reward", 0, -reward)],
+            [Submeter("reduced_kwh", 0, -1.0), Submeter("response_reward", 0, -reward)],
         )
 
     def audit(self, columns: dict[str, Array], happened: Outlook) -> dict[str, Array]:

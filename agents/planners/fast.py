@@ -1,20 +1,17 @@
 """The fast exact local solver."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ...scenarios.arrays import Array
+from ...scenarios.arrays import Array, Indices
 from ..blocks import Kind, Table
-from ..compiled import in_stretches
 from ..devices.battery import Batteries
 from ..dispatch import dispatch, supply_curves
 from ..problem import Plan, Problem, default_on_contracts
 from ..solvers.storage import plan_storage
 
 SMOOTHING = 1e-6  # share of the price scale added at full power, which makes a battery's plan unique
-WORTH_A_THREAD = 2400  # agents times slots
 
 
 class FastPlanner:
@@ -28,7 +25,7 @@ class FastPlanner:
         self.load_kwh, self.fixed_cost = np.empty((2, slots, len(problems)))
         for row, offer in enumerate(offers):
             self.load_kwh[:, row], self.fixed_cost[:, row] = offer.load_kwh, offer.cost
-        self.curves = supply_curves(self.table, self.load_kwh)
+        self.curves = supply_curves(self.table.blocks, self.load_kwh)
         self.batteries = batteries = Batteries.join([problem.battery for problem in problems])
         scale = np.array([problem.outlook.prices.scale for problem in problems])
         self.final_kwh = batteries.final_soc * batteries.capacity_kwh
@@ -51,39 +48,39 @@ class FastPlanner:
                 self.shortfall_price,
             ]
         )
-        self._answer = np.empty((len(problems), 3, slots))
+        self._charge = np.empty((len(problems), slots))
 
-    def respond(self, target_kwh: Array, slope: Array) -> tuple[Array, Array]:
-        """Marginal prices and the worth of stored energy, when peers supply `target_kwh + slope * price`."""
-        parts: tuple[Any, ...] = (*self.curves, self.figures, target_kwh, slope, self._answer)
-        least_rows = WORTH_A_THREAD // slope.shape[1]
-        if len(slope) < 2 * least_rows:
-            plan_storage(*parts)
-        else:
-            in_stretches(lambda rows: plan_storage(*(part[rows] for part in parts)), len(slope), least_rows)
-        return self._answer[:, 0], self._answer[:, 2]
+    def respond(self, rows: Indices, target_kwh: Array, slope: Array, price: Array, worth: Array) -> None:
+        """Fill in marginal prices and the worth of charge, if peers supply `target + slope * price`."""
+        plan_storage(rows, *self.curves, self.figures, target_kwh, slope, price, self._charge, worth)
 
-    def plan(self, net_import_kwh: Array) -> list[Plan]:
+    def plan(self, rows: Indices, net_import_kwh: Array) -> dict[int, Plan]:
         """The best plans around fixed contracts."""
-        worth = self.respond(net_import_kwh, np.zeros_like(net_import_kwh))[1].copy()
-        charge, batteries = self._answer[:, 1].T.copy(), self.batteries
+        slope, price, worth = np.zeros((3, *net_import_kwh.shape))
+        self.respond(rows, net_import_kwh, slope, price, worth)
+        charge, batteries = self._charge[rows].T, self.batteries.take(rows)
         stored, level = batteries.gain_kwh(charge), batteries.stored_kwh - batteries.floor_kwh
+        retention, table = batteries.retention, Table(self.table.blocks.take(rows, axis=1))
         for slot in stored:
-            slot[:] = level = level * batteries.retention + slot
+            slot[:] = level = level * retention + slot
         stored += batteries.floor_kwh
-        used = dispatch(self.table, self.load_kwh + charge - net_import_kwh.T)
-        cost = (self.table.cost(used).sum(axis=2) + self.fixed_cost + batteries.wear(charge)).sum(axis=0)
-        short_kwh = self.final_kwh - stored[-1]
-        cost += self.shortfall_price * np.where(short_kwh > 1e-7 * batteries.capacity_kwh, short_kwh, 0)
-        unserved = self.table.total(used, Kind.UNSERVED)
-        return [
-            Plan(
-                cost[row],
-                charge[:, row],
-                stored[:, row],
+        used = dispatch(table, self.load_kwh[:, rows] + charge - net_import_kwh[rows].T)
+        # Sums are taken in order, so that no agent's figures depend on the size of the table.
+        by_slot = (
+            np.cumsum(table.cost(used), axis=2)[..., -1] + self.fixed_cost[:, rows] + batteries.wear(charge)
+        )
+        short_kwh = self.final_kwh[rows] - stored[-1]
+        cost = np.cumsum(by_slot, axis=0)[-1]
+        cost += self.shortfall_price[rows] * np.where(short_kwh > 1e-7 * batteries.capacity_kwh, short_kwh, 0)
+        unserved = table.total(used, Kind.UNSERVED)
+        return {
+            row: Plan(
+                cost[k],
+                charge[:, k],
+                stored[:, k],
                 worth[row],
-                used[:, row, : len(problem.offer.blocks)],
-                unserved[:, row],
+                used[:, k, : len(self.problems[row].offer.blocks)],
+                unserved[:, k],
             )
-            for row, problem in enumerate(self.problems)
-        ]
+            for k, row in enumerate(rows.tolist())
+        }

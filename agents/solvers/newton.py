@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...network.compiled import inline, kernel
 from ...scenarios.arrays import Array, Indices
-from ..compiled import inline, kernel
 
 
 class Sparse(NamedTuple):

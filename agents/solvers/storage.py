@@ -10,8 +10,8 @@ A function is held as its corners: arrays `x` and `y`, and their count.
 
 import numpy as np
 
+from ...network.compiled import inline, kernel
 from ...scenarios.arrays import Array, Indices
-from ..compiled import inline, kernel
 
 # Columns of the battery figures. Energy counts from the battery's floor.
 USABLE, OPENING, FINAL, POWER, GAIN, YIELD, WEAR, WEAR2, RETENTION, SMOOTHING, SHORTFALL = range(11)
@@ -113,20 +113,29 @@ def _clip(
 
 @kernel
 def plan_storage(
-    prices: Array, nets: Array, corners: Indices, batteries: Array, target: Array, slope: Array, answer: Array
+    rows: Indices,
+    prices: Array,
+    nets: Array,
+    corners: Indices,
+    batteries: Array,
+    target: Array,
+    slope: Array,
+    marginal_price: Array,
+    net_charge: Array,
+    stored_worth: Array,
 ) -> None:
     """Plan each row's battery when its peers supply `target + slope * price` kWh in each slot.
 
-    `prices`, `nets` and `corners` are the rows' own supply curves. Fills `answer`, rows by 3 by slots, with
-    the marginal price, the net charge and the worth of stored energy. A row reads no other row.
+    `prices`, `nets` and `corners` are the rows' own supply curves. Fills their rows of the last three
+    arrays. A row reads no other row.
     """
-    rows, slots, width = prices.shape
+    slots, width = prices.shape[1:]
     spares = np.empty((slots, width))
     worths, changes = np.empty((slots, width + 4)), np.empty((slots, width + 4))
     sizes, least, most = np.empty(slots, dtype=np.int64), np.empty(slots), np.empty(slots)
     work = np.empty((4, (slots + 1) * (width + 6)))
     x, y, sum_x, sum_y = work[0], work[1], work[2], work[3]
-    for row in range(rows):
+    for row in rows:
         battery = batteries[row]
         for t in range(slots):
             for k in range(corners[row, t]):
@@ -153,6 +162,6 @@ def plan_storage(
                 worth = min(max(worth, least[t]), most[t])
                 change = _value_at(worths[t], changes[t], sizes[t], worth, False)
                 charge = change / battery[GAIN] if change > 0 else change * battery[YIELD]
-            answer[row, 0, t] = _value_at(spares[t], prices[row, t], corners[row, t], charge, False)
-            answer[row, 1, t], answer[row, 2, t] = charge, worth
+            marginal_price[row, t] = _value_at(spares[t], prices[row, t], corners[row, t], charge, False)
+            net_charge[row, t], stored_worth[row, t] = charge, worth
             worth *= battery[RETENTION]

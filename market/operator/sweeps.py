@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.compiled import kernel
+from ...network.compiled import kernel
 from ...network.power_flow import MOST_SWEEPS, TOLERANCE_PU
 from ...scenarios.arrays import Array, Indices
 from ...scenarios.feeder.circuit import Phasors

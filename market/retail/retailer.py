@@ -11,11 +11,11 @@ import pandas as pd
 from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ..community import Community
-from ..pricing import Supplier
-from ..schedule import Scheduler
-from ..tariff import Tariff
+from ..day_ahead.schedule import Scheduler
 from .strategies import STRATEGIES
 from .strategy import Quote
+from .supplier import Supplier
+from .tariff import Tariff
 from .terms import Wholesale
 
 WHOLESALE_MARKET, DISTRIBUTOR = "wholesale market", "distributor"
@@ -54,7 +54,7 @@ class Retailer(Supplier, mesa.Agent):
 
     def echo(self, other: Supplier) -> None:
         if isinstance(other, Retailer) and other.sets_prices:
-            self._echoed = other.quotes
+            self._echoed, self.strategy = other.quotes, None
 
     def post(self, day: slice) -> Tariff:
         board, series = self.community.tariffs, self.inputs.series

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...scenarios.arrays import Array
 from ..community import Community
-from ..ledger import Entry
-from ..schedule import Scheduler
+from ..day_ahead.schedule import Scheduler
+from ..settlement.journal import Entry
 from .terms import Wholesale
 
 Report = Callable[[float], None]

@@ -9,8 +9,8 @@ from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ...scenarios.randomness import stream
 from ..community import Community
-from ..day_ahead import DayAhead
-from ..schedule import Scheduler
+from ..day_ahead.contracting import DayAhead
+from ..day_ahead.schedule import Scheduler
 from .strategy import Quote, Report, Strategy
 from .swarm_poll import Demand, Poll
 from .swarm_search import Allowed, scatter, search

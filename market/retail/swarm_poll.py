@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.blocks import Kind
-from ...agents.planners.everyone import Planners
 from ...agents.problem import Plan, Problem
+from ...agents.protocols.negotiation import Negotiation, Terms
 from ...agents.solvers.warm import Point
 from ...scenarios.arrays import Array
-from ..admm import Terms
-from ..day_ahead import DayAhead
+from ..day_ahead.admm import Admm
+from ..day_ahead.contracting import DayAhead
 
 LOOSER = 10  # a rehearsal's ADMM stops at this many times `market.tolerance`
 MEMORY = 50  # rehearsals that the agents keep, to start the next from the most alike
@@ -40,64 +40,53 @@ class _Rehearsal(NamedTuple):
     points: dict[int, Point]  # each agent's own, by its row
 
 
-class _Relaxed(Planners):
-    """Planners that leave their on/off decisions open."""
-
-    def commit(self, target_kwh: Array, slope: Array) -> bool:
-        return False
-
-
 class Poll:
     """Asks about one day, and leaves no trace in the market but its messages."""
 
     def __init__(self, scheduler: DayAhead, day: slice, export_price: Array) -> None:
         self.day, self.export_price = day, export_price
         self.market = copy(scheduler)
-        self.market.community = community = replace(scheduler.community, observer=None)
+        self.market.community = self.community = replace(scheduler.community, observer=None)
         self.market.measures_gap = False
-        rules = community.scenario.market
-        rules = rules.model_copy(
-            update={"tolerance": min(LOOSER * rules.tolerance, max(rules.tolerance, 0.01))}
-        )
-        self.stage = DayAhead(
-            replace(community, scenario=community.scenario.model_copy(update={"market": rules}))
-        )
+        tolerance = self.community.scenario.market.tolerance
+        self._tolerance = min(LOOSER * tolerance, max(tolerance, 0.01))
         self._rehearsals: deque[_Rehearsal] = deque(maxlen=MEMORY)
 
     def ask(self, price: Array) -> Demand:
         """The answer of the whole day-ahead market: exactly what it will plan if this tariff is posted."""
-        tariff = self.market.community.tariffs.complete(price, self.export_price)
-        plan = copy(self.market).schedule(self.day, tariff)
-        flow_kwh = plan.contracts.flow_kwh * plan.lodged[:, None]
-        metered = _metered_kwh(self.market.problems(self.day, tariff), plan.plans)
-        return Demand(*metered, np.abs(flow_kwh).sum(axis=0), int(plan.figures["iterations"]), plan.converged)
+        community, links = self.community, self.community.links
+        plan = copy(self.market).schedule(self.day, community.tariffs.complete(price, self.export_price))
+        sent_kwh = np.abs(plan.contracts.flow_kwh)
+        trading = links.incidence @ np.repeat(sent_kwh.any(axis=1), 2) > 0
+        plans = [agent.solver.chosen(has) for agent, has in zip(community.agents, trading, strict=True)]
+        metered = _metered_kwh(community.problems(), plans)
+        return Demand(*metered, sent_kwh.sum(axis=0), int(plan.figures["iterations"]), plan.converged)
 
     def rehearse(self, price: Array) -> Demand:
         """The answer of ADMM alone, with on/off decisions relaxed, started from the most alike rehearsal."""
-        community = self.stage.community
-        tariff = community.tariffs.complete(price, self.export_price)
-        planners = _Relaxed(self.stage.problems(self.day, tariff))
-        terms = self.market.last_terms
-        if self._rehearsals:
-            alike = min(self._rehearsals, key=lambda earlier: np.abs(earlier.price - price).sum())
-            terms = self._carried_over(alike, price)
-            for row, planner in planners.general.items():
-                planner.start = alike.points[row]
-        negotiation = self.stage.negotiate(self.day, tariff, planners, terms)
+        community, population = self.community, self.community.population
+        community.post(self.day, community.tariffs.complete(price, self.export_price))
+        alike = min(self._rehearsals, key=lambda earlier: np.abs(earlier.price - price).sum(), default=None)
+        terms = self._carried_over(alike, price) if alike else self.market.last_terms
+        negotiation = Negotiation(population.state, population.sites, terms, self._tolerance)
+        planners, everyone = negotiation.planners, negotiation.everyone
+        for row, point in alike.points.items() if alike else ():
+            planners.general[row].start = point
+        admm = Admm(community, negotiation, self.day)
+        admm.run(relaxed=True)
 
-        flow_kwh = negotiation.contracts()[0]
-        net_import_kwh = community.links.net_import_kwh(flow_kwh)
-        plans, points = {}, {}
-        if planners.fast:
-            rows = planners.fast_rows
-            plans = dict(zip(rows.tolist(), planners.fast.plan(net_import_kwh[rows]), strict=True))
+        plans, points = planners.plan(np.flatnonzero(planners.is_simple), everyone.net_kwh), {}
         for row, planner in planners.general.items():
-            if not negotiation.slope[row].any():  # it had nobody to talk to, so it has not yet been asked
-                planner.respond(net_import_kwh[row], negotiation.slope[row])
+            if not everyone.slope[row].any():  # it had nobody to talk to, so it has not yet been asked
+                planner.respond(everyone.net_kwh[row], everyone.slope[row])
             plans[row], points[row] = planner.last_response()
-        self._rehearsals.append(_Rehearsal(price.copy(), negotiation.terms(), points))
+        # Even a rehearsal that has not converged is a better start than none.
+        self._rehearsals.append(
+            _Rehearsal(price.copy(), negotiation.terms(np.ones_like(admm.agreed)), points)
+        )
         metered = _metered_kwh(planners.problems, [plans[row] for row in sorted(plans)])
-        return Demand(*metered, np.abs(flow_kwh).sum(axis=0), negotiation.iterations, negotiation.converged)
+        sent_kwh = np.maximum(negotiation.contract_kwh, 0).sum(axis=0)
+        return Demand(*metered, sent_kwh, admm.iterations, bool(admm.agreed.all()))
 
     def _carried_over(self, earlier: _Rehearsal, price: Array) -> Terms:
         """Earlier terms under a new tariff. The nearer a price was to the tariff, the more it follows."""

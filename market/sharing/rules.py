@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.compiled import inline, kernel
+from ...network.compiled import inline, kernel
 from ...scenarios.arrays import Array, Indices
 
 SATISFIED_KWH = 1e-9  # a member with less import left than this drops out of later rounds

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...market.contribution import contribution_value
+from ...market.day_ahead.contribution import contribution_value
 from ...scenarios.inputs import resolve
 from ...simulation.result import Result
 from ...simulation.runner import simulate

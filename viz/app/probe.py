@@ -5,11 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...agents.blocks import Kind
-from ...agents.control.lyapunov import Lyapunov, stored_value
-from ...agents.control.strategies import STRATEGIES
-from ...agents.control.zhu import Zhu, energy_queue
+from ...agents.control.lyapunov import Lyapunov
+from ...agents.control.zhu import Zhu
 from ...agents.problem import Problem
-from ...agents.prosumer import Prosumer
+from ...agents.site import Site
 from ...scenarios.arrays import Array
 from ...scenarios.inputs import Inputs
 from ...simulation.model import MarketModel
@@ -49,12 +48,9 @@ class Probe:
         model.community.observer = self._recorder = Recorder(
             lambda iteration: report(f"Negotiating the day's contracts: iteration {iteration:,}")
         )
-        market = inputs.scenario.market
-        kinds = [STRATEGIES[agent.spec.strategy or market.strategy] for agent in model.prosumers]
-        self._by_zhu = np.array([issubclass(kind, Zhu) for kind in kinds])
-        queued = self._by_zhu | [issubclass(kind, Lyapunov) for kind in kinds]
+        queued = np.array([isinstance(agent.controller, Lyapunov | Zhu) for agent in model.prosumers])
         self.has_battery = model.batteries.present
-        self.has_queue = self.has_battery & queued & (model.mechanism.controller is None)
+        self.has_queue = self.has_battery & queued
 
     def step(self) -> SlotReading:
         """Run one slot of the model, but not of its twin."""
@@ -87,15 +83,14 @@ class Probe:
                 *model.notices,
                 *model.channel.notices,
                 *model.supplier.notices,
-                *(f"{text}." for text in model.daily_notices),
+                *(f"{text}." for text in model.record.daily_notices),
             ],
         )
 
     def day(self) -> DayReading:
         """To be called once, after the first slot of each day."""
-        model, real_time = self.model, self.model.real_time
-        assert real_time
-        slots, steered, tariff = real_time.day, real_time.today.has_plan, real_time.tariff
+        model, steered = self.model, self.model.population.state.arrays.me["has_plan"]
+        slots, tariff = model.real_time.day, model.tariff
         planned = np.full((slots.stop - slots.start, len(steered)), np.nan)
         for row, agent in enumerate(model.prosumers):
             if agent.plan and steered[row]:
@@ -105,40 +100,35 @@ class Probe:
             slots,
             tariff.import_price.mean(axis=0),
             tariff.export_price.mean(axis=0),
-            tariff.scale,
-            [self._forecasts(agent, row) for row, agent in enumerate(model.prosumers)],
+            max(site.prices.scale for site in model.population.sites),
+            [_forecasts(site) for site in model.population.sites],
             planned,
             model.ledger.contracts.flow_kwh,
             self._recorder.take_iterations(),
             model.days[-1]["converged"],
         )
 
-    def _forecasts(self, agent: Prosumer, row: int) -> dict[str, Outturn]:
-        """Its fixed `load`, and its free `output`, which its devices may work out from the weather."""
-        assert self.model.real_time
-        day, expected = self.model.real_time.day, agent.forecast
-        lines = {
-            name: Outturn(expected[key], agent.forecaster.actual(key, day))
-            for name, key in (("load", "load"), ("output", "pv"))
-            if key in expected
-        }
-        if len(expected) > len(lines):
-            given = day, self.model.real_time.tariff.of(row), np.ones(day.stop - day.start, dtype=bool)
-            free = Outturn(_free_kw(agent.expected_problem(*given)), _free_kw(agent.true_problem(*given)))
-            if free.expected_kw.any():
-                lines["output"] = free
-        return lines
-
     def _queues(self) -> tuple[Array, Array]:
-        """Each virtual queue as the slot ends, and the worth that it puts on a stored kWh."""
-        assert self.model.real_time and self.model.real_time.situation
-        situation, batteries = self.model.real_time.situation, self.model.batteries
-        target = np.where(situation.has_plan, situation.planned_stored_kwh, batteries.floor_kwh)
-        queue, value = batteries.stored_kwh - target, stored_value(situation)[0]
-        if self._by_zhu.any():
-            by_lemma, *own = energy_queue(situation)
-            queue, value = np.where(self._by_zhu & by_lemma, own, (queue, value))
-        return queue, value
+        """Each virtual queue as the slot began, and the worth that it put on a stored kWh."""
+        me = self.model.population.state.arrays.me
+        return me["queue_kwh"].copy(), me["stored_value"].copy()
+
+
+def _forecasts(site: Site) -> dict[str, Outturn]:
+    """Its fixed `load`, and its free `output`, which its devices may work out from the weather."""
+    posting, expected = site.posting, site.forecast
+    lines = {
+        name: Outturn(expected[key], site.log.foreseen(key, posting.day))
+        for name, key in (("load", "load"), ("output", "pv"))
+        if key in expected
+    }
+    if len(expected) > len(lines):
+        grid_up = np.ones(posting.day.stop - posting.day.start, dtype=bool)
+        true = site.true_problem(posting.day, posting.prices, posting.has_grid, grid_up)
+        free = Outturn(_free_kw(site.problem), _free_kw(true))
+        if free.expected_kw.any():
+            lines["output"] = free
+    return lines
 
 
 def _free_kw(problem: Problem) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ...agents.blocks import Kind
 from ...agents.control.book import Book, Ladder
 from ...market.community import Observer
-from ...market.ledger import Trades
+from ...market.settlement.ledger import Trades
 from ...scenarios.arrays import Array
 from .readings import Iteration, Matching, Quotes, Transfers
 

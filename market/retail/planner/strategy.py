@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 
 from ....agents.blocks import Kind
-from ....agents.planners.everyone import Planners
+from ....agents.control.rules import SPILLED
+from ....agents.planners.solvers import Planners
 from ....agents.problem import Plan
 from ....agents.solvers.program import Solution
 from ....scenarios.arrays import Array, Mask
 from ....scenarios.errors import ScenarioError, within
 from ....scenarios.randomness import stream
 from ...community import Community
-from ...day_ahead import contract_bills
-from ...ledger import Contracts, Entry
-from ...schedule import DayPlan, Scheduler
+from ...day_ahead.schedule import DayPlan, Scheduler
+from ...settlement.journal import Entry
+from ...settlement.ledger import Contracts
 from ..strategy import Quote, Report, Strategy
 from ..terms import Wholesale
 from .feasibility import admit_last_resorts, check_cap, check_prices
-from .follow import SPILLED, FollowPlanner
+from .follow import FollowPlanner
 from .goals import Goal, lp_metric, single, undominated
 from .linear import Linearised
 from .rules import Rules
@@ -60,8 +61,8 @@ class Planner(Strategy):
         community, links, times = self.community, self.community.links, self.community.clock.times[day]
         rules = Rules.of(community.tariffs.inputs, day, wholesale)
         dearest = np.abs([rules.cap + rules.surcharge, wholesale.buy_price, wholesale.sell_price]).max(axis=0)
-        problems = self.scheduler.problems(day, community.tariffs.complete(dearest, np.zeros_like(dearest)))
-        ready = np.array([agent.has_forecast for agent in community.agents])
+        community.post(day, community.tariffs.complete(dearest, np.zeros_like(dearest)))
+        problems, ready = community.problems(), community.can_forecast()
         open_slots = community.conditions.expected(day) & (ready[links.a] & ready[links.b])[:, None]
         statement = Statement(problems, links, open_slots, rules)
         lp = Linearised(statement)
@@ -155,20 +156,22 @@ class Planner(Strategy):
         community, links = self.community, self.community.links
         flow = statement.flows.flow_kwh(x)
         arriving = 1 - links.loss[:, None] * np.abs(flow)
-        contracts = Contracts(flow, quote.columns["peer_price"] * arriving - links.fee_per_kwh[:, None])
+        contracts = Contracts.at(flow, quote.columns["peer_price"] * arriving - links.fee_per_kwh[:, None])
         own_cost = statement.own_cost(x)
         answer = Solution(x, np.zeros(statement.program.row_count), 0.0, exact=True)
         plans = [_plan(member, answer, own_cost, quote) for member in statement.members]
         tariff = community.tariffs.complete(quote.import_price, quote.export_price)
-        alone = Planners(self.scheduler.problems(day, tariff)).plan(np.zeros(tariff.import_price.shape))
+        community.post(day, tariff)
+        by_row = Planners(community.problems()).plan(
+            community.population.rows, np.zeros(tariff.import_price.shape)
+        )
+        alone = [by_row[row] for row in sorted(by_row)]
         used_km = (links.by_end(flow)[0] > 0).sum(axis=1) * np.repeat(links.length_km, 2)
         gain = np.array([before.cost - plan.cost for before, plan in zip(alone, plans, strict=True)])
-        gain -= contract_bills(links, contracts)
+        gain -= contracts.bills(links)
         gain -= self.spec.connection_charge_per_km * (links.incidence @ used_km)
         figures = {"cost_alone": sum(plan.cost for plan in alone), "planned_gain": gain.sum()}
-        return DayPlan(
-            list(plans), ready, contracts, np.count_nonzero(flow, axis=1) > 0, gain, figures=figures
-        )
+        return DayPlan(contracts, ready, gain, plans, figures=figures)
 
 
 def _plan(member: Member, answer: Solution, own_cost: Array, quote: Quote) -> Plan:

@@ -1,0 +1,1 @@
+"""An agent's side of each negotiation: one function from its own state and inbox to its outbox."""

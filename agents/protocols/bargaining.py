@@ -1,0 +1,192 @@
+"""Split the gain into payments per link, by Nash bargaining (after Xie and Li 2025, eqs. 36 to 44).
+
+The payments that maximise the weighted Nash product leave every member of a trading group the same gain per
+unit of weight. Minimising the sum of gain^2 / weight gives the same payments, and is defined when the group's
+gain is negative too, so that is the problem that ADMM solves here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...network.channel import MessageKind
+from ...network.compiled import local, row_loop
+from ...network.mail import (
+    BUSY,
+    CONTENT,
+    DONE,
+    TRIES,
+    WAITING,
+    Mail,
+    Mailbox,
+    Service,
+    carry,
+    finish,
+    is_awake,
+    mailbox,
+    send,
+)
+from ...scenarios.arrays import Array, Indices, Record, Records, record_type
+from ..planners.solvers import LocalSolver
+from .base import CompiledProtocol
+from .negotiation import Negotiation
+
+TOLERANCE = 1e-9
+MOST_ITERATIONS = 50_000
+
+STAKE, PROPOSAL, PAYMENT = 1, 2, 3  # kinds of message
+VALUE, INTRODUCE, PROPOSE, CONCLUDE = range(4)  # phases
+
+SPLIT_RULE = record_type(floats="weight due", flags="pays")
+"""What a settlement posts to each agent. A weight of 0 leaves it its own; `due` is a gain kept for it."""
+
+BARGAINER = record_type(
+    floats="saving "  # of its plan around the contracts, over its plan alone
+    "surplus "  # that, less what the contracts cost it
+    "weight money traded_kwh width relaxation",
+    ints="iterations",
+    flags="introduced settled concluding lodges",
+)
+
+STAKE_IN_LINK = record_type(
+    floats="volume_kwh ease allowed target push paid", ints="unheard", flags="leads unsettled unconfirmed"
+)
+
+
+@local
+def _introduce(me: Record, stakes: Records, box: Mailbox) -> None:
+    for place, stake in enumerate(stakes):
+        if stake.volume_kwh > 0 and not me.introduced:
+            message = send(box, place, STAKE)
+            message[0], message[1], message[2] = me.traded_kwh, me.weight, me.money
+        if stake.volume_kwh > 0 and box.slips[place].kind == STAKE:
+            # Money takes the links that carry most energy, and in a wide group each must pass on more of it.
+            heard = box.inbox[place]
+            share = max(stake.volume_kwh / np.sqrt(me.traded_kwh * heard[0]), 0.02)
+            stake.ease = share * me.width * np.sqrt(me.weight * heard[1])
+            stake.allowed, stake.unsettled = TOLERANCE * max(me.money, heard[2]), True
+    me.introduced = True
+
+
+@local
+def _propose(me: Record, stakes: Records, box: Mailbox, due: float) -> None:
+    """Meet each neighbour halfway, and propose the payments that would then be best."""
+    surplus, resistance, me.settled = me.surplus - due, me.weight, True
+    for place, stake in enumerate(stakes):
+        if stake.ease > 0 and box.slips[place].kind == PROPOSAL:
+            stake.paid = (box.outbox[place, 0] - box.inbox[place, 0]) / 2
+            gap = stake.paid - stake.target - stake.push
+            stake.target += me.relaxation * gap
+            stake.unsettled, stake.unheard = abs(gap) > stake.allowed, 0
+        if stake.unheard > 5 * TRIES:
+            stake.ease, stake.unsettled = 0.0, False
+        surplus, resistance = surplus - stake.target, resistance + stake.ease
+        me.settled = me.settled and not stake.unsettled
+    for place, stake in enumerate(stakes):
+        if stake.ease > 0:
+            stake.push, stake.unheard = stake.ease * surplus / resistance, stake.unheard + 1
+            send(box, place, PROPOSAL)[0] = stake.target + 2 * stake.push
+    me.iterations += 1
+
+
+@local
+def _conclude(me: Record, stakes: Records, box: Mailbox, due: float) -> None:
+    """Each first end names the payment. An agent lodges all its contracts or none."""
+    gain, me.lodges = me.surplus, True
+    for place, stake in enumerate(stakes):
+        if stake.volume_kwh > 0 and not me.concluding:
+            stake.unconfirmed = not stake.leads or stake.ease == 0
+            if not stake.unconfirmed:
+                send(box, place, PAYMENT)[0] = stake.paid
+        if stake.ease > 0 and box.slips[place].kind == PAYMENT:
+            stake.paid, stake.unconfirmed = 0.0 - box.inbox[place, 0], False
+        gain, me.lodges = gain - stake.paid, me.lodges and not stake.unconfirmed
+    me.concluding, me.lodges = True, me.lodges and (gain > 0 or due > 0)
+
+
+@local
+def bargaining_round(me: Record, stakes: Records, box: Mailbox, rule: Record) -> None:
+    """One agent's answer to its inbox."""
+    me.weight = rule.weight or me.weight
+    if box.tray.phase == INTRODUCE:
+        _introduce(me, stakes, box)
+        finish(box, WAITING)
+    elif box.tray.phase == PROPOSE:
+        _propose(me, stakes, box, rule.due)
+        finish(box, CONTENT if me.settled or me.iterations >= MOST_ITERATIONS else BUSY)
+    else:
+        _conclude(me, stakes, box, rule.due)
+        finish(box, DONE)
+
+
+@row_loop
+def _rounds(
+    bargainers: Records, stakes: Records, mail: Mail, rules: Records, rows: Indices, to_the_end: bool
+) -> None:
+    while True:
+        for row in rows:
+            if is_awake(mail, row):
+                own_stakes = stakes[mail.first_port[row] : mail.first_port[row + 1]]
+                bargaining_round(bargainers[row], own_stakes, mailbox(mail, row), rules[row])
+        if not (to_the_end and carry(mail, rows)):
+            return
+
+
+class Bargaining(CompiledProtocol):
+    """Each agent values its drafted contracts by its own plans, and then bargains over its gain."""
+
+    kinds = (
+        MessageKind("stake", ("traded_kwh", "weight", "turnover")),
+        MessageKind("proposal", ("payment",), Service.ONCE),
+        MessageKind("payment", ("payment",)),
+    )
+    rules: Records
+
+    def __init__(self, negotiation: Negotiation, solvers: Sequence[LocalSolver]) -> None:
+        super().__init__(state := negotiation.state)
+        self.negotiation, self.solvers = negotiation, solvers
+        self.bargainers, self.rules = np.zeros(len(solvers), BARGAINER), np.zeros(len(solvers), SPLIT_RULE)
+        self.stakes = np.zeros(len(state.arrays.ports), STAKE_IN_LINK)
+        self.stakes["volume_kwh"] = np.abs(negotiation.contract_kwh).sum(axis=1)
+        self.stakes["leads"] = state.arrays.ports["leads"]
+        self.bargainers["relaxation"] = negotiation.everyone.me["relaxation"]
+
+    def _rounds(self, rows: Indices, to_the_end: bool) -> None:
+        if self.mail.trays[rows[0]]["phase"] == VALUE:
+            self._value(rows)
+        else:
+            _rounds(self.bargainers, self.stakes, self.mail, self.rules, rows, to_the_end)
+
+    def _value(self, rows: Indices) -> None:
+        """Each agent plans alone and around its contracts. The first is its disagreement point."""
+        negotiation, state, volume_kwh = self.negotiation, self.state, self.stakes["volume_kwh"]
+        planners, net_kwh = negotiation.planners, negotiation.everyone.net_kwh
+        trading = [row for row in rows.tolist() if volume_kwh[state.ports_of(row)].any()]
+        for row, plan in planners.plan(rows, np.zeros_like(net_kwh)).items():
+            self.solvers[row].alone = plan
+        for row, plan in planners.plan(np.array(trading, dtype=np.int64), net_kwh).items():
+            solver, me, ports = self.solvers[row], self.bargainers[row], state.ports_of(row)
+            assert solver.alone is not None
+            # Fixed contracts leave the worth of stored energy open; the negotiation priced it in the market.
+            solver.together = replace(plan, stored_value=planners.worth[row].copy())
+            flow_kwh, me["saving"] = negotiation.contract_kwh[ports], solver.alone.cost - plan.cost
+            earned = flow_kwh * negotiation.contract_price[ports]
+            fees = np.maximum(-flow_kwh, 0).sum(axis=1) @ state.arrays.ports["fee_per_kwh"][ports]
+            me["surplus"], me["traded_kwh"] = me["saving"] + earned.sum() - fees, volume_kwh[ports].sum()
+            me["money"] = abs(me["surplus"]) + np.abs(earned).sum()
+            me["weight"], me["width"] = (
+                solver.site.spec.bargaining_weight,
+                solver.site.posting.island_size**0.5,
+            )
+        self.mail.trays["flag"][rows] = DONE
+
+    def lodged(self) -> tuple[Array, Array]:
+        """By port and slot, as agents lodge them: the flow, and its price with the payment spread on it."""
+        stakes, ports_each = self.stakes, np.diff(self.state.first_port)
+        flow_kwh = self.negotiation.contract_kwh * np.repeat(self.bargainers["lodges"], ports_each)[:, None]
+        paid = stakes["paid"] * np.repeat(self.rules["pays"], ports_each)
+        per_kwh = np.divide(
+            paid, stakes["volume_kwh"], out=np.zeros(len(paid)), where=stakes["volume_kwh"] > 0
+        )
+        return flow_kwh, self.negotiation.contract_price - np.sign(flow_kwh) * per_kwh[:, None]

@@ -1,0 +1,78 @@
+"""Keep a slot's contracts, or tell the other end that they are cut back.
+
+An agent that is short cuts its sales in proportion, and one that is swamped its purchases. The other end may
+then have to cut in turn, so a cut can pass down a chain.
+"""
+
+import numpy as np
+
+from ...network.channel import MessageKind
+from ...network.compiled import local, row_loop
+from ...network.losses import delivered_kwh, needed_kwh
+from ...network.mail import DONE, Mail, Mailbox, Service, carry, finish, is_awake, mailbox, send
+from ...scenarios.arrays import Indices, Records, record_type
+from ..slot import EXPORT, IMPORT, OUTPUT, USE, contract_kwh, total_width
+from ..state import AgentArrays, Own, SharedState, own_rows
+from .base import CompiledProtocol
+
+PATIENCE = 200  # cuts in proportion; an agent that still cannot cope then gives up its contracts
+CUT = 1
+
+
+@local
+def import_range_kwh(own: Own) -> tuple[float, float]:
+    """The least and most that it can take from peers, net. It sheds no unplanned load to sell."""
+    me, now = own.me, own.now
+    supply = total_width(own.metered, OUTPUT | 1 << IMPORT) + me.discharge_room_kwh
+    demand = total_width(own.metered, 1 << USE | 1 << EXPORT) + me.charge_room_kwh
+    return max(min(now.load_kwh - supply, 0.0) - now.planned_unserved_kwh, -supply), now.load_kwh + demand
+
+
+@local
+def delivery_round(own: Own, box: Mailbox, cuts: int) -> int:
+    """Returns how often the agent has now cut back."""
+    for slip in box.slips[: box.tray.arrived]:
+        port, kept_kwh = own.ports[slip.arrived_port], box.inbox[slip.arrived_port, 0]
+        port.contract_kwh = port.onward_kwh = min(max(port.contract_kwh, -kept_kwh), kept_kwh)
+    (least, most), (out, into) = import_range_kwh(own), contract_kwh(own.ports)
+    noise, patient = 1e-13 * (out + into), cuts < PATIENCE
+    short, swamped = least - (into - out) > noise, into - out - most > noise
+    for place in range(len(own.ports) if short or swamped else 0):
+        port = own.ports[place]
+        if short and port.contract_kwh > 0:
+            port.contract_kwh *= patient * (into - least) / out
+        elif swamped and port.contract_kwh < 0:
+            wanted_kwh = delivered_kwh(-port.contract_kwh, port.loss) * patient * (most + out) / into
+            port.contract_kwh = max(-needed_kwh(wanted_kwh, port.loss), port.contract_kwh)
+        else:
+            continue
+        port.onward_kwh, send(box, place, CUT)[0] = port.contract_kwh, abs(port.contract_kwh)
+    out, into = contract_kwh(own.ports)
+    own.me.contracted_kwh = into - out
+    finish(box, DONE)
+    return cuts + (short or swamped)
+
+
+@row_loop
+def _rounds(arrays: AgentArrays, cutters: Records, mail: Mail, rows: Indices, to_the_end: bool) -> None:
+    while True:
+        for row in rows:
+            if is_awake(mail, row):
+                own, cutter = own_rows(arrays, row), cutters[row]
+                cuts = cutter.cuts if cutter.slot == own.me.slot else 0
+                cutter.slot, cutter.cuts = own.me.slot, delivery_round(own, mailbox(mail, row), cuts)
+        if not (to_the_end and carry(mail, rows)):
+            return
+
+
+class Delivery(CompiledProtocol):
+    """A cut is lodged with the ledger, so it reaches even an agent that is silent."""
+
+    kinds = (MessageKind("cut-back", ("kept_kwh",), Service.CONFIRMED),)
+
+    def __init__(self, state: SharedState) -> None:
+        super().__init__(state)
+        self._cutters = np.zeros(len(state.accounts), record_type(ints="slot cuts"))
+
+    def _rounds(self, rows: Indices, to_the_end: bool) -> None:
+        _rounds(self.state.arrays, self._cutters, self.mail, rows, to_the_end)

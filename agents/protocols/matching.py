@@ -1,0 +1,83 @@
+"""Real-time matching along links (after Zhu et al. 2022, section IV-D), direct or through other agents.
+
+Three phases repeat. *Quoting*: each agent tells its neighbours the cheapest kWh that it can get them, which
+is its own ask or, when relaying, the best quote it has heard, with that link's loss and fee added. A quote
+stands until it is replaced. *Ordering*: a buyer orders from the neighbour whose next kWh is cheapest, and an
+agent that relays joins its orders into one. *Delivering*: a seller serves its orders, best first,
+and an agent that relays passes on all that it receives, for exactly what it has paid.
+
+Asks only rise and bids only fall, so a direct clearing ends, and then no linked pair gains from one more kWh.
+"""
+
+import numpy as np
+
+from ...network.channel import MessageKind
+from ...network.compiled import local, row_loop
+from ...network.mail import DONE, WAITING, Mail, Mailbox, Service, carry, finish, is_awake, mailbox
+from ...scenarios.arrays import Array, Indices, Records
+from ..state import AgentArrays, Own, SharedState, own_rows
+from .base import CompiledProtocol
+from .ordering import order, pass_on, serve
+from .quoting import DEALING, TRADER, Desk, MatchingRules, quote
+
+QUOTING, ORDERING, DELIVERING = range(3)
+
+
+@local
+def matching_round(own: Own, desk: Desk, box: Mailbox, rules: MatchingRules) -> None:
+    """One agent's answer to its inbox."""
+    trader, phase = desk.trader, box.tray.phase
+    begins = trader.phase != phase or trader.clearing != rules.clearing
+    if phase % 3 == QUOTING:
+        waits = quote(own, desk, box, rules, begins)
+    else:
+        if phase % 3 == ORDERING:
+            order(own, desk, box, rules, begins)
+        elif box.tray.arrived:
+            pass_on(own, desk, box, rules)
+        elif begins and not trader.relaying:
+            serve(own, desk, box, rules)
+        waits = trader.ordered_kwh > 0 or trader.orders > 0
+    trader.phase = phase
+    finish(box, WAITING if waits else DONE)
+
+
+@row_loop
+def _rounds(
+    arrays: AgentArrays,
+    traders: Records,
+    dealings: Records,
+    delivered_price: Array,
+    mail: Mail,
+    rules: MatchingRules,
+    rows: Indices,
+    to_the_end: bool,
+) -> None:
+    while True:
+        for row in rows:
+            if is_awake(mail, row):
+                first, stop = arrays.first_port[row], arrays.first_port[row + 1]
+                desk = Desk(traders[row], dealings[first:stop], delivered_price[first:stop])
+                matching_round(own_rows(arrays, row), desk, mailbox(mail, row), rules)
+        if not (to_the_end and carry(mail, rows)):
+            return
+
+
+class Matching(CompiledProtocol):
+    """A delivery is lodged with the ledger, so both ends of a trade always know of it."""
+
+    kinds = (
+        MessageKind("quote", ("ask", "kwh", "price", "links", "least_kwh")),
+        MessageKind("order", ("kwh", "price", "price_fall_per_kwh", "least_price", "links")),
+        MessageKind("delivery", ("sent_kwh", "received_kwh", "payment"), Service.CONFIRMED),
+    )
+    rules: MatchingRules
+
+    def __init__(self, state: SharedState) -> None:
+        super().__init__(state)
+        ports = len(state.arrays.ports)
+        self._desks = np.zeros(len(state.accounts), TRADER), np.zeros(ports, DEALING), np.zeros(ports)
+        self._desks[0]["slot"] = self._desks[0]["clearing"] = -1
+
+    def _rounds(self, rows: Indices, to_the_end: bool) -> None:
+        _rounds(self.state.arrays, *self._desks, self.mail, self.rules, rows, to_the_end)

@@ -1,0 +1,183 @@
+"""The agents' side of a day's ADMM: each one's rounds, with its own solver between hearing and offering."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.channel import MessageKind
+from ...network.compiled import in_stretches, inline, row_loop
+from ...network.mail import Mail, Service, is_awake, mailbox
+from ...scenarios.arrays import Array, Indices, Mask, Records
+from ..blocks import Kind
+from ..planners.solvers import Planners
+from ..problem import Problem
+from ..site import Site
+from ..state import SharedState
+from .admm_round import (
+    COMMIT,
+    CONTACT,
+    FAR_PRICE,
+    FEE,
+    FLOW,
+    IS_OPEN,
+    NEGOTIATOR,
+    OPEN,
+    PAST_FLOW,
+    PRICE,
+    RESUME,
+    Negotiator,
+    admm_round,
+    send_offers,
+)
+from .base import Protocol
+from .link_step import RELAXATION
+
+CAUTION = 100  # an agent that may run short works this much finer
+WORTH_A_THREAD = 2400  # agents times slots
+
+
+class Terms(NamedTuple):
+    """Where each agent's negotiation ended, by port and slot. A later one may start from there."""
+
+    flow_kwh: Array
+    price: Array
+    usable: Mask  # by agent
+
+
+class Negotiators(NamedTuple):
+    """Every agent's `Negotiator`."""
+
+    first_port: Indices
+    me: Records
+    ports: Records
+    contacts: Records
+    sheets: Array
+    spread: Array
+    target: Array
+    slope: Array
+    net_kwh: Array
+
+
+@inline
+def _negotiator(everyone: Negotiators, row: int) -> Negotiator:
+    first, stop = everyone.first_port[row], everyone.first_port[row + 1]
+    return Negotiator(
+        everyone.me[row],
+        everyone.ports[first:stop],
+        everyone.contacts[first:stop],
+        everyone.sheets[first:stop],
+        everyone.spread[row],
+        everyone.target[row],
+        everyone.slope[row],
+        everyone.net_kwh[row],
+    )
+
+
+@row_loop
+def _answer_each(everyone: Negotiators, mail: Mail, rows: Indices) -> None:
+    for row in rows:
+        if is_awake(mail, row):
+            admm_round(_negotiator(everyone, row), mailbox(mail, row))
+
+
+@row_loop
+def _offer_each(everyone: Negotiators, mail: Mail, rows: Indices, price: Array) -> None:
+    for row in rows:
+        send_offers(_negotiator(everyone, row), mailbox(mail, row), price[row])
+
+
+def announced_size_kwh(problem: Problem) -> float:
+    """The order of magnitude of an agent's energy in a slot: a power of two."""
+    own = [block.width_kwh for block in problem.offer.blocks if block.kind not in (Kind.IMPORT, Kind.EXPORT)]
+    battery, outlook = problem.battery, problem.outlook
+    size = max(
+        *(float(np.mean(width)) for width in own),
+        min(battery.power_kwh[0], battery.capacity_kwh[0] * outlook.hours / 4),
+        *(device.typical_kw(outlook) * outlook.hours for device in problem.scheduled),
+    )
+    return float(2 ** np.round(np.log2(size))) if size > 0 else 0.0
+
+
+class Negotiation(Protocol):
+    """Each agent sets out from its own forecast, and from where its last negotiation ended."""
+
+    kinds = (
+        MessageKind("greeting", ("size_kwh", "caution", "price_range", "neighbours")),
+        MessageKind("spread", ("price",), by_slot=True),
+        MessageKind("prices", ("price",), by_slot=True),
+        MessageKind("offer", ("kwh",), Service.ONCE, by_slot=True),
+        MessageKind("rho", ("rho",), by_slot=True),
+        MessageKind("contract", ("sent_kwh",), by_slot=True),
+        MessageKind("contract price", ("price",), by_slot=True),
+    )
+
+    def __init__(
+        self, state: SharedState, sites: Sequence[Site], start: Terms | None, tolerance: float | None = None
+    ) -> None:
+        day, ports = sites[0].posting.day, state.arrays.ports
+        super().__init__(state, slots := day.stop - day.start)
+        self.planners = Planners([site.problem for site in sites])
+        self.choosing = np.zeros(len(sites), dtype=bool)  # who has fixed on/off decisions
+        me, contacts = np.zeros(len(sites), NEGOTIATOR), np.zeros(len(ports), CONTACT)
+        sheets, by_agent = np.zeros((len(ports), FAR_PRICE + 1, slots)), np.zeros((4, len(sites), slots))
+        self.everyone = Negotiators(state.first_port, me, ports, contacts, sheets, *by_agent)
+        me["relaxation"], me["residual"] = 1.0 if state.network.message_delay_rounds else RELAXATION, np.inf
+        # The errors of many agents average out; those of a few do not, but a few can afford more iterations.
+        crowded = np.interp([site.posting.island_size for site in sites], (5, 25, 200), (0.2, 1, 2))
+        me["tolerance"] = (tolerance or state.market.tolerance) * crowded
+        usable = start is not None and start.price.shape[1] == slots
+        for site in sites:
+            self._prepare(site, crowded[site.row], start if usable else None)
+
+    def _prepare(self, site: Site, crowded: float, start: Terms | None) -> None:
+        ports, prices, has_grid = self.state.ports_of(site.row), site.prices, site.posting.has_grid
+        me, sheets = self.everyone.me[site.row], self.everyone.sheets[ports]
+        open_slots = site.posting.open_slots & site.has_forecast
+        sheets[:, IS_OPEN], is_open = open_slots, open_slots.any(axis=1)
+        self.everyone.contacts["open"][ports], me["degree"] = is_open, is_open.sum()
+        if not me["degree"]:
+            return
+        me["size_kwh"] = announced_size_kwh(site.problem)
+        me["caution"] = CAUTION * crowded if site.problem.may_run_short else 1
+        spread = float(prices.import_price.max() - prices.export_value.min())
+        me["price_range"] = max(spread, 0.1 * prices.scale) if has_grid else prices.scale
+        self.everyone.spread[site.row] = (prices.import_price - prices.export_value) * has_grid
+        if start is not None and start.usable[site.row]:
+            sheets[:, PAST_FLOW], sheets[:, PRICE] = start.flow_kwh[ports], start.price[ports]
+        else:
+            sheets[:, PRICE] = (
+                (prices.import_price + prices.export_value) / 2 if has_grid else prices.scale / 2
+            )
+
+    def answer(self, rows: Indices) -> None:
+        least_rows = WORTH_A_THREAD // self.slots
+        if len(rows) < 2 * least_rows or self.planners.general:
+            self._answer(rows)
+        else:
+            in_stretches(lambda stretch: self._answer(rows[stretch]), len(rows), least_rows)
+
+    def _answer(self, rows: Indices) -> None:
+        everyone, phase = self.everyone, self.mail.trays[rows[0]]["phase"]
+        _answer_each(everyone, self.mail, rows)
+        if OPEN <= phase <= RESUME:
+            self.planners.respond(rows, everyone.target, everyone.slope)
+            _offer_each(everyone, self.mail, rows, self.planners.price)
+        elif phase == COMMIT:
+            self.choosing[self.planners.commit(rows, everyone.target, everyone.slope)] = True
+
+    @property
+    def contract_kwh(self) -> Array:
+        """Once signed, by port and slot: what it is to send, or if negative, the other end."""
+        return self.everyone.sheets[:, FLOW]
+
+    @property
+    def contract_price(self) -> Array:
+        return self.everyone.sheets[:, FEE]
+
+    def terms(self, agreed: Mask) -> Terms:
+        """Where it ended. `agreed` is each agent's group's flag."""
+        sheets = self.everyone.sheets
+        return Terms(
+            sheets[:, PAST_FLOW].copy(), sheets[:, PRICE].copy(), agreed & (self.everyone.me["degree"] > 0)
+        )

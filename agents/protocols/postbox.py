@@ -1,0 +1,78 @@
+"""One agent's rows of the mail as `Message`s, for an agent that is called through its methods."""
+
+from ...network.channel import Message
+from ...network.mail import Service
+from ..state import SharedState
+from .base import Protocol
+
+
+class Postbox:
+    """Translates both ways, and keeps the slot's messages."""
+
+    def __init__(self, state: SharedState, row: int, name: str, neighbours: list[str]) -> None:
+        self._state, self._row, self._name, self._neighbours = state, row, name, neighbours
+        self._ports, self._place = state.ports_of(row), {peer: k for k, peer in enumerate(neighbours)}
+        self._slot = state.slot
+        self._kept: tuple[list[Message], list[Message]] = [], []
+
+    def _this_slot(self) -> tuple[list[Message], list[Message]]:
+        if self._slot != self._state.slot:
+            self._slot, self._kept = self._state.slot, ([], [])
+        return self._kept
+
+    @property
+    def received(self) -> list[Message]:
+        return self._this_slot()[0]
+
+    @property
+    def sent(self) -> list[Message]:
+        return self._this_slot()[1]
+
+    def _read(self, protocol: Protocol, place: int, number: int, outgoing: bool = False) -> Message:
+        kind, state, ends = protocol.kinds[number - 1], self._state, (self._neighbours[place], self._name)
+        figures = (protocol.mail.outbox if outgoing else protocol.mail.inbox)[self._ports.start + place]
+        sender, receiver = ends[::-1] if outgoing else ends
+        return Message(
+            sender, receiver, kind.name, kind.read(figures, protocol.slots), state.slot, state.round
+        )
+
+    def note_sent(self, protocol: Protocol) -> None:
+        slips = protocol.mail.slips[self._ports]
+        places = slips["sent_port"][: protocol.mail.trays["sending"][self._row]].tolist()
+        self.sent.extend(self._read(protocol, k, slips["sent_kind"][k], outgoing=True) for k in places)
+
+    def take_arrivals(self) -> list[tuple[Message, Service]]:
+        """Empty the inbox of what the channel has brought."""
+        protocol: Protocol = self._state.protocol
+        slips, tray = protocol.mail.slips[self._ports], protocol.mail.trays[self._row]
+        arrivals = [(place, int(slips["kind"][place])) for place in slips["arrived_port"][: tray["arrived"]]]
+        slips["kind"] = tray["arrived"] = 0
+        return [(self._read(protocol, *each), protocol.kinds[each[1] - 1].service) for each in arrivals]
+
+    def file(self, message: Message) -> None:
+        self.received.append(message)
+        self.place(message)
+
+    def place(self, message: Message) -> None:
+        """Put a neighbour's message where the agent's next round will find it. What is confirmed stands."""
+        protocol: Protocol | None = self._state.protocol
+        names = [kind.name for kind in protocol.kinds] if protocol else []
+        if not protocol or message.kind not in names or message.sender not in self._place:
+            return
+        slips, tray = protocol.mail.slips[self._ports], protocol.mail.trays[self._row]
+        place, kind = self._place[message.sender], protocol.kinds[names.index(message.kind)]
+        if not slips["kind"][place]:
+            slips["arrived_port"][tray["arrived"]] = place
+            tray["arrived"] += 1
+        elif kind.service == Service.CONFIRMED:
+            return
+        slips["kind"][place] = names.index(message.kind) + 1
+        kind.write(message.content, protocol.mail.inbox[self._ports.start + place])
+
+    def latest(self) -> list[Message]:
+        """The last message on each link, in the last conversation."""
+        protocol: Protocol | None = self._state.protocol
+        if not protocol:
+            return []
+        kinds = protocol.mail.slips["latest_kind"][self._ports].tolist()
+        return [self._read(protocol, place, number) for place, number in enumerate(kinds) if number]

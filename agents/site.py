@@ -1,0 +1,129 @@
+"""An agent's premises: its devices, its connection and its meters, and what it expects of them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..scenarios.arrays import Array, Mask
+from ..scenarios.errors import within
+from ..scenarios.inputs import AgentInputs
+from ..scenarios.schema.scenario import Scenario
+from .blocks import Kind, Offer, flat
+from .devices.base import ScheduledDevice, SlotDevice
+from .devices.grid import Connection
+from .devices.registry import build_devices
+from .forecast import Forecaster
+from .meter_log import MeterLog
+from .outlook import Now, Outlook, Prices
+from .problem import Plan, Problem
+from .state import SharedState
+
+LOST_LOAD_FACTOR = 100  # the default lost-load price, over the day's dearest posted price
+OWN_LOST_LOAD_FACTOR = 10  # an agent holds its own load at least this much dearer than its own devices
+
+
+class DayPosting(NamedTuple):
+    """What is posted to one agent as a day begins."""
+
+    day: slice
+    prices: Prices
+    export_price: Array  # that bills use
+    has_grid: bool  # whether any agent within its reach can import
+    grid_up: bool
+    open_slots: Mask  # its ports by slots: where contracts can be made
+    island_size: int  # the agents that links join it to, with itself
+
+
+class Site:
+    """One agent's private data, as a problem to plan and as blocks to run."""
+
+    def __init__(self, own: AgentInputs, row: int, state: SharedState, scenario: Scenario) -> None:
+        self.spec, self.name, self.row = own.spec, own.spec.name, row
+        self.state, self.clock, series = state, state.clock, own.series
+        self.battery = state.batteries.take(slice(row, row + 1))
+        self.devices = build_devices(own.spec)
+        self.connection = Connection(scenario, own.spec, self.devices, self.clock.hours)
+        with within(f"{scenario._label}: agents.{self.name}"):
+            for device in self.devices:
+                series = series | device.prepare(series, self.clock)
+        self.log = MeterLog(series, state)
+        self.forecaster = Forecaster(self.name, self.log, state)
+        self.slot_devices = [device for device in self.devices if isinstance(device, SlotDevice)]
+        self.scheduled = [device for device in self.devices if isinstance(device, ScheduledDevice)]
+        self._known = {key for device in self.devices for key in device.known}
+        self._lost_load_is_stated = scenario.grid.lost_load_price is not None
+        self.posting: DayPosting  # today's, as are the rest
+        self.prices: Prices
+        self.dearest_price = 0.0  # the highest marginal cost or value among its devices
+        self.forecast: dict[str, Array] = {}  # by series key
+        self.has_forecast = False
+        self.plan: Plan | None = None
+        self._problem: Problem | None = None
+
+    def expect(self, posting: DayPosting) -> None:
+        """Take note of a day and its tariff."""
+        self.posting, self._problem = posting, None
+        self.prices = self._own_prices(posting.day, posting.prices, posting.has_grid)
+
+    def _own_prices(self, span: slice, posted: Prices, has_grid: bool) -> Prices:
+        """What is posted knows nothing of its devices, so it scales the prices to them itself."""
+        settings = self.hindsight(span, posted)
+        self.dearest_price = dearest = max([0.0, *(each.dearest_price(settings) for each in self.devices)])
+        lost_load_price = posted.lost_load_price
+        if dearest and not self._lost_load_is_stated:
+            lost_load_price = np.maximum(lost_load_price, OWN_LOST_LOAD_FACTOR * dearest)
+        scale = posted.scale * has_grid or max(posted.scale, dearest) or lost_load_price[0] / LOST_LOAD_FACTOR
+        return Prices(posted.import_price, posted.export_value, lost_load_price, float(scale))
+
+    @property
+    def problem(self) -> Problem:
+        """Its planning problem for the posted day. It expects the grid to stay as it is."""
+        if self._problem is None:
+            day = self.posting.day
+            self._look_ahead(day)
+            grid_up = np.full(day.stop - day.start, self.posting.grid_up)
+            series, foreseen = self.forecast.__getitem__, self.state.market.forecast == "perfect"
+            self._problem = self._stated(Outlook(self.clock, day, series, self.prices, grid_up, foreseen))
+        return self._problem
+
+    def _look_ahead(self, day: slice) -> None:
+        """Forecast the day. With no past, it expects the day to stay as it begins, and makes no contracts."""
+        self.has_forecast, self.forecast = True, {}
+        for key in self.log.keys:
+            expected = (self.log.foreseen if key in self._known else self.forecaster.expected)(key, day)
+            if expected is None:
+                self.has_forecast = False
+                expected = np.full(day.stop - day.start, self.log.reading(key))
+            self.forecast[key] = expected
+
+    def now(self) -> Now:
+        """What its devices know as a slot arrives."""
+        state = self.state
+        prices = self.prices.during(slice(state.slot - self.posting.day.start, None))
+        grid_up = bool(state.arrays.now["grid_up"][self.row])
+        return Now(state.slot, self.clock, self.log.reading, prices, grid_up, state.by_strategy)
+
+    def hindsight(self, span: slice, prices: Prices | None = None, grid_up: Mask | None = None) -> Outlook:
+        """Some slots as they turn out: for the meters, the audit and `central`."""
+        slots = span.stop - span.start
+        if prices is None:
+            unknown = np.full(slots, np.nan)
+            prices = Prices(unknown, unknown, unknown, np.nan)
+        up = np.ones(slots, dtype=bool) if grid_up is None else grid_up
+        return Outlook(self.clock, span, partial(self.log.foreseen, span=span), prices, up, True)
+
+    def true_problem(self, span: slice, posted: Prices, has_grid: bool, grid_up: Mask) -> Problem:
+        """Its planning problem with hindsight, for `central`."""
+        return self._stated(self.hindsight(span, self._own_prices(span, posted, has_grid), grid_up))
+
+    def _stated(self, outlook: Outlook) -> Problem:
+        offer, from_grid = self.offer(outlook, 0.0), self.connection.charge_from_grid
+        return Problem(self.name, outlook, offer, self.battery, self.scheduled, from_grid)
+
+    def offer(self, outlook: Outlook, contracted_kwh: Array | float) -> Offer:
+        """The blocks of its slot devices, then the grid's, and last its unserved load."""
+        offer = sum((device.offer(outlook) for device in self.slot_devices), start=Offer())
+        unserved = flat(Kind.UNSERVED, np.maximum(offer.load_kwh, 0), outlook.prices.lost_load_price)
+        offer.blocks += [*self.connection.blocks(outlook, offer, contracted_kwh), unserved]
+        return offer

@@ -1,0 +1,137 @@
+"""The yardstick: the least total cost, with everyone's data and the whole run known."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents.problem import Plan, Problem
+from ...agents.solvers import integer
+from ...agents.solvers.program import InfeasibleError, Program
+from ...network.links import Links
+from ...scenarios.arrays import Array, Mask
+from ...scenarios.errors import ScenarioError
+from ..community import Community
+from ..retail.tariff import Tariff
+from ..settlement.ledger import Contracts
+from .schedule import DayPlan, Scheduler
+
+LEAST_FEE = 1e-6  # share of the price scale; it keeps energy from circling on free links
+TANGENTS = 5
+MOST_FLOWS = 2_000_000
+
+
+class Optimum(NamedTuple):
+    """The best joint plan. Contracts are priced at the seller's marginal price."""
+
+    plans: list[Plan]
+    contracts: Contracts
+    cost: float  # as planned: with fees, and unserved load at its price
+    bound: float  # no joint plan costs less
+    exact: bool
+
+
+def joint_optimum(problems: Sequence[Problem], links: Links, open_slots: Mask) -> Optimum:
+    """Solve the agents' problems, one for each row of `links`, as one, trading over the `open_slots`.
+
+    A loss that is bounded only from below would be used to waste energy when the grid pays for taking it.
+    In slots where that could pay, the loss is instead its tangent at the last answer's flow, until it
+    settles.
+    """
+    paid_to_import = any(problem.outlook.prices.import_price.min() < 0 for problem in problems)
+    wasteful = np.sum([problem.may_waste for problem in problems], axis=0) * paid_to_import > 0
+    flow_kwh = np.zeros(open_slots.shape)
+    for _ in range(TANGENTS):
+        optimum = _solve_together(problems, links, open_slots, wasteful, flow_kwh)
+        error_kwh = links.loss[:, None] * (optimum.contracts.flow_kwh - flow_kwh) ** 2 * wasteful
+        flow_kwh = optimum.contracts.flow_kwh
+        if error_kwh.sum() <= 1e-6 * np.abs(flow_kwh).sum():
+            break
+    return optimum
+
+
+def _solve_together(
+    problems: Sequence[Problem], links: Links, open_slots: Mask, on_tangent: Mask, around_kwh: Array
+) -> Optimum:
+    program = Program()
+    stated = [problem.state(program, may_default=False) for problem in problems]
+    balance = np.array([each.balance for each in stated])
+    scale = max(problem.outlook.prices.scale for problem in problems)
+
+    end, slot = np.nonzero(np.repeat(open_slots, 2, axis=0))
+    link, seller, buyer = end // 2, balance[links.owner[end], slot], balance[links.owner[end ^ 1], slot]
+    loss, tangent = links.loss[link], on_tangent[slot]
+    around = links.by_end(around_kwh)[0][end, slot] * tangent
+    straying = scale * loss * tangent  # the cost of each square kWh away from the tangent's point
+    fee = np.maximum(links.fee_per_kwh[link], LEAST_FEE * scale)
+    sent = program.variables(len(end), 0, links.capacity_kwh[link], fee - 2 * straying * around, straying)
+    program.constant += float(straying @ around**2)
+    program.add(seller, sent, -1)
+    program.add(buyer, sent, 1 - 2 * loss * around)
+    program.add(
+        buyer[around > 0],
+        np.repeat(program.variables(1, 1, 1), (around > 0).sum()),
+        (loss * around**2)[around > 0],
+    )
+    lossy = (loss > 0) & ~tangent
+    rows, place = np.unique(buyer[lossy], return_inverse=True)
+    lost = program.variables(len(rows), -np.inf)
+    program.add(rows, lost, -1)
+    program.add_squares(lost[place], sent[lossy], loss[lossy])
+
+    solution = integer.solve(program.matrices(), scale)
+    by_end = np.zeros((2 * len(links), balance.shape[1]))
+    by_end[end, slot] = solution.x[sent]
+    flow = by_end[::2] - by_end[1::2]
+    plans = [problem.read(each, solution) for problem, each in zip(problems, stated, strict=True)]
+    size_kwh = max(max(plan.used_kwh.max(), np.abs(plan.net_charge_kwh).max()) for plan in plans)
+    dust = np.where([problem.may_run_short for problem in problems], 1e-10, 1e-7) * size_kwh
+    flow[np.abs(flow) < np.minimum(dust[links.a], dust[links.b])[:, None]] = 0
+    price = solution.row_prices[balance]
+    contracts = Contracts.at(flow, np.where(flow >= 0, price[links.a], price[links.b]))
+    return Optimum(plans, contracts, solution.objective, solution.bound, solution.exact)
+
+
+class Central(Scheduler):
+    """Solves the whole run when it begins, and hands out the answer a day at a time."""
+
+    def __init__(self, community: Community) -> None:
+        super().__init__(community)
+        self.optimum: Optimum | None = None
+        flows = (2 * len(community.links) + len(community.agents)) * community.clock.slots
+        if flows > MOST_FLOWS:
+            raise ScenarioError(
+                f"{community.scenario._label}: central would solve for {flows:,} flows at once, "
+                f"past its limit of {MOST_FLOWS:,}; shorten time.days or use fewer links"
+            )
+
+    def _solve(self) -> Optimum:
+        community = self.community
+        run = slice(0, community.clock.slots)
+        tariff = Tariff.join([self.tariff_for(day) for day in community.clock.days])
+        grid_up = community.conditions.grid_up(run)
+        problems = [
+            agent.site.true_problem(run, tariff.of(row), community.tariffs.has_grid[row], grid_up[row])
+            for row, agent in enumerate(community.agents)
+        ]
+        try:
+            return joint_optimum(problems, community.links, community.conditions.actual(run))
+        except InfeasibleError:
+            raise ScenarioError(
+                f"{community.scenario._label}: no plan keeps every device within its limits; "
+                "widen a limit or enlarge a device"
+            ) from None
+
+    def schedule(self, day: slice, tariff: Tariff) -> DayPlan:
+        self.optimum = optimum = self.optimum or self._solve()
+        self.community.post(day, tariff)
+        agents, gap = len(optimum.plans), optimum.cost - optimum.bound
+        notice = f"The central solver stopped short of its tolerance, about {gap:.3g} from the optimum"
+        return DayPlan(
+            Contracts._make(part[:, day] for part in optimum.contracts),
+            np.ones(agents, dtype=bool),
+            np.zeros(agents),
+            [plan.during(day) for plan in optimum.plans],
+            optimum.exact,
+            notices=[] if optimum.exact else [notice],
+        )

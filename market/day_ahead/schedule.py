@@ -1,0 +1,41 @@
+"""What happens as a day begins, and the simplest way to do it: every agent on its own."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...agents.problem import Plan
+from ...scenarios.arrays import Array, Mask
+from ..community import Community
+from ..retail.tariff import Tariff
+from ..settlement.ledger import Contracts
+
+
+@dataclass
+class DayPlan:
+    """A day's contracts. Agents keep their own plans, unless a planner has `dictated` some."""
+
+    contracts: Contracts
+    steers_battery: Mask  # by agent: whether its battery is to be run around its plan
+    planned_gain: Array
+    dictated: list[Plan] | None = None
+    converged: bool = True
+    figures: dict[str, float] = field(default_factory=dict)  # for days.csv
+    notices: list[str] = field(default_factory=list)
+
+
+class Scheduler:
+    """Makes no contracts. Agents then plan only their devices with ties across time, against the tariff."""
+
+    def __init__(self, community: Community) -> None:
+        self.community = community
+        self.tariff_for = community.tariffs.stated  # any day's tariff; only `central` may ask ahead
+
+    def schedule(self, day: slice, tariff: Tariff) -> DayPlan:
+        """Post a tariff and plan its day. This moves no money and no energy, so several may be tried."""
+        self.community.post(day, tariff)
+        agents, contracts = (
+            len(self.community.agents),
+            Contracts.none(len(self.community.links), day.stop - day.start),
+        )
+        return DayPlan(contracts, np.zeros(agents, dtype=bool), np.zeros(agents))

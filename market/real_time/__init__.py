@@ -1,0 +1,1 @@
+"""The real-time stage: deliver contracts, and clear the bids of each slot."""

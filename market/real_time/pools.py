@@ -1,0 +1,121 @@
+"""Pools: groups of linked agents that send their orders to one place, and trade at one price.
+
+Orders go up a spanning tree, bundled, and the answer comes down it: one message each way on each of its
+links. Where a bundle never arrives, the two sides clear apart.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from ...agents.control.book import Book, Ladder
+from ...network.channel import Content
+from ...network.links import Links
+from ...scenarios.arrays import Array, Indices, Mask
+from ..community import Community
+from .clearing import Clearing
+from .paths import Wiring
+from .routing import Chart, route
+
+
+class Orders(NamedTuple):
+    """What a pool's clerk is told, by member."""
+
+    asks: Ladder
+    bids: Ladder
+    import_price: Array
+    export_value: Array
+    least_fee: Array  # of the member's links
+    price_scale: float
+
+
+class Allotment(NamedTuple):
+    """A rule's answer: the price of a kWh that a seller sends, and who may trade how much.
+
+    Energy has two rows by member. The first is served first; the second is the most in all, and takes up
+    what is left where losses, full links or refusals have kept the first from matching.
+    """
+
+    price: float
+    sell_kwh: Array
+    buy_kwh: Array
+
+
+PoolRule = Callable[[Orders], Allotment | None]
+
+
+class Forest:
+    """A spanning tree of each group that the `usable` links join. Its first member is its clerk."""
+
+    def __init__(self, links: Links, usable: Mask) -> None:
+        agents, label = len(links.names), links.groups(usable)
+        self.usable, by_label = usable, np.argsort(label, kind="stable")
+        groups = np.split(by_label, np.flatnonzero(np.diff(label[by_label])) + 1)
+        self.pools = [rows for rows in groups if len(rows) > 1]
+        # One further node, joined to every clerk, lets one search find all the trees.
+        clerks = np.array([rows[0] for rows in self.pools], dtype=np.int64)
+        a, b = np.append(links.a[usable], np.full(len(clerks), agents)), np.append(links.b[usable], clerks)
+        joined = coo_array((np.ones(len(a)), (a, b)), shape=(agents + 1, agents + 1)).tocsr()
+        parent = breadth_first_order(joined, agents, directed=False)[1]
+        ends = np.arange(2 * len(links))
+        self.up = ends[(parent[links.owner] == links.owner[ends ^ 1]) & usable[ends // 2]]
+        self.least_fee = np.full(agents, np.inf)
+        np.minimum.at(self.least_fee, links.owner, np.repeat(np.where(usable, links.fee_per_kwh, np.inf), 2))
+
+
+class Pool(Clearing):
+    """Gathers each pool's orders, applies a rule, and delivers what that allots."""
+
+    def __init__(self, rule: PoolRule, community: Community) -> None:
+        super().__init__(community)
+        self.rule, self.wiring = rule, Wiring.of(self.links)
+        self.chart = Chart.blank(len(self.links.names), 2 * len(self.links))
+        self._forest = Forest(self.links, np.zeros(len(self.links), dtype=bool))
+
+    def clear(self, rows: Indices, number: int, occasion: int) -> None:
+        state, links, channel = self.state, self.links, self.community.channel
+        arrays, (asks, bids, _), price = state.arrays, Book.of(state.arrays), np.full(len(rows), np.nan)
+        usable = arrays.ports["talks"][links.port_of_end[::2]] & (links.capacity_kwh > 0)
+        if (usable != self._forest.usable).any():
+            self._forest = Forest(links, usable)
+        forest = self._forest
+        up = forest.up[channel.along_links("orders", state.slot, forest.up, partial(self._bundle, forest))]
+        pools = (
+            forest.pools
+            if len(up) == len(forest.up)
+            else Forest(links, np.isin(np.arange(len(links)), up // 2)).pools
+        )
+        for members in pools:
+            own = members if len(members) < len(rows) else slice(None)
+            orders = Orders(
+                Ladder._make(part[own] for part in asks),
+                Ladder._make(part[own] for part in bids),
+                arrays.now["import_price"][own],
+                arrays.now["export_value"][own],
+                forest.least_fee[own],
+                arrays.now["price_scale"][members[0]],
+            )
+            if allotment := self.rule(orders):
+                price[own] = allotment.price
+                route(arrays, self.wiring, self.chart, members, *allotment, state.seed % 2**62, occasion)
+        channel.along_links("allotment", state.slot, up ^ 1, partial(self._answer, price), reliable=True)
+
+    def _bundle(self, forest: Forest, end: int) -> Content:
+        """The sender's own orders, and the number of bundles that it passes on with them."""
+        row, (asks, bids, _) = self.links.owner[end], Book.of(self.state.arrays)
+        sides = {"ask_price": asks.price, "ask_kwh": asks.kwh, "bid_price": bids.price, "bid_kwh": bids.kwh}
+        bundles = int((self.links.owner[forest.up ^ 1] == row).sum())
+        return {name: values[row].copy() for name, values in sides.items()} | {"bundles": bundles}
+
+    def _answer(self, price: Array, end: int) -> Content:
+        row = self.links.owner[end ^ 1]
+        me = self.state.arrays.me[row]
+        return {
+            "price": float(price[row]),
+            "sent_kwh": float(me["sold_kwh"]),
+            "received_kwh": float(me["bought_kwh"]),
+        }

@@ -1,0 +1,184 @@
+"""Carry a pool's energy from sellers to buyers over the links, nearest first.
+
+The seller gets the pool's price for each kWh that it sends, and the buyer bears the charges on the path.
+A buyer takes no kWh that would cost it more than its bid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents.state import AgentArrays
+from ...network.compiled import local, row_loop
+from ...network.mail import lot
+from ...scenarios.arrays import Array, Indices, Records, record_type
+from .paths import Wiring, sell_along, sendable_kwh
+
+HOP = 1e-9  # share of the price scale that each link adds to a path, so that the shorter of equal paths wins
+SWEEPS = 4  # most searches for paths, for each member
+
+STOP = record_type(floats="distance sold_kwh bought_kwh dust_kwh", ints="fed_by member")
+WAYPOINT = record_type(floats="distance", ints="agent")
+
+
+class Chart(NamedTuple):
+    """Room to work in."""
+
+    stops: Records  # by agent; `member` is its place in the pool, or -1
+    weight: Array  # by port; infinite where it leaves the pool
+    heap: Records
+    order: Indices
+    trail: Indices
+
+    @classmethod
+    def blank(cls, agents: int, ports: int) -> "Chart":
+        stops, heap = np.zeros(agents, STOP), np.zeros(agents + ports, WAYPOINT)
+        stops["member"] = -1
+        return cls(stops, np.zeros(ports), heap, *np.zeros((2, agents), dtype=np.int64))
+
+
+@local
+def _push(heap: Records, size: int, distance: float, agent: int) -> int:
+    place = size
+    while place > 0 and heap[(place - 1) // 2].distance > distance:
+        heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
+    heap[place].distance, heap[place].agent = distance, agent
+    return size + 1
+
+
+@local
+def _pop(heap: Records, size: int) -> int:
+    """Drop the nearest. Returns the new size."""
+    size, place = size - 1, 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += child + 1 < size and heap[child + 1].distance < heap[child].distance
+        if heap[child].distance >= heap[size].distance:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = heap[size]
+    return size
+
+
+@local
+def _nearest_sellers(
+    arrays: AgentArrays, wiring: Wiring, chart: Chart, rows: Indices, sell_kwh: Array
+) -> int:
+    """Dijkstra from all sellers at once. Returns how many agents it has reached, and listed in that order."""
+    stops, heap, scale = chart.stops, chart.heap, arrays.now[rows[0]].price_scale
+    size, reached, left_kwh = 0, 0, 0.0
+    for member, row in enumerate(rows):
+        stop = stops[row]
+        stop.distance, stop.fed_by = np.inf, -1
+        if sell_kwh[member] - stop.sold_kwh > stop.dust_kwh:
+            stop.distance, left_kwh = 0.0, left_kwh + sell_kwh[member] - stop.sold_kwh
+            size = _push(heap, size, 0.0, row)
+    typical_kwh = left_kwh / max(size, 1)
+    while size:
+        so_far, row = heap[0].distance, heap[0].agent
+        size = _pop(heap, size)
+        if so_far > stops[row].distance:
+            continue
+        chart.order[reached], reached = row, reached + 1
+        for place in range(arrays.first_port[row], arrays.first_port[row + 1]):
+            port, peer = arrays.ports[place], wiring.holder[wiring.far[place]]
+            further = (
+                so_far
+                + chart.weight[place]
+                + scale * port.loss * (2 * max(port.onward_kwh, 0.0) + typical_kwh)
+            )
+            if further < stops[peer].distance and port.capacity_kwh - port.onward_kwh > stops[row].dust_kwh:
+                stops[peer].distance, stops[peer].fed_by = further, place
+                size = _push(heap, size, further, peer)
+    return reached
+
+
+@local
+def _next_bid(bids: Records, bought_kwh: float, dust_kwh: float) -> tuple[float, float]:
+    """The price of a buyer's first step that is not yet filled, and what is left of it."""
+    for bid in bids:
+        bought_kwh -= bid.left_kwh
+        if -bought_kwh > dust_kwh:
+            return bid.price, -bought_kwh
+    return -np.inf, 0.0
+
+
+@local
+def _survey(
+    arrays: AgentArrays, wiring: Wiring, chart: Chart, rows: Indices, seed: int, occasion: int
+) -> None:
+    for member, row in enumerate(rows):
+        chart.stops[row].member = member
+    for row in rows:
+        stop, hop = chart.stops[row], HOP * arrays.now[row].price_scale
+        stop.sold_kwh, stop.bought_kwh, stop.dust_kwh = 0.0, 0.0, arrays.me[row].dust_kwh
+        for place in range(arrays.first_port[row], arrays.first_port[row + 1]):
+            port, peer = arrays.ports[place], wiring.holder[wiring.far[place]]
+            chart.weight[place] = np.inf
+            if port.talks and port.capacity_kwh > 0 and chart.stops[peer].member >= 0:
+                chart.weight[place] = port.fee_per_kwh + hop * (1 + lot(seed, port.key, occasion))
+                stop.dust_kwh = max(stop.dust_kwh, arrays.me[peer].dust_kwh)
+
+
+@local
+def _serve(
+    arrays: AgentArrays,
+    wiring: Wiring,
+    chart: Chart,
+    row: int,
+    price: float,
+    sell_kwh: Array,
+    buy_kwh: Array,
+    turn: int,
+) -> bool:
+    """Serve a buyer from its nearest seller. Returns whether anything was sold."""
+    buyer, source, first, served = chart.stops[row], row, len(chart.trail), False
+    if buyer.fed_by < 0 or buy_kwh[buyer.member] - buyer.bought_kwh <= buyer.dust_kwh:
+        return False
+    while chart.stops[source].fed_by >= 0:
+        first -= 1
+        chart.trail[first] = chart.stops[source].fed_by
+        source = wiring.holder[chart.trail[first]]
+    seller, path = chart.stops[source], chart.trail[first:]
+    while sell_kwh[seller.member] - seller.sold_kwh > seller.dust_kwh:
+        bid, wanted = _next_bid(arrays.bids[row], buyer.bought_kwh, buyer.dust_kwh)
+        wanted = max(min(wanted, buy_kwh[buyer.member] - buyer.bought_kwh), 0.0)
+        sent = sendable_kwh(arrays.ports, path, sell_kwh[seller.member] - seller.sold_kwh, wanted, price, bid)
+        if sent <= min(seller.dust_kwh, buyer.dust_kwh):
+            break
+        seller.sold_kwh, served = seller.sold_kwh + sent, True
+        buyer.bought_kwh += sell_along(arrays, wiring, path, sent, price, turn)
+    return served
+
+
+@row_loop
+def route(
+    arrays: AgentArrays,
+    wiring: Wiring,
+    chart: Chart,
+    rows: Indices,
+    price: float,
+    sell_kwh: Array,
+    buy_kwh: Array,
+    seed: int,
+    occasion: int,
+) -> None:
+    """Deliver one pool's allotments, a line of them at a time."""
+    _survey(arrays, wiring, chart, rows, seed, occasion)
+    line = 0
+    # A sweep serves each buyer from its nearest seller; the next looks again, past those that have run out.
+    for sweep in range(1, SWEEPS * len(rows) + 1):
+        served, wanting = False, False
+        for member, row in enumerate(rows):
+            wanting = (
+                wanting or buy_kwh[line, member] - chart.stops[row].bought_kwh > chart.stops[row].dust_kwh
+            )
+        for row in chart.order[
+            : _nearest_sellers(arrays, wiring, chart, rows, sell_kwh[line]) if wanting else 0
+        ]:
+            served = _serve(arrays, wiring, chart, row, price, sell_kwh[line], buy_kwh[line], sweep) or served
+        line += not served
+        if line == len(sell_kwh):
+            break
+    for row in rows:
+        chart.stops[row].member = -1

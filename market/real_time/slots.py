@@ -1,0 +1,71 @@
+"""The stages of a slot. The agents decide; this says when, and hands the ledger what they have lodged."""
+
+from typing import Any
+
+from ...agents.devices.substation import SubstationLine
+from ...agents.protocols.delivery import Delivery
+from ...agents.slot import COLUMNS
+from ...scenarios.arrays import Array
+from ..community import Community
+from ..conversation import Conversation
+from ..day_ahead.schedule import DayPlan
+from .clearing import Clearing
+
+IMPORT, EXPORT, IMPORT_PRICE, EXPORT_PRICE = map(
+    COLUMNS.index, ("import_kwh", "export_kwh", "import_price", "export_price")
+)
+
+
+class RealTime:
+    """Runs the slots of each day."""
+
+    def __init__(self, community: Community, clearing: Clearing | None, supplier: str) -> None:
+        self.community, self.population, self.clearing = community, community.population, clearing
+        self.supplier, self.delivery = supplier, Delivery(self.population.state)
+        self.lines = SubstationLine.join([site.connection.line for site in self.population.sites])
+        self.day = slice(0, 0)
+        self.cut_kwh = 0.0  # today's: contracted, but not sent
+        self._has_contracts: Any = ()  # by slot of the day
+        self._posted_links = b""
+
+    def begin_day(self, day: slice, plan: DayPlan) -> None:
+        """Lodge the day's contracts, and let each agent take up its plan."""
+        community, flow_kwh = self.community, plan.contracts.flow_kwh
+        self.day, self.cut_kwh, self._has_contracts = day, 0.0, flow_kwh.any(axis=0)
+        community.ledger.lodge(plan.contracts, plan.planned_gain)
+        by_port, grid_up = community.links.by_port(flow_kwh), community.conditions.grid_up(day)
+        self.population.begin_day(by_port, plan.dictated, plan.steers_battery, grid_up)
+
+    def run_slot(self, slot: int) -> dict[str, Array]:
+        """Live one slot. Returns the columns of slots.csv beyond those that every agent has `measured`."""
+        population, t = self.population, slot - self.day.start
+        any_talks = self._post_links(slot)
+        population.read_meters(slot)
+        if self._has_contracts[t]:
+            Conversation(self.community, self.delivery, "delivery", slot).hold(population.rows)
+        population.step()
+        if self.clearing and any_talks:
+            self.clearing.run()
+        population.settle()
+        self.cut_kwh += self.community.ledger.book(slot, t, population.state.arrays.ports)
+        return population.day.take_device_columns() | self._bill()
+
+    def _post_links(self, slot: int) -> bool:
+        """Show each agent which of its links work. Returns whether any takes messages."""
+        conditions, link = self.community.conditions, self.community.links.link_of_port
+        carrying, talking = conditions.carrying(slot), conditions.talking(slot)
+        if (posted := carrying.tobytes() + talking.tobytes()) != self._posted_links:
+            ports, self._posted_links = self.population.state.arrays.ports, posted
+            ports["carries"], ports["talks"] = carrying[link], talking[link]
+        return bool(talking.any())
+
+    def _bill(self) -> dict[str, Array]:
+        """The grid bills what passes the meters, or the substation. Returns any loss on the way there."""
+        measured, lost = self.population.day.measured.T, {}
+        drawn, fed = measured[IMPORT], measured[EXPORT]
+        if self.lines:
+            drawn, fed = self.lines.billed_kwh(drawn, fed)
+            lost["substation_loss_kwh"] = (drawn - measured[IMPORT]) + (measured[EXPORT] - fed)
+        grid_bill = drawn * measured[IMPORT_PRICE] - fed * measured[EXPORT_PRICE]
+        self.community.ledger.bill(grid_bill, measured[-1], self.supplier)
+        return lost

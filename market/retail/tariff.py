@@ -1,0 +1,70 @@
+"""A day's posted prices. They follow from the tariffs within an agent's reach, and no device."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...agents.outlook import Prices
+from ...agents.site import LOST_LOAD_FACTOR
+from ...scenarios.arrays import Array, Indices, Mask
+from ...scenarios.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """Prices by agent and slot. Bills use `export_price`, and decisions `export_value`."""
+
+    import_price: Array
+    export_price: Array
+    export_value: Array
+    lost_load_price: Array
+    scale: Array  # by agent: the dearest of the grid's prices within its reach
+
+    def of(self, row: int) -> Prices:
+        """What one agent is told."""
+        prices = self.import_price[row], self.export_value[row], self.lost_load_price[row]
+        return Prices(*prices, float(self.scale[row]))
+
+    @classmethod
+    def join(cls, days: Sequence["Tariff"]) -> "Tariff":
+        """Several days as one."""
+        keys = ("import_price", "export_price", "export_value", "lost_load_price")
+        bought, sold, valued, lost = (np.hstack([getattr(day, key) for day in days]) for key in keys)
+        return cls(bought, sold, valued, lost, np.max([day.scale for day in days], axis=0))
+
+
+class TariffBoard:
+    """Posts the scenario's tariff, or completes one that somebody else has set."""
+
+    def __init__(self, inputs: Inputs, island: Indices, connected: Mask) -> None:
+        self.inputs, self.island = inputs, island
+        self._by_island = np.argsort(island, kind="stable")
+        self._firsts = np.flatnonzero(np.diff(island[self._by_island], prepend=-1))
+        self.has_grid: Mask = self._within_reach(np.logical_or, connected)
+
+    def _within_reach(self, combine: np.ufunc, by_agent: np.ndarray) -> np.ndarray:
+        """For each agent, the values of all on its island, combined."""
+        return combine.reduceat(by_agent[self._by_island], self._firsts)[self.island]
+
+    def stated(self, day: slice) -> Tariff:
+        """The scenario's own tariff."""
+        span = self.inputs.clock.on_timeline(day)
+
+        def prices(key: str) -> Array:
+            return np.array(
+                [agent.series.get(key, self.inputs.series[key])[span] for agent in self.inputs.agents]
+            )
+
+        return self.complete(prices("grid.import_price"), prices("grid.export_price"))
+
+    def complete(self, import_price: Array, export_price: Array) -> Tariff:
+        """The tariff with these prices, given by slot or by agent and slot."""
+        shape = (len(self.island), import_price.shape[-1])
+        import_price, export_price = (np.broadcast_to(price, shape) for price in (import_price, export_price))
+        # An export is worth no more than the cheapest import within reach, or agents would buy to resell.
+        export_value = np.minimum(export_price, self._within_reach(np.minimum, import_price))
+        dearest = self._within_reach(np.maximum, np.maximum(abs(import_price), abs(export_price)).max(axis=1))
+        lost = self.inputs.scenario.grid.lost_load_price or LOST_LOAD_FACTOR * np.where(dearest, dearest, 1.0)
+        lost_load_price = np.broadcast_to(np.reshape(lost, (-1, 1)), shape).astype(float)
+        return Tariff(import_price, export_price, export_value, lost_load_price, dearest)

@@ -1,1 +1,0 @@
-"""The simple rules in use: pools that trade at one price."""

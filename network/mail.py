@@ -1,0 +1,210 @@
+"""Mailboxes, and the compiled delivery of one round's messages along the links.
+
+A conversation is a run of rounds. In each, every agent that has mail or has asked to be woken reads its inbox
+and writes its outbox, at most one message for each port; then `carry` moves the messages. Each agent also
+raises a flag. When a connected group has fallen quiet, those who wait are woken for the next phase, and when
+nobody waits its conversation is over. Groups never wait for each other.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..scenarios.arrays import Array, Indices, Record, Records, record_type
+from .compiled import inline, local, row_loop
+
+TRIES = 100  # how often a peer sends a message that must arrive, before it gives up
+
+# An agent's flag after a round.
+DONE = 0  # it has nothing to do unless it is written to
+WAITING = 1  # for the next phase
+BUSY = 2  # it wants another round
+CONTENT = 3  # it goes on talking, but is ready for the next phase
+
+
+class Service(IntEnum):
+    """How a kind of message travels."""
+
+    ONCE = 0  # it may be lost or late
+    REPEATED = 1  # it is sent again until it arrives, `TRIES` times at most
+    CONFIRMED = 2  # it is lodged with the ledger, which is reliable
+
+
+_ONCE, _REPEATED = int(Service.ONCE), int(Service.REPEATED)
+
+TRAY = record_type(ints="sending arrived flag phase")
+SLIP = record_type(ints="sent_kind kind latest_kind sent_port arrived_port")  # kinds count from 1
+WIRE = record_type(ints="far far_owner far_first key draws turn read")
+
+
+class Mailbox(NamedTuple):
+    """One agent's mail. All but the tray have a row for each of its ports."""
+
+    tray: Record
+    slips: Records  # the first `tray.arrived` of `arrived_port` list the ports with mail
+    inbox: Array
+    outbox: Array
+
+
+class Mail(NamedTuple):
+    """Every agent's mailbox, and what the channel needs to carry messages between them."""
+
+    first_port: Indices
+    trays: Records
+    slips: Records
+    inbox: Array
+    outbox: Array
+    wires: Records  # by port
+    group: Indices  # by agent
+    astir: Indices  # by group: the highest flag in this round
+    services: Indices  # by kind
+    letters: Array  # ports by a ring of the last rounds by content: late messages
+    due: Indices  # ports by that ring: the newest message that arrives in each coming round
+    sent: Indices  # by port, with repeats
+    totals: Indices  # messages sent, lost, and given up
+    loss: float
+    delay_rounds: int
+    seed: int
+
+
+@local
+def lot(seed: int, first: int, second: int) -> float:
+    """A number in [0, 1) that depends only on the arguments (SplitMix64's mixing)."""
+    bits = (
+        np.uint64(seed)
+        + np.uint64(first) * np.uint64(0x9E3779B97F4A7C15)
+        + np.uint64(second) * np.uint64(0xD1B54A32D192ED03)
+    )
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+
+
+@inline
+def mailbox(mail: Mail, row: int) -> Mailbox:
+    first, stop = mail.first_port[row], mail.first_port[row + 1]
+    return Mailbox(mail.trays[row], mail.slips[first:stop], mail.inbox[first:stop], mail.outbox[first:stop])
+
+
+@local
+def is_awake(mail: Mail, row: int) -> bool:
+    return mail.trays[row].arrived > 0 or mail.trays[row].flag >= BUSY
+
+
+@local
+def _address(box: Mailbox, port: int, kind: int) -> None:
+    if not box.slips[port].sent_kind:
+        box.slips[box.tray.sending].sent_port = port
+        box.tray.sending += 1
+    box.slips[port].sent_kind = kind
+
+
+@inline
+def send(box: Mailbox, port: int, kind: int) -> Array:
+    """Address a message. Returns its content, to be filled in."""
+    _address(box, port, kind)
+    return box.outbox[port]
+
+
+@local
+def finish(box: Mailbox, flag: int) -> None:
+    """End an agent's round: its mail is read, and its flag is raised."""
+    for place in range(box.tray.arrived):
+        box.slips[box.slips[place].arrived_port].kind = 0
+    box.tray.arrived, box.tray.flag = 0, flag
+
+
+@local
+def copy_row(source: Array, target: Array) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@local
+def _draw(mail: Mail, wire: Record) -> float:
+    wire.draws += 1
+    return lot(mail.seed, wire.key, wire.draws)
+
+
+@local
+def copies_sent(loss: float, late_rounds: int, draw: float) -> tuple[int, bool]:
+    """A sender repeats in every round until a copy arrives. Returns the copies, and whether one did."""
+    tries = 1.0 + np.floor(np.log1p(-draw) / np.log(loss)) if 0 < loss < 1 else 1.0 + TRIES * loss
+    return int(min(tries + late_rounds, TRIES)), tries <= TRIES
+
+
+@local
+def _survives(mail: Mail, port: int, service: int) -> int:
+    """Send over a faulty link. Returns what arrives: -1 none, 0 this, or its place in the ring + 1."""
+    wire, ring = mail.wires[port], mail.delay_rounds + 1
+    late = int(_draw(mail, wire) * ring)
+    wire.turn += 1
+    if service == _REPEATED:
+        copies, arrives = copies_sent(mail.loss, late, _draw(mail, wire))
+        mail.sent[port] += copies - 1
+        mail.totals[0] += copies - 1
+        mail.totals[2] += not arrives
+        mail.totals[1] += copies - 1
+        wire.read = wire.turn  # it overtakes all that are on their way
+        return 0 if arrives else -1
+    kept = _draw(mail, wire) >= mail.loss
+    if ring == 1:
+        return 0 if kept else -1
+    if kept:
+        copy_row(mail.outbox[port], mail.letters[port, wire.turn % ring])
+        mail.due[port, (wire.turn + late) % ring] = wire.turn
+    newest, mail.due[port, wire.turn % ring] = mail.due[port, wire.turn % ring], 0
+    if newest <= wire.read:
+        return -1
+    wire.read = newest
+    return newest % ring + 1
+
+
+@local
+def _deliver(mail: Mail, port: int) -> None:
+    kind, mail.slips[port].sent_kind = mail.slips[port].sent_kind, 0
+    mail.sent[port] += 1
+    mail.totals[0] += 1
+    which, service = 0, mail.services[kind]
+    if (mail.loss > 0 or mail.delay_rounds > 0) and service <= _REPEATED:
+        which = _survives(mail, port, service)
+    if which < 0:
+        mail.totals[1] += 1
+        return
+    wire = mail.wires[port]
+    copy_row(mail.letters[port, which - 1] if which else mail.outbox[port], mail.inbox[wire.far])
+    slip, tray = mail.slips[wire.far], mail.trays[wire.far_owner]
+    if not slip.kind:
+        mail.slips[wire.far_first + tray.arrived].arrived_port = wire.far - wire.far_first
+        tray.arrived += 1
+    slip.kind = slip.latest_kind = kind
+
+
+@row_loop
+def carry(mail: Mail, rows: Indices) -> bool:
+    """Deliver what these agents have sent, and tally their flags. Returns whether any is awake."""
+    for row in rows:
+        mail.astir[mail.group[row]] = DONE
+    for row in rows:
+        tray, first = mail.trays[row], mail.first_port[row]
+        level = WAITING if tray.flag == CONTENT else BUSY if tray.sending else tray.flag
+        for place in range(first, first + tray.sending):
+            _deliver(mail, first + mail.slips[place].sent_port)
+        tray.sending = 0
+        mail.astir[mail.group[row]] = max(mail.astir[mail.group[row]], level)
+    awake = False
+    for row in rows:
+        tray, level = mail.trays[row], mail.astir[mail.group[row]]
+        awake = awake or level != DONE
+        if level == WAITING:
+            tray.phase += 1
+            tray.flag = DONE if tray.flag == DONE else BUSY
+    return awake
+
+
+@row_loop
+def begin(mail: Mail, rows: Indices, phase: int) -> None:
+    """Wake these agents for a phase."""
+    for row in rows:
+        mail.trays[row].phase, mail.trays[row].flag = phase, BUSY

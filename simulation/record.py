@@ -1,0 +1,69 @@
+"""What a model writes down as it runs. The audit checks it, and the result's tables are made from it."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..agents.slot import COLUMNS
+from ..market.community import Community
+from ..market.retail.supplier import Supplier
+from ..network.compiled import row_loop
+from ..scenarios.arrays import Array, Records
+from ..scenarios.inputs import Inputs
+
+SENT, RECEIVED, UNSERVED = map(COLUMNS.index, ("sent_kwh", "received_kwh", "unserved_kwh"))
+
+
+@row_loop
+def _write(measured: Array, now: Records, table: Array, slot: int, totals: Array) -> tuple[float, float]:
+    """Returns what agents took from peers on balance, and the worth of the load that they shed."""
+    shared_kwh = unserved_value = 0.0
+    for row in range(len(measured)):
+        for column in range(len(table)):
+            if measured[row, column]:  # a column that stays zero then takes no memory
+                table[column, slot, row] = measured[row, column]
+                totals[column] += measured[row, column]
+        shared_kwh += max(measured[row, RECEIVED] - measured[row, SENT], 0.0)
+        unserved_value += measured[row, UNSERVED] * now[row].lost_load_price
+    return shared_kwh, unserved_value
+
+
+class RunRecord:
+    """A run so far."""
+
+    def __init__(self, inputs: Inputs, community: Community, supplier: Supplier, notices: list[str]) -> None:
+        self.inputs, self.community, self.supplier, self.notices = inputs, community, supplier, notices
+        self.slot = 0  # the next to run
+        self._table = np.zeros((len(COLUMNS), inputs.clock.slots, len(inputs.agents)))
+        self.columns = dict(zip(COLUMNS, self._table, strict=True))  # of slots.csv, slots by agents
+        self._totals = np.zeros(len(COLUMNS))
+        self.shared_kwh = 0.0
+        self.unserved_value = 0.0  # at the lost-load price; it is no part of any bill
+        self.days: list[dict[str, Any]] = []  # a row of days.csv for each day begun
+        self.daily_notices: Counter[str] = Counter()
+
+    def add_slot(self, further: dict[str, Array]) -> None:
+        """Note what the agents have measured, and any `further` columns."""
+        population = self.community.population
+        shared_kwh, unserved_value = _write(
+            population.day.measured, population.state.arrays.now, self._table, self.slot, self._totals
+        )
+        self.shared_kwh, self.unserved_value = (
+            self.shared_kwh + shared_kwh,
+            self.unserved_value + unserved_value,
+        )
+        for name, values in further.items():
+            if name not in self.columns:
+                self.columns[name] = np.zeros(self._table.shape[1:])
+            if values.any():
+                self.columns[name][self.slot] = values
+        self.slot += 1
+
+    def total(self, column: str) -> float:
+        """The sum so far of a column that every agent has."""
+        return float(self._totals[COLUMNS.index(column)])
+
+    def release(self) -> None:
+        """Let go of the long columns. A finished model lingers until its cycles are collected."""
+        self._table, self.columns = np.zeros((0, 0, 0)), {}
