@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,12 +37,23 @@ PRINTED = {
     "layout 2, nearest": Case({"market.matching": "nearest"}, (3, 5)),
     "layout 3": Case({}, (5, 6)),
 }
+# The paper's own rules, from which `microgrids` departs. Every combination of them is run.
+OWN_RULES = {
+    "payoff": Case({"market.matching": "payoff"}, note="Sellers are ranked by eqs. 24 and 25."),
+    "running cost": Case({"market.strategy": "zhu-running-cost"}, note="Surplus is asked at c_R."),
+    "no bar": Case({"market.battery_to_battery": True}, note="Stored energy may go into other batteries."),
+}
+RULE_SETS = {
+    ", ".join(["layout 1", *rules]): rules for count in range(4) for rules in combinations(OWN_RULES, count)
+}
 READINGS = {
-    "layout 1, payoff": Case({"market.matching": "payoff"}, note="The paper's own ranking, eqs. 24 and 25."),
-    "layout 1, running cost": Case({"market.strategy": "zhu-running-cost"}, note="Surplus is asked at c_R."),
-    "layout 1, no bar": Case(
-        {"market.battery_to_battery": True}, note="Stored energy may be sold into other batteries."
-    ),
+    name: Case(
+        {key: value for rule in rules for key, value in OWN_RULES[rule].keys.items()},
+        note=" ".join(OWN_RULES[rule].note for rule in rules),
+    )
+    for name, rules in RULE_SETS.items()
+    if rules
+} | {
     "alone, slight wear": Case(_ALONE | _NO_WEAR, note="Q(x) read with x in MWh and cost in rand."),
     "layout 1, slight wear": Case(_NO_WEAR, note="Q(x) read with x in MWh and cost in rand."),
 }
@@ -94,6 +106,7 @@ def reproduce(request: Request, days: int = DAYS, hindsight_days: int = HINDSIGH
         "microgrids": microgrids.reset_index(),
         "totals": totals.drop(index=list(BEYOND)).reset_index(),
         "mechanisms": totals.loc[list(BEYOND)].reset_index(),
+        "rules": _by_rules(totals),
         "table_1": printed,
         **_over_time(over_time["layout 1"], over_time["alone"]),
     }
@@ -101,6 +114,8 @@ def reproduce(request: Request, days: int = DAYS, hindsight_days: int = HINDSIGH
         f"The paper's cases run for {days} days, and the comparison of mechanisms for {hindsight_days}.",
         "Layout 1 is drawn from the seed. Layout 2 swaps MG3 and MG5, and layout 3 swaps MG5 and MG6.",
         "Buyers rank sellers by delivered price, except in the cases named `nearest` and `payoff`.",
+        "The paper's own market is `layout 1, payoff, running cost, no bar`. rules.csv shows what each of "
+        "our departures from it changes.",
     ]
     return Reproduction([*_table_2(totals), *_beyond(totals), *_table_1(printed)], tables, notes)
 
@@ -145,6 +160,13 @@ def _totals(microgrids: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _by_rules(totals: pd.DataFrame) -> pd.DataFrame:
+    """Layout 1 under each combination of the paper's own rules, and what trade then saves."""
+    switches = {rule.replace(" ", "_"): [rule in rules for rules in RULE_SETS.values()] for rule in OWN_RULES}
+    table = pd.DataFrame(switches, index=pd.Index(RULE_SETS, name="case")).join(totals)
+    return table.assign(saving_percent=100 * (1 - table["cost"] / totals.loc["alone", "cost"])).reset_index()
+
+
 def _over_time(trading: Result, alone: Result) -> dict[str, pd.DataFrame]:
     """The last days, in kWh for each slot."""
     first = max(trading.summary["slots"] - SHOWN_DAYS * 48, 0)
@@ -172,8 +194,9 @@ def _table_2(totals: pd.DataFrame) -> Iterator[Row]:
             label, note = _FIGURES[key]
             yield Row(f"Table 2, {case}: {label}", value, totals.loc[case, key], note)
     paper = 100 * (1 - TABLE_2["layout 1"]["cost"] / TABLE_2["alone"]["cost"])
-    ours = 100 * (1 - totals.loc["layout 1", "cost"] / totals.loc["alone", "cost"])
-    yield Row("Table 2, layout 1: saving from trade, %", paper, ours, _BAND)
+    for name, ours in _by_rules(totals)[["case", "saving_percent"]].itertuples(index=False):
+        note = READINGS[name].note if name in READINGS else _BAND
+        yield Row(f"Table 2, {name}: saving from trade, %", paper, ours, note)
     for name, reading in READINGS.items():
         for key, value in TABLE_2[name.split(",")[0]].items():
             yield Row(f"Table 2, {name}: {_FIGURES[key][0]}", value, totals.loc[name, key], reading.note)

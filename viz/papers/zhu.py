@@ -17,6 +17,7 @@ def figures(reproduction: Reproduction) -> dict[str, Figure]:
     """The figures by name."""
     tables = reproduction.tables
     microgrids, last_days = tables["microgrids"], tables["last_days"]
+    by_rules = pd.concat([tables["totals"].query("case == 'alone'"), tables["rules"]])
     return {
         "figure-2-layouts": _layouts(microgrids),
         "figure-3-net-demand": _net_demand(tables["net_demand"]),
@@ -25,7 +26,8 @@ def figures(reproduction: Reproduction) -> dict[str, Figure]:
         "figure-6-by-layout": _energy(microgrids, [*LAYOUTS, "alone"]),
         "figure-7-by-matching": _energy(microgrids, ["layout 2", "layout 2, nearest"]),
         "table-1": _table_1(tables["table_1"]),
-        "mechanisms": _mechanisms(tables["mechanisms"]),
+        "mechanisms": _costs(tables["mechanisms"], "The same days under each mechanism"),
+        "rules": _costs(by_rules, "Which of the paper's own rules are in force"),
     }
 
 
@@ -142,7 +144,7 @@ def _table_1(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _mechanisms(table: pd.DataFrame) -> Figure:
+def _costs(table: pd.DataFrame, title: str) -> Figure:
     with canvas(3.2) as figure:
         axes = figure.subplots()
         bills = table["cost"] - table["operating_cost"]
@@ -151,9 +153,7 @@ def _mechanisms(table: pd.DataFrame) -> Figure:
             table["case"], table["operating_cost"], left=bills, color=palette.BATTERY, label="Wear"
         )
         axes.bar_label(wear, [f"{cost:,.0f}" for cost in table["cost"]], padding=4)
-        axes.set(
-            title="The same days under each mechanism", xlabel="R a day", xlim=(0, 1.12 * table["cost"].max())
-        )
+        axes.set(title=title, xlabel="R a day", xlim=(0, 1.2 * table["cost"].max()))
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         legend_beside(axes)

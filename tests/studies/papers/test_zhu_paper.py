@@ -50,6 +50,15 @@ def test_a_layout_swaps_two_places_and_nothing_else(study):
         assert table.loc[layout, "cost"].sum() != first["cost"].sum()
 
 
+def test_the_table_of_rules_has_every_combination_and_its_last_row_is_the_papers_market(study):
+    table = study.tables["rules"]
+    assert len(table[["payoff", "running_cost", "no_bar"]].drop_duplicates()) == 8
+    market = {"matching": "payoff", "strategy": "zhu-running-cost", "battery_to_battery": True}
+    keys = {f"market.{key}": value for key, value in market.items()} | {"time.days": 1}
+    own = simulate(resolve(peerwatt.load("microgrids", keys)), baseline=False).summary
+    assert table["cost"].iloc[-1] == pytest.approx(own["total_cost"])
+
+
 def test_every_printed_number_has_ours_and_a_note_beside_it(study, tmp_path):
     comparison = study.comparison
     assert comparison["figure"].is_unique
@@ -57,4 +66,4 @@ def test_every_printed_number_has_ours_and_a_note_beside_it(study, tmp_path):
     assert (comparison["note"] != "").all()
     assert comparison["figure"].str.startswith("Table 1").sum() == 110
     study.save(tmp_path / "zhu", images("zhu", study))
-    assert len(list((tmp_path / "zhu").glob("*.png"))) == 8
+    assert len(list((tmp_path / "zhu").glob("*.png"))) == 9
