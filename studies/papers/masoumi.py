@@ -1,14 +1,17 @@
-"""Masoumi and Kheirkhah 2024 on `tehran`: three objectives, the cases of Table 4, and the supply mix."""
+"""Masoumi and Kheirkhah 2024 on `tehran`: three objectives, the cases of Table 4, and other assumptions."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import resolve
 from ...simulation.result import Result
 from ...simulation.runner import simulate
 from .common import Reproduction, Request, Row
+from .masoumi_sensitivity import VARIANTS, Pair, sensitivity, sensitivity_rows
 
 SCENARIO = "tehran"
 PARETO_POINTS = 8
@@ -52,7 +55,8 @@ FIGURES = {
 }
 NOTES = [
     "The paper does not give its loads, sunshine, wholesale purchase prices, price cap, elasticity or "
-    "network charges. `tehran` assumes them, so its amounts cannot match the paper's.",
+    "network charges. `tehran` assumes them, so its amounts cannot match the paper's. "
+    "sensitivity.csv shows how much the assumptions matter.",
     "A higher peer price lowers the prosumers' cost and leaves the retailer's profit alone, so at any Pareto "
     "optimum it equals the retail price and consumers gain exactly nothing. Set "
     "retailer.planner.peer_discount_per_kwh to give them a share.",
@@ -66,13 +70,31 @@ def reproduce(request: Request) -> Reproduction:
     settings: dict[str, dict[str, Any]] = {name: {"objective": name} for name in OBJECTIVES}
     settings["compromise"]["pareto_points"] = PARETO_POINTS
     settings |= {name: case.overrides for name, case in CASES.items() if name != "case 6"}
-    runs = {}
-    for done, (name, keys) in enumerate(settings.items()):
-        request.progress(done, len(settings), name)
-        keys = keys | ({"effort": FULL_EFFORT} if request.full else {})
-        overrides = {f"retailer.planner.{key}": value for key, value in keys.items()}
-        runs[name] = simulate(resolve(request.load(SCENARIO, overrides)))
+    steps, done = len(settings) + 2 * (len(VARIANTS) - 1) + 1, 0
+
+    def run(
+        doing: str, planner: Mapping[str, Any], keys: Mapping[str, Any], baseline: bool = False
+    ) -> Result:
+        nonlocal done
+        request.progress(done, steps, doing)
+        done += 1
+        planner = {**planner, "effort": FULL_EFFORT} if request.full else planner
+        overrides = {f"retailer.planner.{key}": value for key, value in planner.items()}
+        return simulate(resolve(request.load(SCENARIO, overrides | dict(keys))), baseline=baseline)
+
+    def pair(variant: str) -> Pair:
+        if not VARIANTS[variant]:
+            return runs["base"], runs["case 6"]
+        try:
+            case = run(variant, CASES["case 6"].overrides, VARIANTS[variant])
+        except ScenarioError as refusal:
+            return refusal
+        return run(variant, CASES["base"].overrides, VARIANTS[variant]), case
+
+    runs = {name: run(name, keys, {}, baseline=True) for name, keys in settings.items()}
     runs["case 6"] = runs["compromise"]
+    varied = sensitivity({variant: pair(variant) for variant in VARIANTS})
+    left_free = run("Agents trade for themselves", {}, {"market.mechanism": "two-settlement"})
 
     hours = pd.concat({name: _hours(result) for name, result in runs.items()}, names=["run"]).reset_index()
     money = pd.DataFrame([{"run": name, **_money(result)} for name, result in runs.items()]).set_index("run")
@@ -87,13 +109,33 @@ def reproduce(request: Request) -> Reproduction:
         "table4": switches.join(money).reset_index(),
         "hours": hours,
         "pareto_front": runs["compromise"].tables["pareto_front"],
+        "sensitivity": varied,
+        "mechanisms": _by_mechanism([runs["compromise"], left_free]),
     }
     budget = (
         []
         if request.full
         else [f"Each search has its usual effort; --full gives it {FULL_EFFORT} times that."]
     )
-    return Reproduction([*_objective_rows(money, hours), *_case_rows(money)], tables, [*NOTES, *budget])
+    rows = [*_objective_rows(money, hours), *_case_rows(money), *sensitivity_rows(varied)]
+    profit, plan = tables["mechanisms"][["profit", "planned_profit"]].iloc[-1]
+    note = f"it planned {plan:,.0f}, with flows that it can no longer dictate: see mechanisms.csv"
+    rows.append(Row("The compromise's tariff under two-settlement: F1 (cents)", None, profit, note))
+    return Reproduction(rows, tables, [*NOTES, *budget])
+
+
+def _by_mechanism(runs: list[Result]) -> pd.DataFrame:
+    """The retailer's plan beside its books, where it dictates the flows and where agents choose them."""
+    return pd.DataFrame(
+        {
+            "mechanism": run.summary["mechanism"],
+            **run.tables["retailer_days"][["planned_profit", "profit"]].iloc[0],
+            "buy_back_price": run.tables["retailer_slots"]["export_price"].iloc[0],
+            **{key: run.summary[key] for key in ("prosumer_cost", "curtailed_kwh")},
+            **run.summary["retailer"],
+        }
+        for run in runs
+    )
 
 
 def _consumers(result: Result) -> np.ndarray:

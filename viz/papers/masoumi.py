@@ -72,6 +72,7 @@ def figures(reproduction: Reproduction) -> dict[str, Figure]:
         "fig12-prices-by-case": _prices(cases, "Fig. 12: prices in each case of Table 4"),
         "fig13-wholesale-purchases": _purchases(cases),
         "pareto-front": _front(tables["pareto_front"]),
+        "sensitivity": _sensitivity(tables["sensitivity"]),
     }
 
 
@@ -191,4 +192,27 @@ def _front(front: pd.DataFrame) -> Figure:
             title="The Pareto front", xlabel="Prosumers' cost (cents)", ylabel="Retailer's profit (cents)"
         )
         legend_beside(axes)
+    return figure
+
+
+def _sensitivity(table: pd.DataFrame) -> Figure:
+    panels = {
+        "retailer_profit": "Retailer's profit, cents",
+        "prosumer_cost": "Prosumers' cost, cents",
+        "consumer_cost": "Consumers' cost, cents",
+        "peak_import_kw": "Peak import, kW",
+    }
+    places = np.arange(len(table))
+    with canvas(4.2, 12) as figure:
+        row = figure.subplots(1, len(panels), sharey=True)
+        for axes, (key, title) in zip(row, panels.items(), strict=True):
+            axes.barh(places - 0.2, table[f"base_{key}"], 0.4, color=palette.GRID, label="Base")
+            axes.barh(places + 0.2, table[key], 0.4, color=palette.BLUE, label="Case 6")
+            axes.set_title(title)
+            axes.grid(axis="y", visible=False)
+        for place in places[table["refused"] != ""]:
+            row[0].text(0, place, " no feasible point", va="center", fontsize="small")
+        row[0].set_yticks(places, table["variant"])
+        row[0].invert_yaxis()
+        legend_beside(row[-1])
     return figure

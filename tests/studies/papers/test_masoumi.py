@@ -8,6 +8,7 @@ from peerwatt.studies.papers.common import Request
 from peerwatt.viz.papers.masoumi import figures
 
 SMALL = {"groups.home.count": 10, "retailer.planner.effort": 0.01}
+WHOLESALE = "retailer.wholesale_buy_price"
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +17,10 @@ def study():
         def load(self, name, overrides=None):
             return super().load(name, SMALL | overrides)
 
-    return masoumi.reproduce(Small())
+    kept = {name: masoumi.VARIANTS[name] for name in ("as bundled", "cap at the base price")}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(masoumi, "VARIANTS", kept | {"no links": {"network.links": "none", WHOLESALE: 0.671}})
+        return masoumi.reproduce(Small())
 
 
 def test_tehran_has_the_papers_homes():
@@ -43,6 +47,31 @@ def test_the_parts_of_the_figures_add_up(study):
 
 
 def test_every_row_has_our_figure_and_every_figure_is_drawn(study):
-    assert study.comparison["ours"].notna().all()
+    assert study.comparison["figure"][study.comparison["ours"].isna()].tolist() == [
+        "Sensitivity, no links: rise in F1 (%)"
+    ]
     assert len(study.tables["table4"]) == 7
     assert all(figure.axes[0].has_data() for figure in figures(study).values())
+
+
+def test_under_a_cap_at_the_base_price_consumers_pay_that_price_and_an_infeasible_variant_says_why(study):
+    table = study.tables["sensitivity"].set_index("variant")
+    slots = peerwatt.run(peerwatt.load("tehran", SMALL | {"market.mechanism": "none"})).slots
+    by_home = slots.groupby("agent", observed=True)[["load_kwh", "generation_kwh", "curtailed_kwh"]].sum()
+    load_kwh = by_home.query("generation_kwh + curtailed_kwh == 0")["load_kwh"].sum()
+    assert table.loc["cap at the base price", "base_consumer_cost"] == pytest.approx(0.671 * load_kwh)
+    assert table.loc["as bundled", "base_consumer_cost"] > 0.671 * load_kwh
+    assert "elasticity" in table.loc["no links", "refused"]
+
+
+@pytest.mark.parametrize("variant", masoumi.VARIANTS)
+def test_every_variant_is_a_scenario_of_its_own(variant):
+    differs = peerwatt.load("tehran", masoumi.VARIANTS[variant]) != peerwatt.load("tehran")
+    assert differs == (variant != "as bundled")
+
+
+def test_agents_left_free_curtail_what_the_planner_made_them_sell_below_cost(study):
+    dictated, free = (row for _, row in study.tables["mechanisms"].iterrows())
+    assert dictated["profit"] == pytest.approx(dictated["planned_profit"])
+    assert free["buy_back_price"] < 1.9  # the cost of a kWh of PV
+    assert free["bought_kwh"] < 1e-3 < dictated["bought_kwh"] and free["profit"] < free["planned_profit"] / 2
