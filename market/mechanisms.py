@@ -25,6 +25,7 @@ class Mechanism:
     scheduler: type[Scheduler] = Scheduler
     controller: type[Controller] | None = None  # None leaves it to each agent's `strategy`
     clearing: Callable[[Community], Clearing] | None = None
+    shares_on_paper: bool = False  # by `market.sharing`, once the meters are read
 
     @property
     def keeps_to_self_consumption(self) -> bool:
@@ -39,6 +40,7 @@ MECHANISMS: dict[str, Mechanism] = {
     "auction": Mechanism(clearing=partial(Pool, auction)),
     "mid-market": Mechanism(controller=SelfConsumption, clearing=partial(Pool, mid_market)),
     "supply-demand-ratio": Mechanism(controller=SelfConsumption, clearing=partial(Pool, supply_demand_ratio)),
+    "sharing": Mechanism(controller=SelfConsumption, shares_on_paper=True),
     "none": Mechanism(controller=SelfConsumption),
     "central": Mechanism(Central, FollowPlan),
     "planner": Mechanism(FollowPlanner, Obey),

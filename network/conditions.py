@@ -20,6 +20,10 @@ class Conditions:
         self.agent_in = np.ones(len(links.names), dtype=bool)
         self.link_in = np.ones(len(links), dtype=bool)
 
+    def members(self, slot: int) -> Mask:
+        """The agents that have joined and not left."""
+        return self.agent_in & self.timetable.absences.clear_in(slot)
+
     def carrying(self, slot: int) -> Mask:
         """Links that can carry energy in this slot."""
         return self._whole(slot) & self._between(self.timetable.absences.clear_in(slot))

@@ -17,7 +17,7 @@ from .links import Links
 from .losses import loss_per_kwh2, most_useful_kwh
 
 # These do not negotiate link by link, so the limits on links times slots do not concern them.
-_POOLED = ("none", "auction", "mid-market", "supply-demand-ratio", "sharing")
+_POOLED = ("none", "auction", "mid-market", "supply-demand-ratio")
 
 
 def positions_km(inputs: Inputs) -> Array:
@@ -33,7 +33,9 @@ def build_links(inputs: Inputs) -> tuple[Links, list[str]]:
     paths = FeederPaths(inputs.feeder) if inputs.feeder else None
     stated: list[LinkSpec] = []
     try:
-        if isinstance(network.links, list):
+        if inputs.scenario.market.mechanism == "sharing":  # it is on paper
+            pairs = _complete(0)
+        elif isinstance(network.links, list):
             stated = [
                 link if isinstance(link, LinkSpec) else LinkSpec(between=link) for link in network.links
             ]

@@ -9,7 +9,10 @@ import numpy as np
 
 from ..agents.devices.battery import Batteries
 from ..agents.devices.substation import SubstationLine
+from ..market.settlement.billing import Readings
+from ..market.settlement.bills import Bills, Payments
 from ..market.settlement.ledger import STAGES
+from ..market.sharing.pool import SharingPool
 from ..scenarios.arrays import Array, Indices
 from .record import RunRecord
 
@@ -38,8 +41,9 @@ def expect_zero(rule: str, error: Array | float, size: float) -> None:
         raise AuditError(f"audit failed: {rule}; off by {errors.max():.3g} at {place}")
 
 
-def audit(record: RunRecord, columns: dict[str, Array]) -> Carried:
+def audit(record: RunRecord, readings: Readings, bills: Bills) -> Carried:
     """Raise `AuditError` unless every rule holds. Columns are slots by agents."""
+    columns = dict(readings.metered)
     size_kwh = max(float(columns[name].max()) for name in (*SUPPLY, *DEMAND, "stored_kwh", "curtailed_kwh"))
     _energy(columns, size_kwh)
     _storage(
@@ -47,7 +51,10 @@ def audit(record: RunRecord, columns: dict[str, Array]) -> Carried:
         columns,
         size_kwh,
     )
-    _bills(record, columns)
+    on_paper = Payments(*np.zeros((3, len(record.inputs.agents))))
+    if record.pool:
+        on_paper = _sharing(record.pool, dict(readings.reported), size_kwh)
+    _bills(record, dict(readings.billed), bills, on_paper.premium)
     if not record.inputs.scenario.market.battery_to_battery:
         _stored_energy(record, columns, size_kwh)
     for rule, share in record.supplier.audit(columns).items():
@@ -61,7 +68,7 @@ def audit(record: RunRecord, columns: dict[str, Array]) -> Carried:
                 {name: values[:, row] for name, values in columns.items()}, happened
             ).items():
                 expect_zero(f"{agent.name}: {rule}", error, max(amounts))
-    return _trades(record, columns, size_kwh)
+    return _trades(record, columns, size_kwh, on_paper)
 
 
 def _energy(columns: dict[str, Array], size_kwh: float) -> None:
@@ -107,7 +114,16 @@ def _stored_energy(record: RunRecord, columns: dict[str, Array], size_kwh: float
     expect_zero("without contracts, no battery charges from another", beyond, size_kwh)
 
 
-def _bills(record: RunRecord, columns: dict[str, Array]) -> None:
+def _sharing(pool: SharingPool, columns: dict[str, Array], size_kwh: float) -> Payments:
+    """Returns what each member owes and is owed for it."""
+    _energy(columns, size_kwh)
+    received, sent, edges = columns["received_kwh"], columns["sent_kwh"], pool.rule.periods.edges
+    apart = np.add.reduceat(received.sum(axis=1) - sent.sum(axis=1), edges[edges < len(sent)])
+    expect_zero("in each period, members receive what they send", apart, size_kwh * sent.shape[1])
+    return pool.payments_due(columns)
+
+
+def _bills(record: RunRecord, columns: dict[str, Array], bills: Bills, premium: Array) -> None:
     def total(kwh: Array, price: str) -> Array:
         return np.einsum("ta,ta->a", kwh, columns[price])
 
@@ -117,14 +133,19 @@ def _bills(record: RunRecord, columns: dict[str, Array]) -> None:
         drawn, fed = drawn + columns["substation_loss_kwh"] - outward, fed - outward
     bought, sold = total(drawn, "import_price"), total(fed, "export_price")
     size = float(np.abs(bought).sum() + np.abs(sold).sum() + np.abs(columns["import_price"]).max())
-    expect_zero("grid bills follow the meters", record.community.ledger.grid_bill - (bought - sold), size)
-    expect_zero("operating costs are numbers", 0 * record.community.ledger.operating_cost, 0)
+    ledger, size = record.community.ledger, size + float(np.abs(bills).sum())
+    due = bought - sold + bills.monthly_lines.sum(axis=0) - premium
+    expect_zero("grid bills follow the meters", ledger.grid_bill - due, size)
+    paid = ledger.grid_bill + ledger.p2p_paid + ledger.fees
+    expect_zero("the lines of the bills add up to the accounts", bills.total.sum(axis=0) - paid, size)
+    expect_zero("operating costs are numbers", 0 * ledger.operating_cost, 0)
 
 
-def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float) -> Carried:
+def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float, on_paper: Payments) -> Carried:
     links, ledger = record.community.links, record.community.ledger
     entries, lines, agents = ledger.entries, ledger.entries.lines(), len(links.names)
-    carried, (paid, fees), turnover = Carried(*np.zeros((2, len(links)))), np.zeros((2, agents)), 0.0
+    carried, paid, fees = Carried(*np.zeros((2, len(links)))), on_paper.p2p_paid.copy(), on_paper.fees.copy()
+    turnover = record.total("sent_kwh") * float(np.abs(record.pool.rule.price).max()) if record.pool else 0.0
     slots, starts = np.array(entries.slots, dtype=np.int64), np.array(entries.starts)
     stretch = max(STRETCH // max(agents, len(links)), 1)
     for start in range(0, record.slot, stretch):

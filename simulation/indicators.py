@@ -29,6 +29,7 @@ def add_gains(result: Result, baseline: Result) -> None:
     agents = result.agents
     agents["cost_without_market"] = baseline.agents["cost"].to_numpy()
     agents["gain"] = gain = agents["cost_without_market"] - agents["cost"]
+    result.tables["bills"]["total_without_market"] = baseline.tables["bills"]["total"].to_numpy()
     noise = 1e-9 * np.abs(agents["cost_without_market"]).max()
     figures: dict[str, Any] = {
         "cost_without_market": baseline.summary["total_cost"],

@@ -19,7 +19,9 @@ from ..market.mechanisms import MECHANISMS
 from ..market.real_time.slots import RealTime
 from ..market.retail.suppliers import choose_supplier
 from ..market.retail.tariff import TariffBoard
+from ..market.settlement.billing import Billing
 from ..market.settlement.ledger import Ledger
+from ..market.sharing.pool import SharingPool
 from ..network.channel import Channel
 from ..network.conditions import Conditions
 from ..network.topology import build_links
@@ -81,9 +83,11 @@ class MarketModel(mesa.Model):
         self.supplier = choose_supplier(community, self.scheduler)
         clearing = mechanism.clearing(community) if mechanism.clearing else None
         self.real_time = RealTime(community, clearing, self.supplier.name)
+        self.pool = SharingPool(inputs, community, self.supplier.name) if mechanism.shares_on_paper else None
+        self.billing = Billing(inputs, self.ledger, self.real_time.lines)
 
         self.notices = [*inputs.notices, *notices, *self.conditions.timetable.notices]
-        self.record = RunRecord(inputs, community, self.supplier, self.notices)
+        self.record = RunRecord(inputs, community, self.supplier, self.billing, self.pool, self.notices)
         self.days = self.record.days
         self.datacollector = collector()
         self._graphs: list[WatchedGraph] = []
@@ -99,6 +103,10 @@ class MarketModel(mesa.Model):
             self._begin_day(self.clock.days[len(self.days)])
         record.add_slot(self.real_time.run_slot(slot))
         self.supplier.supplied(slot, record.columns["import_kwh"][slot], record.columns["export_kwh"][slot])
+        if self.pool and (shared := self.pool.hear(slot, record.columns)):
+            record.revise(shared[0], shared[1]._asdict())
+        if self.slot in self.billing.month_ends:
+            self.billing.close(record.readings(), self.slot)
         self.days[-1]["cut_back_kwh"] = self.real_time.cut_kwh
         self.running = self.slot < self.clock.slots
         self.datacollector.collect(self)

@@ -8,6 +8,8 @@ import numpy as np
 from ..agents.slot import COLUMNS
 from ..market.community import Community
 from ..market.retail.supplier import Supplier
+from ..market.settlement.billing import Billing, Readings
+from ..market.sharing.pool import SharingPool
 from ..network.compiled import row_loop
 from ..scenarios.arrays import Array, Records
 from ..scenarios.inputs import Inputs
@@ -32,8 +34,17 @@ def _write(measured: Array, now: Records, table: Array, slot: int, totals: Array
 class RunRecord:
     """A run so far."""
 
-    def __init__(self, inputs: Inputs, community: Community, supplier: Supplier, notices: list[str]) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        community: Community,
+        supplier: Supplier,
+        billing: Billing,
+        pool: SharingPool | None,
+        notices: list[str],
+    ) -> None:
         self.inputs, self.community, self.supplier, self.notices = inputs, community, supplier, notices
+        self.billing, self.pool = billing, pool
         self.slot = 0  # the next to run
         self._table = np.zeros((len(COLUMNS), inputs.clock.slots, len(inputs.agents)))
         self.columns = dict(zip(COLUMNS, self._table, strict=True))  # of slots.csv, slots by agents
@@ -60,6 +71,18 @@ class RunRecord:
                 self.columns[name][self.slot] = values
         self.slot += 1
 
+    def revise(self, slots: slice, columns: dict[str, Array]) -> None:
+        """Replace some columns in slots that have run with no trade, as sharing on paper does."""
+        for name, values in columns.items():
+            self._totals[COLUMNS.index(name)] += (values - self.columns[name][slots]).sum()
+            self.columns[name][slots] = values
+        self.shared_kwh += float(np.maximum(columns["received_kwh"] - columns["sent_kwh"], 0).sum())
+
+    def readings(self) -> Readings:
+        """The columns so far."""
+        columns = {name: values[: self.slot] for name, values in self.columns.items()}
+        return self.pool.readings(columns) if self.pool else Readings.of(columns)
+
     def total(self, column: str) -> float:
         """The sum so far of a column that every agent has."""
         return float(self._totals[COLUMNS.index(column)])
@@ -67,3 +90,5 @@ class RunRecord:
     def release(self) -> None:
         """Let go of the long columns. A finished model lingers until its cycles are collected."""
         self._table, self.columns = np.zeros((0, 0, 0)), {}
+        if self.pool:
+            self.pool.release()

@@ -47,11 +47,12 @@ def simulate(
     A retailer's run is always compared with no market at the prices that it posted.
     """
     from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
+    from .tables import without_sharing
 
     model = MarketModel(with_mechanism(inputs, mechanism) if mechanism else inputs)
     is_none, echoes = model.inputs.scenario.market.mechanism == "none", model.supplier.sets_prices
     # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
-    if baseline is True and not is_none and not echoes:
+    if baseline is True and not (is_none or echoes or model.pool):
         baseline = simulate(inputs, "none", baseline=False)
         baseline.slots = baseline.slots.iloc[:0].copy()
     alone = _costs_without_trade(model) if baseline is not False and not echoes else None
@@ -68,6 +69,8 @@ def simulate(
         model.step()
         report(model.slot)
     result = model.result()
+    if baseline is True and model.pool:
+        baseline = without_sharing(model.record, result)
     model.record.release()
     if baseline is False:
         return result

@@ -1,5 +1,7 @@
 """A model's records as result tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -17,30 +19,36 @@ from .result import FORMAT, Result
 def build_result(record: RunRecord) -> Result:
     """The tables and summary of the slots run so far, once they have passed the audit."""
     community, scenario, ledger = record.community, record.inputs.scenario, record.community.ledger
-    channel, columns = (
-        community.channel,
-        {name: values[: record.slot] for name, values in record.columns.items()},
-    )
+    channel, readings = community.channel, record.readings()
+    columns, statements = dict(readings.reported), record.billing.close(readings, record.slot)
     accounts = ("cost", "grid_bill", "p2p_paid", "fees", "operating_cost", "planned_gain")
     agents = pd.DataFrame(
         {"agent": community.links.names} | {name: getattr(ledger, name) for name in accounts}
     )
     totals = device_totals(community.agents, columns)
     agents = agents.assign(unserved_kwh=columns["unserved_kwh"].sum(axis=0), **totals)
-    carried = audit(record, columns)
+    carried = audit(record, readings, statements.bills)
     days = pd.DataFrame(record.days)
     stage = np.repeat(np.array(ledger.entries.stages, dtype=np.int8), np.diff(ledger.entries.starts))
     by_stage = [float(ledger.entries.lines().sent_kwh.sum(where=stage == k)) for k in range(len(STAGES))]
+    if record.pool:
+        by_stage[STAGES.index("real_time")] = record.total("sent_kwh")
     cut_kwh = float(days["cut_back_kwh"].sum())
     notices = [
         *record.notices,
         *channel.notices,
         *record.supplier.notices,
+        *(record.pool.notices(columns) if record.pool else []),
         *device_notices(community.agents, columns),
     ]
     notices += [f"{text} (on {count} of {len(days)} days)." for text, count in record.daily_notices.items()]
     if cut_kwh > 1e-4 * by_stage[0]:
         notices.append(f"{cut_kwh:.4g} kWh of contracts could not be kept, and were cut back and refunded.")
+    if record.billing.goes_by_sums and scenario.market.mechanism not in ("none", "sharing"):
+        notices.append(
+            "Netting and the cap on credit are applied to the bills afterwards. Decisions, central's too, go "
+            "by each slot's prices, so a trade or a battery's cycle may raise a bill."
+        )
     gap, remarks = sum_up_gap(days)
     notices += remarks
     summary = {
@@ -78,6 +86,7 @@ def build_result(record: RunRecord) -> Result:
     x_km, y_km = positions_km(record.inputs).T
     tables = {
         "days": days,
+        "bills": statements.table(links.names),
         "links": pd.DataFrame({"a": names[links.a], "b": names[links.b], **figures, **carried._asdict()}),
         "positions": pd.DataFrame({"agent": names, "x_km": x_km, "y_km": y_km}),
         **record.supplier.tables(),
@@ -87,6 +96,20 @@ def build_result(record: RunRecord) -> Result:
     result = Result(scenario, summary, _slots(record, columns), _trades(record, stage), agents, tables)
     add_power_flow(result, record.inputs, columns)
     return result
+
+
+def without_sharing(record: RunRecord, result: Result) -> Result:
+    """The figures of `none`, from a run that shared on paper: its devices and flows were the same."""
+    readings, billing = record.readings(), record.billing
+    statements = billing.unshared(readings.metered, billing.close(readings, record.slot))
+    cost = statements.bills.total.sum(axis=0) + record.community.ledger.operating_cost
+    physical = physical_indicators(dict(readings.metered), record.community.clock.hours)
+    return replace(
+        result,
+        summary=result.summary | physical | {"total_cost": float(cost.sum())},
+        agents=result.agents.assign(cost=cost),
+        tables=result.tables | {"bills": statements.table(record.community.links.names)},
+    )
 
 
 def _slots(record: RunRecord, columns: dict[str, np.ndarray]) -> pd.DataFrame:

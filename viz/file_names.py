@@ -24,7 +24,7 @@ def of_result(scenario: Scenario) -> list[str]:
         or any(group.agent.keys() & {"joins", "leaves"} for group in scenario.groups.values())
     )
     tables = {
-        ("days", "links", "positions"): True,
+        ("days", "bills", "links", "positions"): True,
         ("outages",): has_outages,
         ("dynamic_pricing",): scenario.dynamic_pricing,
         ("retailer_slots", "retailer_days", "swarm", "pareto_front"): retailer,

@@ -17,7 +17,9 @@ class Registers(SlotDevice):
             outlook.series(f"meter.{name}") * outlook.hours if name in self.stated else 0.0
             for name in ("import", "export")
         )
-        return Offer([must_run(export_kwh, outlook)], load_kwh=import_kwh)
+        return Offer(
+            [must_run(export_kwh, outlook)], load_kwh=import_kwh, registers_kwh=(import_kwh, export_kwh)
+        )
 
 
 def meter_devices(spec: AgentSpec) -> list[Device]:

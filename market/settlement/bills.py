@@ -49,8 +49,8 @@ class Bills(NamedTuple):
         return np.sum(self, axis=0)
 
     @property
-    def supplier_extras(self) -> Array:
-        """What the supplier adds to the energy at each slot's prices."""
+    def monthly_lines(self) -> Array:
+        """What is added to the energy at each slot's prices."""
         return self.netting + self.credit_lost + self.standing + self.capacity + self.vat
 
 

@@ -104,6 +104,8 @@ class Ledger:
             accounts[name] for name in ("grid_bill", "p2p_paid", "fees")
         )
         self.operating_cost, self.planned_gain = accounts["operating_cost"], accounts["planned_gain"]
+        # Two parts of `grid_bill`: the lines that are due by the month, and what is paid for sharing.
+        self.monthly, self.premium = np.zeros((2, len(accounts)))
         self.others: defaultdict[str, float] = defaultdict(float)
         self.contracts = Contracts.none(len(links), 0)
         self.entries = Journal()
@@ -140,11 +142,27 @@ class Ledger:
         self.others["network operator"] += fees
         return cut_kwh
 
-    def bill(self, grid_bill: Array, operating_cost: Array, supplier: str) -> None:
+    def bill(self, grid_bill: Array, operating_cost: Array | float, supplier: str) -> None:
         """Record a slot's grid bills, which go to `supplier`, and the agents' own costs."""
         self.grid_bill += grid_bill
         self.operating_cost += operating_cost
         self.others[supplier] += grid_bill.sum()
+
+    def bill_monthly(self, due: Array) -> None:
+        """Bring the lines that are due by the month up to date. They are no part of a retailer's takings."""
+        self.bill(due - self.monthly, 0.0, "monthly charges")
+        self.monthly = due
+
+    def book_shared(self, p2p_paid: Array, fees: Array) -> None:
+        """Pay for energy that is shared on paper."""
+        self.p2p_paid += p2p_paid
+        self.fees += fees
+        self.others["network operator"] += fees.sum()
+
+    def pay_premium(self, premium: Array) -> None:
+        """Pay members from outside the community."""
+        self.premium += premium
+        self.bill(-premium, 0.0, "premium fund")
 
     def transfer(self, payer: str, payee: str, amount: float) -> None:
         """Move money between two accounts that are not agents'."""

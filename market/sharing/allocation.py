@@ -58,6 +58,8 @@ class SharingRule:
         )
         rows = {agent.name: row for row, agent in enumerate(specs)}
         consumers = np.array([consumes(agent) and not spec.keys for agent in specs])
+        reads_keys = spec.rule != "pro-rata" and not (spec.rule == "priority" and spec.sources)
+        self.keyed_by_default = consumers & reads_keys
         stated = {rows[name]: run[KEYS + name] for name in spec.keys or {}}
         slots = clock.slots if any(np.ptp(key) for key in stated.values()) else 1
         self._keys = np.tile(consumers / max(consumers.sum(), 1), (slots, 1))  # one row, if they never change

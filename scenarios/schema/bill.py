@@ -1,5 +1,6 @@
 """The parts of a supplier's bill beyond the price of energy."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -42,3 +43,9 @@ class BillTerms:
             if (value := getattr(block, key, None)) is not None
         }
         return cls(**stated)
+
+    @classmethod
+    def of_each(cls, grid: Any, own_grids: Iterable[Any]) -> list["BillTerms"]:
+        """Those of agents with these `grid` blocks of their own, or None."""
+        common = cls.of(grid)
+        return [cls.of(own, grid) if own else common for own in own_grids]

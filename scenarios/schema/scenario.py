@@ -61,9 +61,13 @@ class Scenario(Spec):
     _confine_to: Path | None = PrivateAttr(None)  # no file outside it may be read
 
     def mechanisms(self) -> list[str]:
-        """The mechanisms to offer for it: `planner` only where a retailer plans."""
+        """The mechanisms to offer for it: `planner` where a retailer plans, `sharing` at stated tariffs."""
         plans = self.retailer is not None and self.retailer.strategy == "planner"
-        return [name for name in CHOICES["mechanism"] if (plans or name != "planner") and name != "sharing"]
+        fits = {
+            "planner": plans,
+            "sharing": not (self.retailer or self.dynamic_pricing or self.grid.substation),
+        }
+        return [name for name in CHOICES["mechanism"] if fits.get(name, True)]
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:

@@ -1,0 +1,129 @@
+"""The party that shares: it hears each member's registers, and tells it and the ledger its allocation."""
+
+import numpy as np
+
+from ...scenarios.arrays import Array
+from ...scenarios.errors import ScenarioError
+from ...scenarios.run_data import Inputs
+from ...scenarios.text import listing
+from ..community import Community
+from ..settlement.billing import Columns, Readings
+from ..settlement.bills import Payments
+from .allocation import Allocation, SharingRule
+
+NAME = "sharing pool"
+STAGE = "sharing"
+_NEXT_TO_NOTHING = 0.02  # of a member's export
+
+
+class SharingPool:
+    """Knows the rule and the registers, and no device or cost. Meter data is not lost like a peer's message.
+
+    A slot is first billed on its whole registers. As a period ends, the pool has the ledger put that right.
+    """
+
+    def __init__(self, inputs: Inputs, community: Community, supplier: str) -> None:
+        _refuse_what_cannot_share(inputs)
+        self.community, self.supplier, self.rule = community, supplier, SharingRule(inputs)
+        self.fee_per_kwh = inputs.scenario.network.fee_per_kwh
+        shape = inputs.clock.slots, len(inputs.agents)
+        self._import_kwh, self._export_kwh = np.zeros(shape), np.zeros(shape)
+        self._takes_part = np.zeros(shape, dtype=bool)
+        self._period_ends = iter(self.rule.periods.edges[1:].tolist())
+        self._period = slice(0, next(self._period_ends))
+
+    def hear(self, slot: int, columns: Columns) -> tuple[slice, Allocation] | None:
+        """Take the members' registers in a slot. If a period with any export ends, share it."""
+        self._takes_part[slot] = members = self.community.conditions.members(slot)
+        self.community.channel.to_party(STAGE, slot, members.nonzero()[0], reliable=True)
+        self._import_kwh[slot] = columns["import_kwh"][slot]
+        self._export_kwh[slot] = columns["export_kwh"][slot]
+        period = self._period
+        if slot + 1 < period.stop:
+            return None
+        self._period = slice(period.stop, next(self._period_ends, None))
+        return (period, self._share(period, columns)) if self._export_kwh[period].any() else None
+
+    def _share(self, period: slice, columns: Columns) -> Allocation:
+        rule, ledger = self.rule, self.community.ledger
+        import_kwh, export_kwh = self._import_kwh[period], self._export_kwh[period]
+        shared = rule.allocate(period, import_kwh, export_kwh, self._takes_part[period])
+        received, sent = shared.received_kwh.sum(axis=0), shared.sent_kwh.sum(axis=0)
+        if premium := rule.premium_per_kwh[period.start]:
+            ledger.pay_premium(premium * self._rewarded_kwh(received, sent))
+        if not rule.spec.virtual:
+            unbought = (import_kwh - shared.import_kwh) * columns["import_price"][period]
+            unsold = (export_kwh - shared.export_kwh) * columns["export_price"][period]
+            ledger.bill((unsold - unbought).sum(axis=0), 0.0, self.supplier)
+            ledger.book_shared(rule.price[period.start] * (received - sent), self.fee_per_kwh * received)
+        self.community.channel.from_party(
+            STAGE,
+            period.stop - 1,
+            (received + sent).nonzero()[0],
+            NAME,
+            "allocation",
+            lambda row: {"received_kwh": float(received[row]), "sent_kwh": float(sent[row])},
+            reliable=True,
+        )
+        return shared
+
+    def _rewarded_kwh(self, received: Array, sent: Array) -> Array:
+        to_producers = self.rule.spec.premium_to_producers
+        return to_producers * sent + (1 - to_producers) * received
+
+    def readings(self, columns: Columns) -> Readings:
+        """The run's columns, and beside them the same as they were before sharing."""
+        slots = len(columns["import_kwh"])
+        nothing = np.broadcast_to(0.0, columns["import_kwh"].shape)
+        before = Allocation(nothing, nothing, self._import_kwh[:slots], self._export_kwh[:slots])
+        metered = {**columns, **before._asdict()}
+        return Readings(columns, metered, metered if self.rule.spec.virtual else columns)
+
+    def payments_due(self, columns: Columns) -> Payments:
+        """What the run's columns imply for each member, so that the ledger can be checked."""
+        received, sent, rule = columns["received_kwh"], columns["sent_kwh"], self.rule
+        price, premium = rule.price[: len(sent)], rule.premium_per_kwh[: len(sent)]
+        real = not rule.spec.virtual
+        return Payments(
+            fees=self.fee_per_kwh * received.sum(axis=0) * real,
+            p2p_paid=(price @ received - price @ sent) * real,
+            premium=self._rewarded_kwh(premium @ received, premium @ sent),
+        )
+
+    def notices(self, columns: Columns) -> list[str]:
+        """What the members may have expected to work otherwise."""
+        names, said = np.array(self.community.links.names, dtype=object), self.rule.notices
+        import_kwh, export_kwh = self._import_kwh.sum(axis=0), self._export_kwh.sum(axis=0)
+        if (plants := self.rule.keyed_by_default & (import_kwh < _NEXT_TO_NOTHING * export_kwh)).any():
+            said.append(
+                "With no market.sharing.keys, an equal share also goes to those who export and import "
+                f"next to nothing: {listing(names[plants], 5)}. State the keys, or drop their meter.import."
+            )
+        idle = self.community.population.state.batteries.present & (
+            columns["load_kwh"].sum(axis=0) <= _NEXT_TO_NOTHING * columns["generation_kwh"].sum(axis=0)
+        )
+        if idle.any():
+            said.append(
+                "Under sharing a battery serves only its own meter, and next to nothing is used at "
+                f"{listing(names[idle], 5)}. For a battery that serves the others, set market.mechanism to "
+                "two-settlement."
+            )
+        return said
+
+    def release(self) -> None:
+        """Let go of the registers of a finished run."""
+        self._import_kwh = self._export_kwh = np.zeros((0, 0))
+
+
+def _refuse_what_cannot_share(inputs: Inputs) -> None:
+    scenario = inputs.scenario
+    for key, stated, cause in (
+        ("retailer", scenario.retailer, "buys for each slot what the meters show"),
+        ("dynamic_pricing", scenario.dynamic_pricing, "sets prices from what the meters show"),
+        ("grid.substation", scenario.grid.substation, "bills each member's flow with its own losses"),
+    ):
+        if stated:
+            raise ScenarioError(
+                f"{scenario._label}: sharing is on paper and needs a stated tariff at each meter, but {key} "
+                f"{cause}; remove it (--set {key}=null), or choose a market"
+            )
