@@ -30,7 +30,14 @@ class Kind(IntEnum):
     UNABSORBED = 10  # in plans only: a purchase that the agent cannot take
 
 
-_USE = int(Kind.USE)
+# The kinds as compiled code names them.
+MUST_RUN, RENEWABLE, DISCHARGE, GENERATION, IMPORT, UNSERVED = map(int, list(Kind)[:6])
+USE, CHARGE, EXPORT = int(Kind.USE), int(Kind.CHARGE), int(Kind.EXPORT)
+
+# Sets of kinds, as bits.
+FREE = 1 << MUST_RUN | 1 << RENEWABLE
+GRID = 1 << IMPORT | 1 << EXPORT
+OUTPUT = FREE | 1 << GENERATION
 
 
 class Block(NamedTuple):
@@ -134,7 +141,7 @@ class Table:
 @local
 def sign_of(block: Any) -> Any:
     """1 for a supply, and -1 for a demand."""
-    return 1 - 2 * (block.kind >= _USE)
+    return 1 - 2 * (block.kind >= USE)
 
 
 @local
@@ -144,3 +151,24 @@ def block_cost(block: Any, used_kwh: Any) -> Any:
     return (
         sign_of(block) * (block.first_price + (block.last_price - block.first_price) * share / 2) * used_kwh
     )
+
+
+@local
+def is_of(kind: int, kinds: int) -> bool:
+    return kinds >> kind & 1 == 1
+
+
+@local
+def total_width(blocks: Records, kinds: int) -> float:
+    total = 0.0
+    for block in blocks:
+        total += block.width_kwh if is_of(block.kind, kinds) else 0.0
+    return total
+
+
+@local
+def total_used(blocks: Records, kinds: int) -> float:
+    total = 0.0
+    for block in blocks:
+        total += block.used_kwh + block.fixed_kwh if is_of(block.kind, kinds) else 0.0
+    return total

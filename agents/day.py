@@ -17,7 +17,7 @@ from .problem import Plan
 from .site import Site
 from .state import SLOT, SharedState
 
-_UNSERVED = compiled.COLUMNS.index("unserved_kwh")
+_PLACES = {name: place for place, name in enumerate(compiled.COLUMNS)}
 
 
 class Day:
@@ -39,6 +39,7 @@ class Day:
             if site.plan and steered[site.row]:
                 self._note_plan(site, site.plan)
         me = state.arrays.me
+        me["inverter_kwh"], me["has_pv"] = zip(*(site.limits[2:] for site in sites), strict=True)
         me["has_plan"], me["planned_blocks"] = steered, [len(offer.blocks) for offer in offers]
         self.measured = np.zeros((len(sites), len(compiled.COLUMNS) + 1))  # in the last slot
         self.scheduled = np.array([bool(site.scheduled) for site in sites])
@@ -59,6 +60,8 @@ class Day:
             readings[name] = [site.prices[place] for site in self.sites]
         readings["export_price"] = [site.posting.export_price for site in self.sites]
         readings["price_scale"], readings["grid_up"] = [[site.prices.scale] for site in self.sites], grid_up
+        readings["least_draw_kwh"] = [[site.limits.least_kwh] for site in self.sites]
+        readings["most_draw_kwh"] = [[site.limits.most_kwh] for site in self.sites]
         readings["highest_price"] = readings["import_price"].max(axis=1, keepdims=True)
         readings["lowest_price"] = readings["export_value"].min(axis=1, keepdims=True)
         names = dict.fromkeys(name for offer in offers for name in offer.columns)
@@ -125,18 +128,20 @@ class Day:
             self._live(self.sites[row], *self._offered.pop(row))
 
     def _live(self, site: Site, now: Now, offers: list[Offer]) -> None:
-        """Move an agent's scheduled devices. Each bears its share of any load that was shed."""
+        """Move an agent's scheduled devices. Where load is shed, the last of them goes without first."""
         arrays, row = self.state.arrays, site.row
         used_kwh, place = arrays.metered["used_kwh"][row].tolist(), int(arrays.me["planned_blocks"][row])
-        shed = float(self.measured[row, _UNSERVED])
-        load_kwh = max(float(arrays.now["load_kwh"][row]), 1e-300)
+        shed = float(self.measured[row, _PLACES["unserved_kwh"]])
+        later_kwh = sum([float(offer.load_kwh) for offer in offers])
         for device, offer in zip(site.scheduled, offers, strict=True):
             stop = place + len(offer.blocks)
-            columns, cost = device.live(
-                now, used_kwh[place:stop], shed * min(float(offer.load_kwh) / load_kwh, 1)
-            )
+            later_kwh -= (load_kwh := float(offer.load_kwh))
+            columns, cost = device.live(now, used_kwh[place:stop], min(max(shed - later_kwh, 0.0), load_kwh))
             self.measured[row, -1] += cost
             for name, value in columns.items():
+                if name in _PLACES:
+                    self.measured[row, _PLACES[name]] += value
+                    continue
                 if name not in self._lived:
                     self._lived[name] = _absent(name, len(self.sites))
                 self._lived[name][row] = value if name.endswith("_c") else self._lived[name][row] + value

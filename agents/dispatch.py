@@ -4,9 +4,7 @@ import numpy as np
 
 from ..network.compiled import kernel, local, row_loop
 from ..scenarios.arrays import Array, Indices, Record, Records
-from .blocks import Kind, Table, sign_of
-
-_RENEWABLE, _USE = int(Kind.RENEWABLE), int(Kind.USE)
+from .blocks import RENEWABLE, USE, Table, sign_of
 
 
 def dispatch(table: Table, need_kwh: Array) -> Array:
@@ -29,7 +27,7 @@ def _used(block: Record, price: float, above: bool) -> float:
     if first != last:
         return block.width_kwh * min(max((price - first) / (last - first), 0.0), 1.0)
     past = price > first or (above and price == first)
-    return block.width_kwh if past == (block.kind < _USE) else 0.0
+    return block.width_kwh if past == (block.kind < USE) else 0.0
 
 
 @local
@@ -48,7 +46,7 @@ def _share_ties(blocks: Records, price: float, need: float) -> None:
     for block in blocks:
         if block.first_price == block.last_price == price:
             block.used_kwh, tied = 0.0, tied | 1 << block.kind
-            room += block.width_kwh if block.kind >= _USE else 0.0
+            room += block.width_kwh if block.kind >= USE else 0.0
         else:
             block.used_kwh = _used(block, price, True)
             need -= sign_of(block) * block.used_kwh
@@ -58,7 +56,7 @@ def _share_ties(blocks: Records, price: float, need: float) -> None:
             block = blocks[k]
             if block.kind == kind and block.first_price == block.last_price == price:
                 # Free output is used as far as anything at the same price takes it, so it is curtailed last.
-                wanted = need + room if kind <= _RENEWABLE else sign_of(block) * need
+                wanted = need + room if kind <= RENEWABLE else sign_of(block) * need
                 block.used_kwh = min(max(wanted, 0.0), block.width_kwh)
                 need -= sign_of(block) * block.used_kwh
         kind += 1

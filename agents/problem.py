@@ -9,11 +9,13 @@ from ..scenarios.arrays import Array, Indices, Mask
 from .blocks import Kind, Offer, flat
 from .devices.base import Schedule, ScheduledDevice
 from .devices.battery import Batteries, BatteryVariables, state_battery
-from .devices.expectation import site_figures
+from .devices.expectation import PlannedUse, site_figures
+from .draw import OUTSIDE, PV_PLACE, DrawLimits
 from .outlook import Outlook, Prices
-from .solvers.program import Program, Solution
+from .solvers.program import Program, Solution, Term
 
 SOURCES = (Kind.IMPORT, Kind.RENEWABLE)  # at a negative price, these pay whoever takes their energy
+NO_LIMITS = DrawLimits()
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Stated(NamedTuple):
     unserved: list[Indices]
     battery: BatteryVariables | None
     schedules: list[Schedule]
+    draw: Indices | None  # across its meter, where that is limited or priced
 
 
 @dataclass(frozen=True)
@@ -70,13 +73,14 @@ class Problem:
     battery: Batteries
     scheduled: list[ScheduledDevice]
     charge_from_grid: bool = True
+    limits: DrawLimits = NO_LIMITS
 
     @property
     def is_simple(self) -> bool:
         """Whether the battery's charge is its only tie across time, so that the fast solver is exact."""
-        return not (
-            self.scheduled or self.battery.fade_per_kwh[0] or np.isfinite(self.battery.max_switches[0])
-        )
+        battery = self.battery
+        has_choices = battery.least_kwh[0] or np.isfinite(battery.max_switches[0])
+        return not (self.scheduled or battery.fade_per_kwh[0] or has_choices)
 
     @property
     def may_run_short(self) -> bool:
@@ -105,15 +109,20 @@ class Problem:
         paid_to_take = any(
             np.min(block.first_price) < 0 for block in self.offer.blocks if block.kind in SOURCES
         )
-        return (prices.export_value < 0) | (np.isfinite(limit) & paid_to_take)
+        return (prices.export_value < 0) | ((np.isfinite(limit) | self.limits.any) & paid_to_take)
 
-    def state(self, program: Program, may_default: bool) -> Stated:
-        """State the agent in a program: its own, or the whole community's."""
+    def state(self, program: Program, may_default: bool, priced: bool = False) -> Stated:
+        """State the agent in a program: its own, or the community's. A `priced` draw gets a variable."""
         outlook, slots = self.outlook, self.outlook.slots
         schedules = [device.state(program, outlook) for device in self.scheduled]
         scheduled_load = sum((schedule.fixed_load_kwh for schedule in schedules), start=np.zeros(slots))
         load_kwh = self.offer.load_kwh + scheduled_load
-        balance = program.rows(slots, load_kwh, load_kwh)
+        balance = inside = program.rows(slots, load_kwh, load_kwh)
+        draw = None
+        if priced or self.limits.has_fuse:
+            draw = program.variables(slots, self.limits.least_kwh, self.limits.most_kwh)
+            program.add(inside, draw, 1)
+            balance = program.equal([(draw, -1)], 0)
         program.constant += float(np.broadcast_to(self.offer.cost, slots).sum())
 
         offer = self.offer + default_on_contracts(outlook.prices) if may_default else self.offer
@@ -122,7 +131,7 @@ class Problem:
             sign = 1 if kind < Kind.USE else -1
             bend = sign * (last - first) / (2 * np.where(np.greater(width, 0), width, 1))
             blocks.append(program.variables(slots, 0, width, sign * first, bend))
-            program.add(balance, blocks[-1], sign)
+            program.add(balance if kind in OUTSIDE else inside, blocks[-1], sign)
             if kind == Kind.UNSERVED:
                 unserved.append(blocks[-1])
 
@@ -135,7 +144,7 @@ class Problem:
                 *loads,
                 *(term for schedule in schedules for term in schedule.supply),
             ]:
-                program.add(balance, *term)
+                program.add(inside, *term)
             self._limit_later(program, [term for schedule in schedules for term in schedule.later])
 
         battery = (
@@ -143,16 +152,28 @@ class Problem:
             if self.battery.present[0]
             else None
         )
-        if battery:
-            program.add(balance, battery.discharge, 1)
-            program.add(balance, battery.charge, -1)
-        return Stated(balance, blocks[: len(self.offer.blocks)], unserved, battery, schedules)
+        inverted: list[Term] = [(battery.discharge, 1), (battery.charge, -1)] if battery else []
+        for term in inverted:
+            program.add(inside, *term)
+        inverted += [(blocks[PV_PLACE], 1)] * self.limits.has_pv
+        if inverted and (inverter_kwh := self.limits.inverter_kwh) < np.inf:
+            program.between(inverted, -inverter_kwh, inverter_kwh)
+        return Stated(balance, blocks[: len(self.offer.blocks)], unserved, battery, schedules, draw)
 
     def _limit_later(self, program: Program, later: list[tuple[Indices, Indices]]) -> None:
         """Draws left for tomorrow get what today's like slots could supply. The rest goes unserved."""
         slots = self.outlook.slots
-        sources = [block.width_kwh for block in self.offer.blocks if block.kind <= Kind.IMPORT]
-        spare_kwh = np.maximum(sum(sources, start=np.zeros(slots)) - self.offer.load_kwh, 0)
+        own_kwh, import_kwh = (
+            sum(
+                (block.width_kwh for block in self.offer.blocks if block.kind in kinds), start=np.zeros(slots)
+            )
+            for kinds in ((Kind.MUST_RUN, Kind.RENEWABLE, Kind.GENERATION), (Kind.IMPORT,))
+        )
+        if self.limits.has_pv:
+            own_kwh -= np.maximum(self.offer.blocks[PV_PLACE].width_kwh - self.limits.inverter_kwh, 0)
+        spare_kwh = np.maximum(
+            own_kwh + np.minimum(import_kwh, self.limits.most_kwh) - self.offer.load_kwh, 0
+        )
         count = max((len(alike) for _, alike in later), default=0)
         if count and np.isfinite(spare_kwh).any():
             longest = next(alike for _, alike in later if len(alike) == count)
@@ -179,7 +200,8 @@ class Problem:
         used = np.column_stack([x[block] for block in stated.blocks])
         unserved = np.sum([x[block] for block in stated.unserved], axis=0)
         draws_kwh = [each.draw_kwh(x, len(used)) for each in stated.schedules]
-        figures = site_figures(self.offer, used, unserved, draws_kwh, self.outlook.foreseen)
+        planned = PlannedUse(used, unserved, net_charge, draws_kwh)
+        figures = site_figures(self.offer, self.limits, planned, self.outlook.foreseen)
         decisions = [
             {name: x[where] for name, where in each.decisions.items()} | own
             for each, own in zip(stated.schedules, figures, strict=True)

@@ -44,6 +44,10 @@ class Site:
         self.battery = state.batteries.take(slice(row, row + 1))
         self.devices = build_devices(own.spec)
         self.connection = Connection(scenario, own.spec, self.devices, self.clock.hours)
+        self.limits = self.connection.limits
+        self._may_be_capped = self.limits.has_fuse or bool(
+            scenario.feeder and scenario.feeder.limits == "keep"
+        )
         with within(f"{scenario._label}: agents.{self.name}"):
             for device in self.devices:
                 series = series | device.prepare(series, self.clock)
@@ -102,7 +106,9 @@ class Site:
         state = self.state
         prices = self.prices.during(slice(state.slot - self.posting.day.start, None))
         grid_up = bool(state.arrays.now["grid_up"][self.row])
-        return Now(state.slot, self.clock, self.log.reading, prices, grid_up, state.by_strategy)
+        return Now(
+            state.slot, self.clock, self.log.reading, prices, grid_up, state.by_strategy, self._may_be_capped
+        )
 
     def hindsight(self, span: slice, prices: Prices | None = None, grid_up: Mask | None = None) -> Outlook:
         """Some slots as they turn out: for the meters, the audit and `central`."""
@@ -119,7 +125,7 @@ class Site:
 
     def _stated(self, outlook: Outlook) -> Problem:
         offer, from_grid = self.offer(outlook, 0.0), self.connection.charge_from_grid
-        return Problem(self.name, outlook, offer, self.battery, self.scheduled, from_grid)
+        return Problem(self.name, outlook, offer, self.battery, self.scheduled, from_grid, self.limits)
 
     def offer(self, outlook: Outlook, contracted_kwh: Array | float) -> Offer:
         """The blocks of its slot devices, then the grid's, and last its unserved load."""

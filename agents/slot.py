@@ -3,18 +3,26 @@
 from ..network.compiled import local, row_loop
 from ..network.losses import delivered_kwh
 from ..scenarios.arrays import Array, Indices, Record, Records
-from .blocks import Kind, block_cost
+from .blocks import (
+    CHARGE,
+    DISCHARGE,
+    EXPORT,
+    FREE,
+    GENERATION,
+    IMPORT,
+    OUTPUT,
+    RENEWABLE,
+    UNSERVED,
+    USE,
+    block_cost,
+    is_of,
+    total_used,
+    total_width,
+)
 from .devices.battery import move, room_kwh, wear_cost
 from .dispatch import merit_order
+from .limits import keep_limits, pv_kwh
 from .state import AgentArrays, Own, own_rows
-
-MUST_RUN, RENEWABLE, DISCHARGE, GENERATION, IMPORT, UNSERVED = map(int, list(Kind)[:6])
-USE, CHARGE, EXPORT = int(Kind.USE), int(Kind.CHARGE), int(Kind.EXPORT)
-
-# Sets of kinds, as bits.
-FREE = 1 << MUST_RUN | 1 << RENEWABLE
-GRID = 1 << IMPORT | 1 << EXPORT
-OUTPUT = FREE | 1 << GENERATION
 
 BATTERY, RESERVE = -1, -2  # origins of a battery's blocks: its choice, and what it does only in need
 
@@ -23,27 +31,6 @@ COLUMNS = (
     "received_kwh", "import_kwh", "export_kwh", "unserved_kwh", "import_price", "export_price",
 )  # fmt: skip
 """What `settle` measures, as in slots.csv. Its operating cost follows."""
-
-
-@local
-def is_of(kind: int, kinds: int) -> bool:
-    return kinds >> kind & 1 == 1
-
-
-@local
-def total_width(blocks: Records, kinds: int) -> float:
-    total = 0.0
-    for block in blocks:
-        total += block.width_kwh if is_of(block.kind, kinds) else 0.0
-    return total
-
-
-@local
-def total_used(blocks: Records, kinds: int) -> float:
-    total = 0.0
-    for block in blocks:
-        total += block.used_kwh + block.fixed_kwh if is_of(block.kind, kinds) else 0.0
-    return total
 
 
 @local
@@ -148,6 +135,12 @@ def find_surplus(own: Own) -> float:
 
 
 @local
+def own_use_kwh(own: Own) -> float:
+    """After `offer_devices`: the net charge that evens out its own surplus or deficit, and clips no PV."""
+    return max(find_surplus(own), pv_kwh(own) - own.me.inverter_kwh)
+
+
+@local
 def hold_battery(own: Own, net_charge_kwh: float, firm: float) -> None:
     """Add blocks that hold the battery to a move, and depart from it only at a price beyond `firm`."""
     me = own.me
@@ -167,7 +160,9 @@ def balance(own: Own) -> None:
         offer_devices(own)
         hold_battery(own, 0.0, firm_price(own.now))
         me.by_hand = True
-    merit_order(own.blocks[: me.blocks], own.now.load_kwh - me.contracted_kwh + me.sold_kwh - me.bought_kwh)
+    blocks, received_kwh = own.blocks[: me.blocks], me.contracted_kwh - me.sold_kwh + me.bought_kwh
+    keep_limits(own, received_kwh)
+    merit_order(blocks, own.now.load_kwh - received_kwh)
 
 
 @local

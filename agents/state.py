@@ -17,6 +17,7 @@ from .devices.battery import Batteries
 
 SLOT = record_type(
     "load_kwh fixed_cost register_import_kwh register_export_kwh grid_up "  # as its meters read
+    "least_draw_kwh most_draw_kwh "  # its fuse, or what the feeder's operator allows
     "import_price export_price export_value lost_load_price price_scale "
     "highest_price lowest_price "  # the day's highest import price and lowest export value
     "planned_charge_kwh planned_stored_kwh planned_value planned_unserved_kwh "
@@ -26,6 +27,7 @@ SLOT = record_type(
 
 AGENT = record_type(
     floats="charge_room_kwh discharge_room_kwh "
+    "inverter_kwh "
     "contracted_kwh "  # net receipts under day-ahead contracts
     "surplus_kwh "  # after load and contracts, before the battery
     "sold_kwh bought_kwh paid last_sold_kwh last_bought_kwh "  # in real time
@@ -35,6 +37,7 @@ AGENT = record_type(
     "queue_kwh stored_value",  # its controller's virtual queue, and the worth that it gives a stored kWh
     ints="slot planned_blocks metered_blocks blocks asks bids",  # all but the first count places in use
     flags="has_plan deficit_only "
+    "has_pv "  # behind its inverter
     "priced "  # its controller has priced this slot's blocks
     "stale "  # its position has changed since it last bid
     "by_hand",  # its orders were given as an `Action`, and hold for one clearing

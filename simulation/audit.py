@@ -97,10 +97,16 @@ def _storage(batteries: Batteries, columns: dict[str, Array], size_kwh: float) -
         moved = charge * batteries.charge_efficiency - discharge / batteries.discharge_efficiency
         faded = capacity - batteries.fade_per_kwh * np.cumsum(charge + discharge, axis=0)
         expect_zero("storage follows its efficiencies", stored - kept - moved, size_kwh)
-        expect_zero("storage stays within its bounds", stored - np.clip(stored, floor, faded), size_kwh)
+        expect_zero(
+            "storage stays within its bounds",
+            stored - np.clip(stored, floor, batteries.max_soc * faded),
+            size_kwh,
+        )
         expect_zero(
             "storage keeps to its power", np.maximum(charge + discharge - batteries.power_kwh, 0), size_kwh
         )
+        short = np.clip(batteries.least_kwh - charge - discharge, 0, charge + discharge)
+        expect_zero("storage keeps to its least power", short, size_kwh)
         expect_zero("no battery charges and discharges at once", np.minimum(charge, discharge), 0)
         before, capacity = stored[-1], faded[-1]
 

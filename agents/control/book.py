@@ -6,7 +6,8 @@ import numpy as np
 
 from ...network.compiled import local, row_loop
 from ...scenarios.arrays import Array, Indices, Record, Records
-from ..slot import CHARGE, DISCHARGE, GRID, UNSERVED, USE, balance, is_of, total_used, withdraw
+from ..blocks import CHARGE, DISCHARGE, GRID, UNSERVED, USE, is_of, total_used
+from ..slot import balance, withdraw
 from ..state import AgentArrays, Own, own_rows
 
 DUST = 1e-7  # share of an agent's size below which a quantity counts as nothing

@@ -12,20 +12,9 @@ from ...network.compiled import local, row_loop
 from ...scenarios.arrays import Array, Records
 from ...scenarios.errors import ScenarioError
 from ...scenarios.randomness import stream
+from ..blocks import CHARGE, DISCHARGE, IMPORT, RENEWABLE, UNSERVED, USE
 from ..site import Site
-from ..slot import (
-    CHARGE,
-    DISCHARGE,
-    IMPORT,
-    RENEWABLE,
-    RESERVE,
-    UNSERVED,
-    USE,
-    find_surplus,
-    firm_price,
-    hold_battery,
-    offer_devices,
-)
+from ..slot import RESERVE, find_surplus, firm_price, hold_battery, offer_devices
 from ..state import AgentArrays, Own, SharedState, own_rows
 from .base import Controller
 from .book import clear_book, insert

@@ -7,8 +7,9 @@ plan's shadow price. With none, the target is constant, as in Zhu et al. (2022).
 
 from ...network.compiled import local, row_loop
 from ...scenarios.arrays import Indices, Record
+from ..blocks import CHARGE, DISCHARGE
 from ..devices.battery import kept_kwh
-from ..slot import BATTERY, CHARGE, DISCHARGE, add_block, firm_price, offer_devices
+from ..slot import BATTERY, add_block, firm_price, hold_battery, offer_devices
 from ..state import AgentArrays, Own, own_rows
 from .base import Controller
 
@@ -44,6 +45,9 @@ def weigh_queue(own: Own) -> float:
 def offer_battery(own: Own, fall: float) -> None:
     """Charge while the price is under `value * eta - wear`; discharge while over `value / eta + wear`."""
     me, battery, firm = own.me, own.battery, firm_price(own.now)
+    if me.has_plan and battery.least_kwh > 0:  # a plan with such choices has no shadow price to go by
+        hold_battery(own, own.now.planned_charge_kwh, firm)
+        return
     gain, drain, wear = battery.charge_efficiency, 1 / battery.discharge_efficiency, battery.wear_per_kwh
     charge, discharge, slope = me.charge_room_kwh, me.discharge_room_kwh, fall + 2 * battery.wear_per_kwh2
     # Load that is here now comes before any later use, and the bid never passes the ask.

@@ -4,22 +4,8 @@ import numpy as np
 
 from ...network.compiled import local, row_loop
 from ...scenarios.arrays import Indices
-from ..blocks import sign_of
-from ..slot import (
-    EXPORT,
-    GENERATION,
-    GRID,
-    IMPORT,
-    OUTPUT,
-    USE,
-    add_block,
-    find_surplus,
-    firm_price,
-    hold_battery,
-    is_of,
-    offer_devices,
-    total_used,
-)
+from ..blocks import EXPORT, GENERATION, GRID, IMPORT, OUTPUT, USE, is_of, sign_of, total_used
+from ..slot import add_block, firm_price, hold_battery, offer_devices, own_use_kwh
 from ..state import AgentArrays, Own, own_rows
 from .base import Controller
 
@@ -31,7 +17,7 @@ def _consume_own_output(arrays: AgentArrays, rows: Indices) -> None:
     for row in rows:
         own = own_rows(arrays, row)
         offer_devices(own)
-        hold_battery(own, find_surplus(own), 2 * max(own.now.lost_load_price, own.now.price_scale))
+        hold_battery(own, own_use_kwh(own), 2 * max(own.now.lost_load_price, own.now.price_scale))
 
 
 class SelfConsumption(Controller):
@@ -59,7 +45,7 @@ def _follow_plan(own: Own, obeys: bool) -> None:
     offer_devices(own)
     sheds = now.planned_unserved_kwh > 1e-6 * now.load_kwh
     firm = 1.5 * now.lost_load_price if sheds else firm_price(now)
-    move_kwh = now.planned_charge_kwh if me.has_plan else find_surplus(own)
+    move_kwh = now.planned_charge_kwh if me.has_plan else own_use_kwh(own)
     held = OUTPUT | GRID | 1 << USE if obeys else 1 << GENERATION | 1 << USE
     for planned in own.metered:
         planned.used_kwh = min(planned.used_kwh, planned.width_kwh)
@@ -106,5 +92,7 @@ class Obey(FollowPlan):
                 spilled_kwh = sum(each[SPILLED][t] for each in site.plan.decisions if SPILLED in each)
                 blocks = arrays.metered[site.row, me["planned_blocks"] : me["metered_blocks"]]
                 width_kwh = blocks["width_kwh"]
-                blocks["used_kwh"] = np.clip(np.cumsum(width_kwh) - spilled_kwh, 0, width_kwh)
+                supplies = blocks["kind"] < USE
+                kept_kwh = np.clip(np.cumsum(width_kwh * supplies) - spilled_kwh, 0, width_kwh)
+                blocks["used_kwh"] = np.where(supplies, kept_kwh, width_kwh)
         _follow_plans(arrays, self.rows, True)

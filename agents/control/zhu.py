@@ -12,23 +12,10 @@ import numpy as np
 
 from ...network.compiled import local, row_loop
 from ...scenarios.arrays import Indices, Record, Records, record_type
+from ..blocks import CHARGE, DISCHARGE, EXPORT, FREE, IMPORT, UNSERVED, is_of
 from ..devices.battery import gain_kwh, kept_kwh, wear_cost
 from ..site import Site
-from ..slot import (
-    BATTERY,
-    CHARGE,
-    DISCHARGE,
-    EXPORT,
-    FREE,
-    IMPORT,
-    UNSERVED,
-    add_block,
-    find_surplus,
-    firm_price,
-    is_of,
-    offer_devices,
-    withdraw,
-)
+from ..slot import BATTERY, add_block, find_surplus, firm_price, offer_devices, withdraw
 from ..state import AgentArrays, Own, SharedState, own_rows
 from .base import Controller
 from .book import bid_truthfully, insert

@@ -2,7 +2,8 @@
 
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.devices import ElasticLoadSpec, GeneratorSpec
-from ..blocks import Block, Kind, Offer, flat
+from ..blocks import Block, Kind, Offer, Submeter, flat
+from ..draw import INVERTER_PV
 from ..outlook import Outlook
 from .base import Device, SlotDevice, must_run
 
@@ -17,16 +18,20 @@ class Load(SlotDevice):
 class Solar(SlotDevice):
     """Output that may be curtailed. A penalty is due on all of it, and is earned back on what is used."""
 
-    def __init__(self, cost_per_kwh: float, curtailment_cost_per_kwh: float) -> None:
-        self.penalty = curtailment_cost_per_kwh
-        self.price = cost_per_kwh - curtailment_cost_per_kwh
+    def __init__(self, spec: AgentSpec) -> None:
+        self.penalty = spec.pv_curtailment_cost_per_kwh
+        self.price = spec.pv_cost_per_kwh - self.penalty
+        self.has_inverter = spec.inverter_kw is not None
 
     def dearest_price(self, expected: Outlook) -> float:
         return abs(self.price)
 
     def offer(self, outlook: Outlook) -> Offer:
         output_kwh = outlook.series("pv") * outlook.hours
-        return Offer([flat(Kind.RENEWABLE, output_kwh, self.price)], cost=self.penalty * output_kwh)
+        offer = Offer([flat(Kind.RENEWABLE, output_kwh, self.price)], cost=self.penalty * output_kwh)
+        if self.has_inverter:
+            offer.columns, offer.meters = {INVERTER_PV: 0 * output_kwh}, [Submeter(INVERTER_PV, 0, 1.0)]
+        return offer
 
 
 class Generator(SlotDevice):
@@ -69,7 +74,7 @@ def basic_devices(spec: AgentSpec) -> list[Device]:
     """Those of this file's devices that an agent has."""
     devices: list[Device | None] = [
         None if spec.load is None else Load(),
-        None if spec.pv is None else Solar(spec.pv_cost_per_kwh, spec.pv_curtailment_cost_per_kwh),
+        None if spec.pv is None else Solar(spec),
         None if spec.generator is None else Generator(spec.generator),
         None if spec.elastic_load is None else ElasticLoad(spec.elastic_load),
     ]

@@ -12,11 +12,13 @@ from ..outlook import Outlook
 from ..solvers.program import Program
 
 _NO_BATTERY = BatterySpec(capacity_kwh=0, power_kw=0)
+LEAST_SLACK = 1e-6  # share by which a solver's plan may miss the least power
 
 
 BATTERY = record_type(
     "capacity_kwh "  # after fade
     "floor_kwh stored_kwh final_soc max_soc power_kwh charge_efficiency discharge_efficiency "
+    "least_kwh "  # of a move
     "wear_per_kwh "  # with the cost of fade
     "wear_per_kwh2 "
     "retention "  # share of the charge above the floor that outlasts a slot
@@ -40,9 +42,10 @@ def room_kwh(battery: Any) -> tuple[Any, Any]:
     charge = (ceiling - kept) / (battery.charge_efficiency + battery.max_soc * battery.fade_per_kwh)
     discharge = (kept - battery.floor_kwh) * battery.discharge_efficiency
     held = battery.direction * (battery.switches >= battery.max_switches)
+    least = battery.least_kwh
     return (
-        np.minimum(np.maximum(charge, 0.0), battery.power_kwh * (held >= 0)),
-        np.minimum(np.maximum(discharge, 0.0), battery.power_kwh * (held <= 0)),
+        np.minimum(np.maximum(charge, 0.0), battery.power_kwh * ((held >= 0) & (charge >= least))),
+        np.minimum(np.maximum(discharge, 0.0), battery.power_kwh * ((held <= 0) & (discharge >= least))),
     )
 
 
@@ -99,6 +102,7 @@ class Batteries:
                 spec.power_kw * hours,
                 spec.charge_efficiency,
                 spec.discharge_efficiency,
+                spec.min_power_kw * hours * (1 - LEAST_SLACK),
                 spec.wear_per_kwh + spec.fade_per_kwh * spec.fade_cost_per_kwh,
                 spec.wear_per_kwh2,
                 (1 - spec.self_discharge_per_hour) ** hours,
@@ -121,8 +125,13 @@ class Batteries:
         return Batteries(self.records[rows])
 
     @property
+    def usable_kwh(self) -> Array:
+        """Between its floor and its ceiling."""
+        return np.maximum(self.max_soc * self.capacity_kwh - self.floor_kwh, 0)
+
+    @property
     def present(self) -> Mask:
-        return (self.capacity_kwh > self.floor_kwh) & (self.power_kwh > 0)
+        return (self.usable_kwh > 0) & (self.power_kwh > 0)
 
     kept_kwh = property(kept_kwh)
     room_kwh, gain_kwh, wear = room_kwh, gain_kwh, wear_cost
@@ -149,7 +158,7 @@ def state_battery(
     """State one battery (a `Batteries` of one row) over an outlook."""
     slots, power = outlook.slots, battery.power_kwh
     gain, drain = battery.charge_efficiency, 1 / battery.discharge_efficiency
-    usable = battery.capacity_kwh - battery.floor_kwh
+    usable = battery.usable_kwh
     charge = program.variables(slots, 0, power, battery.wear_per_kwh, battery.wear_per_kwh2 * gain**2)
     discharge = program.variables(slots, 0, power, battery.wear_per_kwh, battery.wear_per_kwh2 * drain**2)
     above_floor = program.variables(slots, 0, usable)
@@ -168,14 +177,16 @@ def state_battery(
             [(faded, -1), (charge, battery.fade_per_kwh), (discharge, battery.fade_per_kwh)], 0
         )
         program.add(growth[1:], faded[:-1], 1)
-        program.between([(above_floor, 1), (faded, 1)], upper=usable)
+        program.between([(above_floor, 1), (faded, battery.max_soc)], upper=usable)
         program.add(final, faded[-1:], battery.final_soc)
 
+    if least_kwh := float(battery.least_kwh[0]):
+        program.idle_or_at_least([charge, discharge], least_kwh / (1 - LEAST_SLACK), float(power[0]))
     if np.isfinite(battery.max_switches[0]):
         charging = program.one_of(charge, discharge, power)
         for day in outlook.days:
             program.limit_changes(charging[day], battery.max_switches[0])
-    else:
+    elif not least_kwh:
         # Charging and discharging at once only wastes energy, so elsewhere no rule against it is needed.
         program.never_both(charge[may_waste], discharge[may_waste])
     return BatteryVariables(charge, discharge, above_floor, rows)

@@ -15,7 +15,7 @@ from ..blocks import Kind, Offer, flat
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice
-from .expectation import CHEAP, MOST_DRAW, Expectation
+from .expectation import CHEAP, MOST_DRAW, SHEDS, Expectation
 from .store import PATIENCE, STEPS, Step, Worth, as_blocks, urgent_price
 from .timetable import Stay, Timetable
 
@@ -223,7 +223,10 @@ class Vehicles(ScheduledDevice):
             takes = as_blocks(Kind.USE, charge, STEPS, now.prices)
             gives = as_blocks(Kind.GENERATION, lend, STEPS, now.prices)
         else:
-            takes, load_kwh = [], load_kwh + sum(kwh for kwh, _ in charge)
+            planned_kwh = sum(kwh for kwh, _ in charge)
+            may_wait = now.may_be_capped and not self.decisions[SHEDS][now.slot - self.expectation.day.start]
+            takes = [flat(Kind.USE, planned_kwh, urgent_price(now.prices))] if may_wait else []
+            load_kwh += 0.0 if takes else planned_kwh
             price = min(float(now.prices.export_value[0]), 0.0) - PATIENCE * now.prices.scale
             gives = [flat(Kind.MUST_RUN, sum(kwh for kwh, _ in lend), price)] if lend else []
         self._offered = now.slot, vehicles, moves, len(takes)
@@ -238,7 +241,7 @@ class Vehicles(ScheduledDevice):
         _, vehicles, moves, takes = self._offered
         for vehicle, firm_kwh in zip(vehicles, moves.firm_kwh, strict=True):
             vehicle.level_kwh += firm_kwh
-        charged_kwh = sum(used_kwh[:takes]) if now.bids else sum(step[0] for step, _ in moves.charge)
+        charged_kwh = sum(used_kwh[:takes]) if takes else sum(step[0] for step, _ in moves.charge)
         lent_kwh = sum(used_kwh[takes:])
         for left_kwh, side, factor in ((charged_kwh, moves.charge, 1.0), (lent_kwh, moves.lend, -self.drain)):
             for (kwh, _), place in side:

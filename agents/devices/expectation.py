@@ -1,11 +1,13 @@
 """What a device expects electricity at its owner's meter to cost in the slots ahead."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices
 from ..blocks import Kind, Offer
+from ..draw import PV_PLACE, DrawLimits
 from ..outlook import Now, Outlook
 from .store import PATIENCE, Supply
 
@@ -13,6 +15,7 @@ from .store import PATIENCE, Supply
 CHEAP = "cheap_kwh"  # up to here the draw takes a surplus or a contract; if negative, the owner lacks so much
 OWN, OWN_PRICE = "generator_kwh", "generator_price"  # what its owner's generator, if any, adds past that
 MOST_DRAW, MOST_FEED = "most_draw_kwh", "most_feed_kwh"
+SHEDS = "sheds"  # 1 where the plan leaves load unserved, so that a draw which waits finds no room later
 SURCHARGE = "surcharge"  # optional: a price of congestion, on top of both the import and the export price
 
 DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of the cheap amount, as shares of it
@@ -20,23 +23,42 @@ CAUTION = 0.5  # share of forecast load and output that is kept free under a lim
 RESERVE_HOURS = 1.0  # behind a limit, so long before a deadline is used last
 
 
+class PlannedUse(NamedTuple):
+    """An agent's plan, by slot."""
+
+    used_kwh: Array  # of each of its blocks
+    unserved_kwh: Array
+    net_charge_kwh: Array
+    draws_kwh: list[Array]  # of each scheduled device, net
+
+
 def site_figures(
-    offer: Offer, used_kwh: Array, unserved_kwh: Array, draws_kwh: list[Array], foreseen: bool
+    offer: Offer, limits: DrawLimits, plan: PlannedUse, foreseen: bool
 ) -> list[dict[str, Array]]:
-    """What a plan tells each scheduled device, from the use of the owner's blocks and each one's net draw.
+    """What a plan tells each scheduled device.
 
     A device may count on its own planned draw, and on an equal share of what the plan leaves spare.
     """
+    used_kwh, unserved_kwh, net_charge_kwh, draws_kwh = plan
     used, width = np.zeros((2, len(Kind), len(used_kwh)))
     for place, block in enumerate(offer.blocks):
         used[block.kind] += used_kwh[:, place]
         width[block.kind] += block.width_kwh
     left, share = width - used, 1 / max(len(draws_kwh), 1)
+    if limits.has_pv:  # what the inverter clips is not to be had
+        clipped_kwh = offer.blocks[PV_PLACE].width_kwh - net_charge_kwh - limits.inverter_kwh
+        left[Kind.RENEWABLE] -= np.maximum(clipped_kwh, 0)
+    metered_kwh = offer.load_kwh + used[Kind.USE] + sum(draws_kwh) + net_charge_kwh - unserved_kwh
+    metered_kwh -= used[: Kind.IMPORT].sum(axis=0)
     free_kwh = width[Kind.MUST_RUN] + width[Kind.RENEWABLE]
     surplus_kwh = used[Kind.EXPORT] + left[Kind.MUST_RUN] + left[Kind.RENEWABLE]
     caution_kwh = 0.0 if foreseen else CAUTION * (np.maximum(offer.load_kwh, 0) + free_kwh)
-    spare_kwh = share * (left[Kind.IMPORT] + left[Kind.GENERATION] + surplus_kwh - caution_kwh) - unserved_kwh
+    further_kwh = np.minimum(left[Kind.IMPORT] + used[Kind.EXPORT], limits.most_kwh - metered_kwh)
+    spare_kwh = share * (further_kwh + left[: Kind.IMPORT].sum(axis=0) - caution_kwh) - unserved_kwh
     lacking_kwh = used[Kind.IMPORT] + unserved_kwh
+    outlet_kwh = (
+        np.minimum(left[Kind.EXPORT] + used[Kind.IMPORT], metered_kwh - limits.least_kwh) + unserved_kwh
+    )
     generator = {}
     for block in offer.blocks:
         if block.kind == Kind.GENERATION:
@@ -45,9 +67,10 @@ def site_figures(
     return [
         {
             **generator,
+            SHEDS: 1.0 * (unserved_kwh > 1e-6 * (np.abs(offer.load_kwh) + np.abs(draw_kwh))),
             CHEAP: draw_kwh + share * surplus_kwh - lacking_kwh - used[Kind.GENERATION],
             MOST_DRAW: np.maximum(draw_kwh + spare_kwh, 0),
-            MOST_FEED: np.maximum(share * (left[Kind.EXPORT] + lacking_kwh) - draw_kwh, 0),
+            MOST_FEED: np.maximum(share * outlet_kwh - draw_kwh, 0),
         }
         for draw_kwh in draws_kwh
     ]

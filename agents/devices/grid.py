@@ -12,6 +12,7 @@ from ...scenarios.errors import ScenarioError
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
 from ..blocks import Block, Kind, Offer, flat
+from ..draw import INVERTER_PV, DrawLimits
 from ..outlook import Outlook
 from .base import Device, ScheduledDevice
 from .substation import SubstationLine
@@ -30,7 +31,7 @@ class Connection(Device):
         self.hours, self.where = hours, f"{scenario._label}: agent {agent.name!r}"
         self.import_limit_kw = setting("import_limit_kw", np.inf)
         self.export_limit_kw = setting("export_limit_kw", np.inf)
-        self.line = self._line(scenario, agent)
+        self.line, self.limits = self._line(scenario, agent), DrawLimits.of(agent, hours)
         self.has_battery = (
             agent.battery is not None and agent.battery.capacity_kwh * agent.battery.power_kw > 0
         )
@@ -95,6 +96,16 @@ class Connection(Device):
             "imports keep to their limit": np.maximum(imports - self.import_limit_kw * self.hours, 0),
             "exports keep to their limit": np.maximum(exports - self.export_limit_kw * self.hours, 0),
         }
+        if self.limits.any:
+            least_kwh, most_kwh, inverter_kwh, has_pv = self.limits
+            draw_kwh = imports - exports + columns["received_kwh"] - columns["sent_kwh"]
+            inverted_kwh = (
+                columns["discharge_kwh"] - columns["charge_kwh"] + (columns[INVERTER_PV] if has_pv else 0)
+            )
+            errors["its draw keeps to its connection"] = draw_kwh - np.clip(draw_kwh, least_kwh, most_kwh)
+            errors["PV and battery keep to their inverter"] = np.maximum(
+                np.abs(inverted_kwh) - inverter_kwh, 0
+            )
         if not self.charge_from_grid:
             beyond = imports - columns["load_kwh"] - columns["sent_kwh"]
             errors["no import charges the battery"] = np.maximum(beyond, 0) * self.has_battery

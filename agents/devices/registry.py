@@ -13,13 +13,13 @@ from .response import response_devices
 from .wind import wind_devices
 
 BUILDERS: list[Callable[[AgentSpec], list[Device]]] = [
+    basic_devices,  # first, so that the block of `pv` is
     meter_devices,
-    basic_devices,
     wind_devices,
     flexible_devices,
     response_devices,
     building,
-    vehicles,
+    vehicles,  # last, so that they go without before any other load
 ]
 
 

@@ -31,7 +31,7 @@ class FastPlanner:
         self.final_kwh = batteries.final_soc * batteries.capacity_kwh
         self.shortfall_price = np.array([problem.shortfall_price for problem in problems]) * batteries.present
         # No slot can use more power than fills the battery, and a tighter limit keeps the smoothing in scale.
-        usable_kwh = batteries.capacity_kwh - batteries.floor_kwh
+        usable_kwh = batteries.usable_kwh
         power_kwh = np.minimum(batteries.power_kwh, 2 * usable_kwh / batteries.charge_efficiency)
         self.figures = np.column_stack(
             [
@@ -54,6 +54,10 @@ class FastPlanner:
         """Fill in marginal prices and the worth of charge, if peers supply `target + slope * price`."""
         plan_storage(rows, *self.curves, self.figures, target_kwh, slope, price, self._charge, worth)
 
+    def _dispatch(self, rows: Indices, table: Table, net_charge_kwh: Array, from_peers_kwh: Array) -> Array:
+        """The use of these rows' blocks at their last answer. All is slots by rows."""
+        return dispatch(table, self.load_kwh[:, rows] + net_charge_kwh - from_peers_kwh)
+
     def plan(self, rows: Indices, net_import_kwh: Array) -> dict[int, Plan]:
         """The best plans around fixed contracts."""
         slope, price, worth = np.zeros((3, *net_import_kwh.shape))
@@ -64,7 +68,7 @@ class FastPlanner:
         for slot in stored:
             slot[:] = level = level * retention + slot
         stored += batteries.floor_kwh
-        used = dispatch(table, self.load_kwh[:, rows] + charge - net_import_kwh[rows].T)
+        used = self._dispatch(rows, table, charge, net_import_kwh[rows].T)
         # Sums are taken in order, so that no agent's figures depend on the size of the table.
         by_slot = (
             np.cumsum(table.cost(used), axis=2)[..., -1] + self.fixed_cost[:, rows] + batteries.wear(charge)

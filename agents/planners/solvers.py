@@ -5,50 +5,68 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices
+from ..draw import CongestionPrice
 from ..problem import Plan, Problem
 from ..site import Site
 from .fast import FastPlanner
 from .general import GeneralPlanner
+from .metered import MeteredPlanner
 
 
 class Planners:
     """Every agent's own solver for one day. Arrays are agents by slots; row i is agent i's alone."""
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
-        self.problems = problems
+    def __init__(self, problems: Sequence[Problem], priced: bool = False) -> None:
+        """If `priced`, each answer may bear a price of congestion, and gives the agent's draw."""
+        self.problems, self.priced = problems, priced
+        # Each agent's last answer: its marginal price, the worth of its stored energy, and its draw.
+        self.price, self.worth, self.draw_kwh = np.zeros((3, len(problems), problems[0].outlook.slots))
         self.is_simple = np.array([problem.is_simple for problem in problems])
-        self.fast = FastPlanner(problems) if self.is_simple.any() else None
+        self.is_metered = self.is_simple & np.array([priced or problem.limits.any for problem in problems])
+        self.is_plain = self.is_simple & ~self.is_metered
+        self.fast = FastPlanner(problems) if self.is_plain.any() else None
+        self.metered = MeteredPlanner(problems, self.draw_kwh) if self.is_metered.any() else None
         self.general = {
-            row: GeneralPlanner(problems[row]) for row in np.flatnonzero(~self.is_simple).tolist()
+            row: GeneralPlanner(problems[row], priced) for row in np.flatnonzero(~self.is_simple).tolist()
         }
-        # Each agent's last answer: its marginal price, and the worth of its stored energy.
-        self.price, self.worth = np.zeros((2, len(problems), problems[0].outlook.slots))
 
-    def _split(self, rows: Indices) -> tuple[Indices, list[int]]:
-        if not self.general:
-            return rows, []
-        return rows[self.is_simple[rows]], rows[~self.is_simple[rows]].tolist()
+    def _general(self, rows: Indices) -> list[int]:
+        return rows[~self.is_simple[rows]].tolist() if self.general else []
 
-    def respond(self, rows: Indices, target_kwh: Array, slope: Array) -> None:
+    def respond(
+        self, rows: Indices, target_kwh: Array, slope: Array, congestion: CongestionPrice | None = None
+    ) -> None:
         """These agents answer peers who supply `target_kwh + slope * price`."""
-        simple, others = self._split(rows)
         if self.fast:
-            self.fast.respond(simple, target_kwh, slope, self.price, self.worth)
-        for row in others:
-            self.price[row], self.worth[row] = self.general[row].respond(target_kwh[row], slope[row])
+            self.fast.respond(rows[self.is_plain[rows]], target_kwh, slope, self.price, self.worth)
+        if self.metered:
+            self.metered.respond(
+                rows[self.is_metered[rows]], target_kwh, slope, self.price, self.worth, congestion
+            )
+        for row in self._general(rows):
+            planner, own = self.general[row], congestion.take(row) if congestion else None
+            self.price[row], self.worth[row] = planner.respond(target_kwh[row], slope[row], own)
+            if self.priced:
+                self.draw_kwh[row] = planner.draw_kwh
 
-    def commit(self, rows: Indices, target_kwh: Array, slope: Array) -> list[int]:
+    def commit(
+        self, rows: Indices, target_kwh: Array, slope: Array, congestion: CongestionPrice | None = None
+    ) -> list[int]:
         """These agents fix their on/off decisions. Returns those that had some."""
-        choosing = [row for row in self._split(rows)[1] if self.general[row].has_choices and slope[row].any()]
+        choosing = [row for row in self._general(rows) if self.general[row].has_choices and slope[row].any()]
         for row in choosing:
-            self.general[row].commit(target_kwh[row], slope[row])
+            self.general[row].commit(
+                target_kwh[row], slope[row], congestion.take(row) if congestion else None
+            )
         return choosing
 
     def plan(self, rows: Indices, net_import_kwh: Array) -> dict[int, Plan]:
         """These agents' best plans around fixed contracts."""
-        simple, others = self._split(rows)
-        plans = self.fast.plan(simple, net_import_kwh) if self.fast and len(simple) else {}
-        return plans | {row: self.general[row].plan(net_import_kwh[row]) for row in others}
+        plans = {row: self.general[row].plan(net_import_kwh[row]) for row in self._general(rows)}
+        for planner, is_its in ((self.fast, self.is_plain), (self.metered, self.is_metered)):
+            if planner and is_its[rows].any():
+                plans |= planner.plan(rows[is_its[rows]], net_import_kwh)
+        return plans
 
 
 class LocalSolver:

@@ -11,7 +11,8 @@ from ...network.compiled import local, row_loop
 from ...network.losses import delivered_kwh, needed_kwh
 from ...network.mail import DONE, Mail, Mailbox, Service, carry, finish, is_awake, mailbox, send
 from ...scenarios.arrays import Indices, Records, record_type
-from ..slot import EXPORT, IMPORT, OUTPUT, USE, contract_kwh, total_width
+from ..limits import charge_range_kwh, import_range_kwh
+from ..slot import contract_kwh
 from ..state import AgentArrays, Own, SharedState, own_rows
 from .base import CompiledProtocol
 
@@ -20,12 +21,13 @@ CUT = 1
 
 
 @local
-def import_range_kwh(own: Own) -> tuple[float, float]:
-    """The least and most that it can take from peers, net. It sheds no unplanned load to sell."""
-    me, now = own.me, own.now
-    supply = total_width(own.metered, OUTPUT | 1 << IMPORT) + me.discharge_room_kwh
-    demand = total_width(own.metered, 1 << USE | 1 << EXPORT) + me.charge_room_kwh
-    return max(min(now.load_kwh - supply, 0.0) - now.planned_unserved_kwh, -supply), now.load_kwh + demand
+def _manageable_kwh(own: Own, received_kwh: float) -> tuple[float, float]:
+    """Its range of net imports. A battery does not count if these need a move under its least power."""
+    me, least_kwh, stuck = own.me, own.battery.least_kwh, False
+    if least_kwh > 0:
+        lowest, highest = charge_range_kwh(own, received_kwh, own.now.planned_unserved_kwh)
+        stuck = -least_kwh < lowest and highest < least_kwh
+    return import_range_kwh(own, me.charge_room_kwh * (not stuck), me.discharge_room_kwh * (not stuck))
 
 
 @local
@@ -34,7 +36,8 @@ def delivery_round(own: Own, box: Mailbox, cuts: int) -> int:
     for slip in box.slips[: box.tray.arrived]:
         port, kept_kwh = own.ports[slip.arrived_port], box.inbox[slip.arrived_port, 0]
         port.contract_kwh = port.onward_kwh = min(max(port.contract_kwh, -kept_kwh), kept_kwh)
-    (least, most), (out, into) = import_range_kwh(own), contract_kwh(own.ports)
+    out, into = contract_kwh(own.ports)
+    least, most = _manageable_kwh(own, into - out)
     noise, patient = 1e-13 * (out + into), cuts < PATIENCE
     short, swamped = least - (into - out) > noise, into - out - most > noise
     for place in range(len(own.ports) if short or swamped else 0):

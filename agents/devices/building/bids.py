@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...blocks import Block, Kind
+from ...blocks import Block, Kind, flat
 from ...outlook import Now
-from ..store import STEPS, Step, as_blocks
+from ..expectation import SHEDS
+from ..store import STEPS, Step, as_blocks, urgent_price
 from .heat_pump import COP
 from .heat_worth import HeatWorth
 from .part import Decided, Slot
 from .plant import HeatMoves, Plant
 
-ROOM, STORE, OTHER = range(
-    3
-)  # who takes a step of heat; the others are the boiler, by making less, and the vent
+# Who takes a step of heat. The others are the boiler, by making less, and the vent.
+ROOM, STORE, OTHER = range(3)
 
 
 def pump_bids(plant: Plant) -> bool:
@@ -24,6 +24,36 @@ def pump_bids(plant: Plant) -> bool:
 def cooling_bids(plant: Plant) -> bool:
     """Whether an air conditioner bids."""
     return plant.room is not None and plant.room.spec.cooling_kw > 0
+
+
+class PlannedHeat:
+    """One slot as planned. Under a cap, pumped heat that the store or the room can do without may wait."""
+
+    def __init__(self, plant: Plant, plan: Decided, now: Now, slot: Slot) -> None:
+        self.least = least = plant.follow(plan, now, slot)
+        self.blocks: list[Block] = []
+        if plan[SHEDS] or not (now.may_be_capped and pump_bids(plant) and least.pumped_kwh):
+            return
+        store, room, self.cop = plant.store, plant.room, now.reading(COP)
+        stored_kwh = least.stored_kwh + store.room_kwh()[1] if store and not store.has_choices else 0.0
+        ahead_kwh = least.heating_kwh - max(room.range_kwh(now, least.chilled_kwh)[1], 0.0) if room else 0.0
+        ahead_kwh = min(max(ahead_kwh, 0.0), least.pumped_kwh)
+        self.has_room = room is not None
+        self.stored_kwh = min(stored_kwh, least.pumped_kwh - ahead_kwh)
+        least.pumped_kwh -= ahead_kwh + self.stored_kwh
+        least.heating_kwh -= ahead_kwh
+        least.stored_kwh -= self.stored_kwh
+        self.blocks = [flat(Kind.USE, (ahead_kwh + self.stored_kwh) / self.cop, urgent_price(now.prices))]
+
+    def moves(self, used_kwh: Sequence[float]) -> HeatMoves:
+        """What the building does with the electricity that it got for its `blocks`."""
+        if not self.blocks:
+            return self.least
+        moves, pumped_kwh = replace(self.least), used_kwh[0] * self.cop
+        moves.pumped_kwh += pumped_kwh
+        moves.stored_kwh += min(pumped_kwh, self.stored_kwh)
+        moves.heating_kwh += max(pumped_kwh - self.stored_kwh, 0.0) * self.has_room
+        return moves
 
 
 class HeatBids:
@@ -41,6 +71,7 @@ class HeatBids:
             self._bid_for_room(worth, pumps)
         if pumps:
             self._bid_for_heat(worth, slot)
+        self.blocks = self.pumping + self.cooling
 
     def _bid_for_room(self, worth: HeatWorth, heats: bool) -> None:
         """What keeps it in the band is load. Within the band it bids to cool where warmth is a cost."""

@@ -14,11 +14,11 @@ from ...solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
 from ..expectation import Expectation
 from ..store import STEPS
-from .bids import HeatBids, cooling_bids, pump_bids
+from .bids import HeatBids, PlannedHeat, cooling_bids, pump_bids
 from .heat_pump import COP
 from .heat_worth import HeatWorth
 from .part import PLAN_TOLERANCE, Columns, Decided, Slot, Statement
-from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, HeatMoves, Plant
+from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, Plant
 from .room import HIGHEST, LOWEST, OUTDOOR
 
 HEAT_SUPPLY = (
@@ -49,7 +49,7 @@ class Building(ScheduledDevice):
         self.may_bid = pump_bids(self.plant) or cooling_bids(self.plant)
         self.most_blocks = bool(spec.cchp) + STEPS * (pump_bids(self.plant) + cooling_bids(self.plant))
         self._worth: HeatWorth | None = None
-        self._offered: tuple[int, Decided, Slot, float, HeatBids | HeatMoves] | None = None
+        self._offered: tuple[int, Decided, Slot, float, HeatBids | PlannedHeat] | None = None
 
     def typical_kw(self, expected: Outlook) -> float:
         spec, pump = self.spec, self.plant.pump
@@ -121,16 +121,15 @@ class Building(ScheduledDevice):
         blocks = []
         if plant.cchp:
             blocks.append(flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0)))
-        choice: HeatBids | HeatMoves
+        choice: HeatBids | PlannedHeat
         if now.bids and self.may_bid:
             if self._worth is None or self._worth.posted != self.expectation.posted(now):
                 self._worth = HeatWorth(plant, self.expectation, now)
             choice = HeatBids(plant, self._worth, plan, now, slot)
-            moves, blocks = choice.least, blocks + choice.pumping + choice.cooling
         else:
-            choice = moves = plant.follow(plan, now, slot)
+            choice = PlannedHeat(plant, plan, now, slot)
         self._offered = now.slot, plan, slot, cost, choice
-        return Offer(blocks, plant.electricity_kwh(moves, plan, now, slot))
+        return Offer(blocks + choice.blocks, plant.electricity_kwh(choice.least, plan, now, slot))
 
     def live(
         self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
@@ -139,7 +138,7 @@ class Building(ScheduledDevice):
             self.offer(now)
         assert self._offered is not None
         _, plan, slot, cost, choice = self._offered
-        moves = choice.moves(used_kwh[bool(self.plant.cchp) :]) if isinstance(choice, HeatBids) else choice
+        moves = choice.moves(used_kwh[bool(self.plant.cchp) :])
         cost += self.plant.record(moves, plan, now, slot)
         for part in self.plant.parts:
             part.advance(plan, slot, now.hours)

@@ -47,10 +47,6 @@ class HeatStore(Part):
         lost_price = outlook.prices.lost_load_price.min() / building.best_cop
         shortfall_price = lost_price * min(0.5 * building.best_cop, 0.9 * self.spec.discharge_efficiency)
         stated = state_battery(program, tank, outlook, building.may_waste, shortfall_price)
-        if self.spec.min_power_kw:
-            program.idle_or_at_least(
-                [stated.charge, stated.discharge], self.spec.min_power_kw * outlook.hours, self.power_kwh
-            )
         program.add(building.heat, stated.discharge, 1)
         program.add(building.heat, stated.charge, -1)
         building.schedule.decisions |= {
