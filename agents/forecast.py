@@ -22,18 +22,25 @@ class Forecaster:
         if self.market.forecast == "perfect":
             return self.log.foreseen(key, day)
         if self.market.forecast == "noisy":
-            return self.log.foreseen(key, day) * np.maximum(
-                1 + self.market.forecast_error * self._noise(key, day), 0
-            )
+            return self._noisy(key, day)
         return self._same_slot_mean(key, day)
 
-    def _noise(self, key: str, day: slice) -> Array:
+    def possible(self, key: str, span: slice, count: int) -> Array:
+        """Draws by slots around the `noisy` forecast, in opposite pairs. They tell no more than it."""
+        errors = self._errors("possible", key, span, count // 2)
+        return self._noisy(key, span) * np.maximum(1 + np.vstack([errors, -errors]), 0)
+
+    def _noisy(self, key: str, span: slice) -> Array:
+        return self.log.foreseen(key, span) * np.maximum(1 + self._errors("forecast", key, span, 1)[0], 0)
+
+    def _errors(self, purpose: str, key: str, span: slice, count: int) -> Array:
         from scipy.signal import lfilter
 
-        draws = stream(self.seed, "forecast", self.name, key, day.start).standard_normal(day.stop - day.start)
+        random = stream(self.seed, purpose, self.name, key, span.start)
+        draws = random.standard_normal((count, span.stop - span.start))
         memory = np.exp(-self.clock.hours / ERROR_MEMORY_HOURS)
-        draws[1:] *= np.sqrt(1 - memory**2)
-        return lfilter([1], [1, -memory], draws)
+        draws[:, 1:] *= np.sqrt(1 - memory**2)
+        return self.market.forecast_error * lfilter([1], [1, -memory], draws)
 
     def _same_slot_mean(self, key: str, day: slice) -> Array | None:
         """The mean of the same wall-clock slot over the last days; of all the past, for a slot never seen."""

@@ -25,6 +25,15 @@ class Prices(NamedTuple):
         )
 
 
+class LaterPrices(NamedTuple):
+    """The prices after today, agents by slots, as known since `slot`. Today's stand in for unposted ones."""
+
+    slot: int
+    import_price: Array
+    export_value: Array
+    are_posted: Mask  # by agent
+
+
 @dataclass(frozen=True)
 class Outlook:
     """One day, or the whole run under `central`, as forecast or as it turned out.

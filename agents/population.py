@@ -1,6 +1,6 @@
 """All the agents of a model, or one alone, and the calling of a stage for all of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import mesa
 import numpy as np
@@ -124,6 +124,11 @@ class Population:
     def read_meters(self, slot: int) -> None:
         self.state.slot, self.state.clearing = slot, 0
         self._each(lambda own: self.day.read_meters(own.rows), lambda agent: agent.read_meters(self.day))
+
+    def conversations(self) -> Iterator[Protocol]:
+        """Those that the controllers want to have held before they decide the slot."""
+        for controller in self.controllers.values():
+            yield from controller.conversations()
 
     def step(self) -> None:
         def decide(controller: Controller) -> None:

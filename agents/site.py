@@ -8,6 +8,7 @@ import numpy as np
 from ..scenarios.arrays import Array, Mask
 from ..scenarios.errors import within
 from ..scenarios.inputs import AgentInputs
+from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from .blocks import Kind, Offer, flat
 from .devices.base import ScheduledDevice, SlotDevice
@@ -51,6 +52,7 @@ class Site:
         with within(f"{scenario._label}: agents.{self.name}"):
             for device in self.devices:
                 series = series | device.prepare(series, self.clock)
+        self.bill_terms = BillTerms.of(own.spec.grid, scenario.grid)
         self.log = MeterLog(series, state)
         self.forecaster = Forecaster(self.name, self.log, state)
         self.slot_devices = [device for device in self.devices if isinstance(device, SlotDevice)]
@@ -64,6 +66,7 @@ class Site:
         self.has_forecast = False
         self.plan: Plan | None = None
         self._problem: Problem | None = None
+        self._posted: tuple[int, Prices] | None = None  # since a slot
 
     def expect(self, posting: DayPosting) -> None:
         """Take note of a day and its tariff."""
@@ -101,14 +104,32 @@ class Site:
                 expected = np.full(day.stop - day.start, self.log.reading(key))
             self.forecast[key] = expected
 
+    def possible(self, key: str, span: slice, count: int) -> Array:
+        """Under a `noisy` forecast: so many ways in which a series may run, by slot."""
+        if key in self._known:
+            return np.tile(self.log.foreseen(key, span), (count, 1))
+        return self.forecaster.possible(key, span, count)
+
     def now(self) -> Now:
         """What its devices know as a slot arrives."""
         state = self.state
-        prices = self.prices.during(slice(state.slot - self.posting.day.start, None))
+        prices = self._posted_prices().during(slice(state.slot - self.posting.day.start, None))
         grid_up = bool(state.arrays.now["grid_up"][self.row])
         return Now(
             state.slot, self.clock, self.log.reading, prices, grid_up, state.by_strategy, self._may_be_capped
         )
+
+    def _posted_prices(self) -> Prices:
+        """From the day's start, as far as they are posted."""
+        later, today = self.state.later, self.prices
+        if not later.are_posted[self.row]:
+            return today
+        if self._posted is None or self._posted[0] != later.slot:
+            bought = np.append(today.import_price, later.import_price[self.row])
+            sold = np.append(today.export_value, later.export_value[self.row])
+            lost = np.resize(today.lost_load_price, len(bought))
+            self._posted = later.slot, Prices(bought, sold, lost, today.scale)
+        return self._posted[1]
 
     def hindsight(self, span: slice, prices: Prices | None = None, grid_up: Mask | None = None) -> Outlook:
         """Some slots as they turn out: for the meters, the audit and `central`."""

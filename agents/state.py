@@ -14,6 +14,7 @@ from ..scenarios.clock import Clock
 from ..scenarios.schema.scenario import Scenario
 from .blocks import BLOCK
 from .devices.battery import Batteries
+from .outlook import LaterPrices
 
 SLOT = record_type(
     "load_kwh fixed_cost register_import_kwh register_export_kwh grid_up "  # as its meters read
@@ -128,6 +129,7 @@ class SharedState:
         me, now = np.zeros(agents, AGENT), np.zeros(agents, SLOT)
         self.arrays = AgentArrays(me, now, batteries.records, *places, ports, first_port)  # type: ignore[call-arg]
         self.slot = 0  # that has begun, or that begins the day being planned
+        self.later: LaterPrices  # as last posted
         self.clearing = 0  # of the slot, from 0
         self.bidding = False  # whether the mechanism clears bids in real time
         self.by_strategy = False  # whether it leaves the devices to each agent's `strategy`

@@ -30,7 +30,7 @@ class Message:
 
 
 class MessageKind(NamedTuple):
-    """A kind of message, and the names of its figures. With `by_slot`, its one figure is an array."""
+    """A kind of message, and the names of its figures. With `by_slot`, the last of them is an array."""
 
     name: str
     fields: tuple[str, ...]
@@ -39,11 +39,13 @@ class MessageKind(NamedTuple):
 
     def read(self, figures: Array, slots: int) -> Content:
         if self.by_slot:
-            return {self.fields[0]: figures[:slots].copy()}
+            last = len(self.fields) - 1
+            numbers = dict(zip(self.fields[:last], figures.tolist(), strict=False))
+            return numbers | {self.fields[last]: figures[last : last + slots].copy()}
         return dict(zip(self.fields, figures.tolist(), strict=False))
 
     def write(self, content: Content, figures: Array) -> None:
-        values = content[self.fields[0]] if self.by_slot else [content[name] for name in self.fields]
+        values = np.hstack([content[name] for name in self.fields])
         figures[: len(values)] = values
 
 

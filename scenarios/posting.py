@@ -1,15 +1,22 @@
 """Which of the grid's prices are known when, and what stands in for the rest."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Indices
+from .arrays import Array, Indices, Mask
 from .clock import Clock
 from .run_data import AgentInputs, Inputs
 from .schema.generated import GeneratedShape
 from .schema.tariff import TariffSeries
 from .schema.time import minute_of_day
+
+HORIZON_HOURS = 48  # from a day's start: how far agents look ahead
+
+
+def horizon_steps(hours: float) -> int:
+    return round(HORIZON_HOURS / hours)
 
 
 class Posting:
@@ -28,6 +35,14 @@ class Posting:
         days = 2 if 60 * began.hour + began.minute >= self.minute else 1
         return int(clock.date_number.searchsorted(clock.date_number[entry] + days)) - clock.past
 
+    def slot_in(self, day: slice) -> int:
+        """The slot of a day in which news of tomorrow's prices comes, or the day's end if none does."""
+        if self.always_known.all():
+            return day.stop
+        clock = self.clock
+        began = clock.timeline[clock.on_timeline(day)]
+        return day.stop - int((60 * began.hour + began.minute >= self.minute).sum())
+
     def ahead(self, slot: int, stop: int, agents: list[AgentInputs]) -> tuple[Array, Array]:
         """Import and export prices from `slot` to `stop`, agents by slots, as known when `slot` begins.
 
@@ -37,8 +52,7 @@ class Posting:
         true = self.clock.on_timeline(slice(slot, stop))
 
         def seen(way: str, grid: Any, series: dict[str, Array]) -> Array:
-            fixed = self._noisy not in (way, "both") and self._is_fixed(getattr(grid, f"{way}_price"))
-            return series[f"grid.{way}_price"][true if fixed else posted]
+            return series[f"grid.{way}_price"][true if self._is_fixed(grid, way) else posted]
 
         def prices(way: str) -> Array:
             table = np.tile(seen(way, self.inputs.scenario.grid, self.inputs.series), (len(agents), 1))
@@ -49,8 +63,20 @@ class Posting:
 
         return prices("import"), prices("export")
 
-    def _is_fixed(self, stated: Any) -> bool:
-        """Whether the calendar alone gives the price."""
+    @cached_property
+    def always_known(self) -> Mask:
+        """By agent: whether the calendar alone gives both of its prices."""
+        common = self.inputs.scenario.grid
+
+        def is_known(own: AgentInputs, way: str) -> bool:
+            return self._is_fixed(own.spec.grid if f"grid.{way}_price" in own.series else common, way)
+
+        return np.array([is_known(own, "import") and is_known(own, "export") for own in self.inputs.agents])
+
+    def _is_fixed(self, grid: Any, way: str) -> bool:
+        stated = getattr(grid, f"{way}_price")
+        if self._noisy in (way, "both"):
+            return False
         if isinstance(stated, list):
             return len(stated) * self.clock.step_minutes == 1440
         if isinstance(stated, GeneratedShape):

@@ -90,6 +90,7 @@ class MarketModel(mesa.Model):
         self.record = RunRecord(inputs, community, self.supplier, self.billing, self.pool, self.notices)
         self.days = self.record.days
         self.datacollector = collector()
+        self._news_slot = 0  # in which tomorrow's prices are posted today
         self._graphs: list[WatchedGraph] = []
         population.state.roll_changed = True
 
@@ -101,6 +102,8 @@ class MarketModel(mesa.Model):
         self._follow_changes()
         if slot == self.real_time.day.stop:
             self._begin_day(self.clock.days[len(self.days)])
+        elif slot == self._news_slot:
+            self._post_later_prices(self.real_time.day, slot)
         record.add_slot(self.real_time.run_slot(slot))
         self.supplier.supplied(slot, record.columns["import_kwh"][slot], record.columns["export_kwh"][slot])
         if self.pool and (shared := self.pool.hear(slot, record.columns)):
@@ -116,6 +119,8 @@ class MarketModel(mesa.Model):
         self.batteries.begin_day()
         self.population.state.slot = day.start
         self.tariff = tariff = self.supplier.post(day)
+        self._news_slot = self.community.tariffs.posting.slot_in(day)
+        self._post_later_prices(day, day.start)
         plan = self.scheduler.schedule(day, tariff)
         self.real_time.begin_day(day, plan)
 
@@ -132,6 +137,10 @@ class MarketModel(mesa.Model):
         self.record.daily_notices.update([*plan.notices, *(text for text, seen in troubles.items() if seen)])
         date = f"{self.clock.times[day.start]:%Y-%m-%d}"
         self.days.append({"date": date, "converged": plan.converged, **plan.figures, "cut_back_kwh": 0.0})
+
+    def _post_later_prices(self, day: slice, slot: int) -> None:
+        own_tariff = self.tariff if self.supplier.sets_prices else None
+        self.population.state.later = self.community.tariffs.after(day, slot, own_tariff)
 
     def _follow_changes(self) -> None:
         """Take note of the agents and edges that a user has taken out since the last step."""

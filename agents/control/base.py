@@ -1,13 +1,14 @@
 """What every controller does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from typing import Self
 
 import numpy as np
 
 from ...scenarios.arrays import Indices
+from ..protocols.base import Protocol
 from ..site import Site
 from ..state import SharedState
 from .book import bid_each
@@ -37,6 +38,10 @@ class Controller(ABC):
 
     def begin_day(self) -> None:  # noqa: B027
         """Take note of the day that has been posted and planned."""
+
+    def conversations(self) -> Iterator[Protocol]:
+        """What its agents have to tell their neighbours before they decide a slot. Each is held in turn."""
+        return iter(())
 
     @abstractmethod
     def price(self) -> None:

@@ -2,10 +2,12 @@
 
 from ...scenarios.schema.choices import offer
 from .base import Controller
+from .learned.controller import Learned
 from .lyapunov import Lyapunov
 from .zhu import Zhu, ZhuRunningCost
 
 STRATEGIES: dict[str, type[Controller]] = {
+    "learned": Learned,
     "lyapunov": Lyapunov,
     "zhu": Zhu,
     "zhu-running-cost": ZhuRunningCost,

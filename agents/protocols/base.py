@@ -21,7 +21,7 @@ class Protocol(ABC):
     def __init__(self, state: SharedState, slots: int = 0) -> None:
         """`slots` is the length of a message that has a figure for each slot."""
         self.state, self.slots = state, slots
-        width = max(slots, *(len(kind.fields) for kind in self.kinds))
+        width = max(len(kind.fields) + (slots - 1) * kind.by_slot for kind in self.kinds)
         self.mail = mailboxes(state.first_port, width, self.kinds)
 
     @abstractmethod

@@ -43,6 +43,8 @@ class RealTime:
         population.read_meters(slot)
         if self._has_contracts[t]:
             Conversation(self.community, self.delivery, "delivery", slot).hold(population.rows)
+        for turn, protocol in enumerate(population.conversations()):
+            Conversation(self.community, protocol, "neighbourhood", turn << 32 | slot).hold(population.rows)
         population.step()
         if self.clearing and any_talks:
             self.clearing.run()

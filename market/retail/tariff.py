@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...agents.outlook import Prices
+from ...agents.outlook import LaterPrices, Prices
 from ...agents.site import LOST_LOAD_FACTOR
 from ...scenarios.arrays import Array, Indices, Mask
 from ...scenarios.inputs import Inputs
+from ...scenarios.posting import Posting, horizon_steps, repeating
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class TariffBoard:
     """Posts the scenario's tariff, or completes one that somebody else has set."""
 
     def __init__(self, inputs: Inputs, island: Indices, connected: Mask) -> None:
-        self.inputs, self.island = inputs, island
+        self.inputs, self.island, self.posting = inputs, island, Posting(inputs)
         self._by_island = np.argsort(island, kind="stable")
         self._firsts = np.flatnonzero(np.diff(island[self._by_island], prepend=-1))
         self.has_grid: Mask = self._within_reach(np.logical_or, connected)
@@ -58,13 +59,30 @@ class TariffBoard:
 
         return self.complete(prices("grid.import_price"), prices("grid.export_price"))
 
+    def after(self, day: slice, slot: int, own_tariff: Tariff | None) -> LaterPrices:
+        """The prices after a day, as known in one of its slots. A supplier's own tariff is repeated."""
+        clock = self.inputs.clock
+        stop = max(min(day.start + horizon_steps(clock.hours), clock.slots), day.stop)
+        if own_tariff:
+            alike = repeating(clock, day.stop, stop, day.stop) - day.start
+            bought, sold = own_tariff.import_price[:, alike], own_tariff.export_price[:, alike]
+            are_posted = np.zeros(len(self.island), dtype=bool)
+        else:
+            ahead = self.posting.ahead(slot, stop, self.inputs.agents)
+            bought, sold = (prices[:, day.stop - slot :] for prices in ahead)
+            are_posted = self.posting.always_known | (self.posting.known_until(slot) > day.stop)
+        tariff = self.complete(bought, sold)
+        return LaterPrices(slot, tariff.import_price, tariff.export_value, are_posted)
+
     def complete(self, import_price: Array, export_price: Array) -> Tariff:
         """The tariff with these prices, given by slot or by agent and slot."""
         shape = (len(self.island), import_price.shape[-1])
         import_price, export_price = (np.broadcast_to(price, shape) for price in (import_price, export_price))
         # An export is worth no more than the cheapest import within reach, or agents would buy to resell.
         export_value = np.minimum(export_price, self._within_reach(np.minimum, import_price))
-        dearest = self._within_reach(np.maximum, np.maximum(abs(import_price), abs(export_price)).max(axis=1))
+        dearest = self._within_reach(
+            np.maximum, np.maximum(abs(import_price), abs(export_price)).max(axis=1, initial=0)
+        )
         lost = self.inputs.scenario.grid.lost_load_price or LOST_LOAD_FACTOR * np.where(dearest, dearest, 1.0)
         lost_load_price = np.broadcast_to(np.reshape(lost, (-1, 1)), shape).astype(float)
         return Tariff(import_price, export_price, export_value, lost_load_price, dearest)

@@ -22,6 +22,7 @@ market:
   mechanism: admm
   forecast: perfect
   settlement: contribution
+  strategy: lyapunov
 
 agents:
   - name: residential

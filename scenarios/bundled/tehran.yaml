@@ -40,6 +40,7 @@ network:
 market:
   mechanism: planner
   forecast: perfect
+  strategy: lyapunov
 
 groups:
   home:

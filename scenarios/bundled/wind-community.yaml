@@ -16,7 +16,7 @@ grid:
 
 network: {links: complete, ohm_per_km: 0}  # the paper has no losses and no fees
 
-market: {mechanism: admm, forecast: perfect, settlement: nash}
+market: {mechanism: admm, forecast: perfect, settlement: nash, strategy: lyapunov}
 
 agents:
   - name: prosumer-1

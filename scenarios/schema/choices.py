@@ -19,7 +19,7 @@ CHOICES: dict[str, list[str]] = {
         "planner",
     ],
     "settlement": ["nash", "contribution", "marginal", "shapley"],
-    "strategy": ["lyapunov", "zhu", "zhu-running-cost"],
+    "strategy": ["learned", "lyapunov", "zhu", "zhu-running-cost"],
     "matching": ["delivered-price", "payoff", "nearest"],
 }
 BUILT_IN = {kind: frozenset(names) for kind, names in CHOICES.items()}

@@ -27,8 +27,9 @@ class MarketSpec(Spec):
     """Standard deviation of a `noisy` forecast's error, as a share of the truth."""
     settlement: SettlementName = "nash"
     """How the gain from day-ahead contracts is split."""
-    strategy: StrategyName = "lyapunov"
-    """How agents run their batteries and bid in real time. `zhu` and `zhu-running-cost` are the controller
+    strategy: StrategyName = "learned"
+    """How agents run their batteries and bid in real time. `learned` finds what stored energy is worth from
+    past days; `lyapunov` is the classic controller. `zhu` and `zhu-running-cost` are the controller
     of Zhu et al. (2022); with a day-ahead plan they act as `lyapunov` does."""
     matching: MatchingName = "delivered-price"
     """How buyers and sellers choose each other in real time: by `delivered-price`, by each side's `payoff` as

@@ -1,0 +1,103 @@
+"""The arrays of a learning battery. Energy is in kWh a slot, and charge is counted above the floor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....network.compiled import inline
+from ....scenarios.arrays import Array, Mask, Record, Records, record_type
+
+LANES = 32  # pasts that are replayed side by side, in the processor's vector registers
+LEVELS = 40  # most levels of worth that a replay tells apart
+UNLIMITED = 1e15  # stands for no limit, where infinity less infinity would be undefined
+
+# A memory is channels by places by columns. A place is a time of day. Column `1 + k` is the day on which past
+# k begins, so the next column is the day after it. What is unknown, or yet to happen, is NaN.
+OWN, RESIDUAL, SOLAR = range(3)  # its net load, its share of the neighbourhood's, and its PV
+SPARE_COLUMNS = 3  # the day before the first past, and the two after the last
+
+STORE = record_type(
+    floats="usable_kwh charge_efficiency discharge_efficiency retention wear_per_kwh wear_per_kwh2 "
+    "wear "  # for each kWh of a usual move, as replays count it
+    "final_kwh "  # to be held as the run ends
+    "fee "  # on a kWh to or from a neighbour
+    "import_kwh export_kwh "  # its share of the neighbourhood's limits at the grid
+    "backup_kwh backup_price "  # and of its generators
+    "shortage_price "  # of demand that nothing can meet
+    "draw_kwh feed_kwh inverter_kwh "  # its own limits, at the meter and at the inverter
+    "peak_kwh peak_price",  # the draw past which a capacity charge grows, and the price of a kWh past it
+    ints="levels "  # how many the last replay told apart
+    "steps steps_today",  # of the horizon
+    flags="charges_from_grid ends_run "  # whether the horizon ends with the run
+    "grid_up has_past is_replayed is_weighed",
+)
+
+STEP = np.dtype(
+    [
+        ("import_price", np.float64),
+        ("export_price", np.float64),
+        ("charge_kwh", np.float32),  # the most, at the grid side
+        ("discharge_kwh", np.float32),
+        ("place", np.int32),  # where the memory holds this slot
+        ("day", np.int16),  # how many midnights lie before it
+        ("grid_up", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Learner(NamedTuple):
+    """All that one battery's controller knows."""
+
+    store: Record
+    steps: Records  # the slots of the horizon
+    memory: Array
+    today: int  # the memory's column for today; 0 where the pasts are forecasts, and places are steps
+    complete: Mask  # by past: whether it has no gap
+    weights: Array
+    levels: Array  # of worth, rising, as of the horizon's first step
+    tables: (
+        Array  # by checkpoint, block of pasts, level and lane: the charge that is worth more than the level
+    )
+    stride: int  # steps from one checkpoint to the next
+
+
+class Learners(NamedTuple):
+    """The same for many batteries, a row each."""
+
+    stores: Records
+    steps: Records
+    memory: Array
+    today: int
+    complete: Mask
+    weights: Array
+    levels: Array
+    tables: Array
+    stride: int
+
+
+class Scratch(NamedTuple):
+    """Room for a learner's arithmetic. Nothing in it outlasts a call."""
+
+    lanes: Array
+    above_kwh: Array  # by level and lane
+    worths: Array
+    by_past: Array  # two rows
+    bins: Array
+    offers: Array
+
+
+@inline
+def learner(learners: Learners, row: int) -> Learner:
+    """One battery's own arrays."""
+    return Learner(
+        learners.stores[row],
+        learners.steps[row, : learners.stores[row].steps],
+        learners.memory[row],
+        learners.today,
+        learners.complete[row],
+        learners.weights[row],
+        learners.levels[row],
+        learners.tables[row],
+        learners.stride,
+    )

@@ -1,0 +1,90 @@
+"""What learning batteries remember, and the horizon over which they replay it."""
+
+import math
+
+import numpy as np
+
+from ....scenarios.arrays import Array, Indices, Records
+from ....scenarios.posting import horizon_steps
+from .curve import BANDS, BINS
+from .layout import LANES, LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
+from .replay import NEAR_STEPS, SCRATCH_LANES, WORTHS_PER_STEP
+
+_LONGEST_DAY_HOURS = 25
+_TABLE_BYTES = 2**28  # past this, checkpoints lie further apart, which costs time and changes no result
+
+
+class Pasts:
+    """A row for each battery: `count` days that it has seen or, with `are_forecasts`, foresees."""
+
+    def __init__(self, stores: Records, hours: float, count: int, channels: int, are_forecasts: bool) -> None:
+        rows, blocks, steps = len(stores), math.ceil(count / LANES), horizon_steps(hours)
+        self.count, self.today = count, 0 if are_forecasts else count + 1  # today's column
+        places, span = (
+            steps if are_forecasts else round(24 / hours),
+            math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
+        )
+        table_bytes = 4 * rows * blocks * LEVELS * LANES
+        stride = min(
+            max(math.ceil(span * table_bytes / _TABLE_BYTES), math.ceil(span / 25)), math.ceil(span / 4)
+        )
+        self.arrays = Learners(
+            stores,
+            np.zeros((rows, steps), STEP),
+            np.full((rows, channels, places, blocks * LANES + SPARE_COLUMNS), np.nan, dtype=np.float32),
+            self.today,
+            np.zeros((rows, blocks * LANES), dtype=bool),
+            np.zeros((rows, blocks * LANES)),
+            np.zeros((rows, LEVELS)),
+            np.zeros((rows, math.ceil(span / stride), blocks, LEVELS, LANES), dtype=np.float32),
+            stride,
+        )
+
+    def scratch(self) -> Scratch:
+        """Room for one thread's arithmetic."""
+        return Scratch(
+            np.zeros(SCRATCH_LANES, dtype=np.float32),
+            np.zeros((LEVELS, LANES), dtype=np.float32),
+            np.zeros(WORTHS_PER_STEP * self.arrays.steps.shape[1] + 3),
+            np.zeros((2, self.arrays.complete.shape[1]), dtype=np.float32),
+            np.zeros((2, BINS + 1, 2)),
+            np.zeros((2, BANDS, 2)),
+        )
+
+    def remember(self, channels: list[Array], places: Indices, days_ago: int) -> None:
+        """Note slots of one day that have happened. Each channel is rows by slots."""
+        for channel, values in enumerate(channels):
+            self.arrays.memory[:, channel, places, self.today - days_ago] = values
+        self.arrays.stores["is_weighed"] = False
+
+    def foresee(self, draw: int, channels: list[Array]) -> None:
+        """Note one forecast of the horizon."""
+        for channel, values in enumerate(channels):
+            self.arrays.memory[:, channel, : values.shape[1], 1 + draw] = values
+
+    def pass_midnight(self) -> None:
+        """Every remembered day grows a day older."""
+        memory = self.arrays.memory
+        memory[..., : self.today] = memory[..., 1 : self.today + 1]
+        memory[..., self.today] = np.nan
+
+    def look_ahead(self, places: Indices, days: Indices, power_kwh: Array) -> None:
+        """Begin a horizon whose steps have these times of day and dates. Pasts with a gap are left out."""
+        arrays, stores, length = self.arrays, self.arrays.stores, len(places)
+        steps = arrays.steps[:, :length]
+        steps["place"] = places if self.today else np.arange(length)
+        steps["day"] = np.minimum(days, SPARE_COLUMNS - 1) if self.today else 0
+        steps["charge_kwh"] = steps["discharge_kwh"] = power_kwh[:, None]
+        steps["grid_up"] = stores["grid_up"] = True
+        known = arrays.memory[:, RESIDUAL, : None if self.today else length, 1 : 1 + self.count]
+        arrays.complete[:, : self.count] = np.isfinite(known).all(axis=1)
+        stores["steps"], stores["has_past"] = length, arrays.complete.any(axis=1)
+        stores["is_replayed"] = stores["is_weighed"] = False
+
+    def post(self, import_price: Array, export_price: Array) -> None:
+        """Note the prices from the horizon's start, by row and step. New ones call for a new replay."""
+        length = min(import_price.shape[1], self.arrays.steps.shape[1])
+        steps = self.arrays.steps[:, :length]
+        for name, price in (("import_price", import_price), ("export_price", export_price)):
+            self.arrays.stores["is_replayed"] &= (steps[name] == price[:, :length]).all(axis=1)
+            steps[name] = price[:, :length]

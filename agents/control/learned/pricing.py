@@ -1,0 +1,78 @@
+"""One agent's slot under the `learned` strategy, compiled."""
+
+import numpy as np
+
+from ....network.compiled import local, row_loop
+from ....scenarios.arrays import Array, Indices
+from ...devices.battery import kept_kwh
+from ...slot import BATTERY, CHARGE, DISCHARGE, FREE, USE, add_block, firm_price, offer_devices, total_width
+from ...state import AgentArrays, Own, own_rows
+from ..lyapunov import offer_battery, weigh_queue
+from .curve import BANDS, CHARGING, DISCHARGING, KWH, PRICE, Moment, price_moves
+from .layout import Learner, Learners, Scratch, learner
+from .likeness import weigh
+from .replay import replay
+
+
+@local
+def _idle_draw_kwh(own: Own) -> float:
+    """What would cross the meter with an idle battery, if the devices answered the import price."""
+    kwh = own.now.load_kwh - total_width(own.metered, FREE)
+    for block in own.metered:
+        if block.kind == USE and block.first_price > own.now.import_price:
+            span = max(block.first_price - block.last_price, 1e-300)
+            kwh += block.width_kwh * min((block.first_price - own.now.import_price) / span, 1.0)
+    return kwh
+
+
+@local
+def _offer_moves(own: Own, offers: Array) -> None:
+    """Load that is here now comes before any later use, and no ask lies under a bid."""
+    firm, highest_bid = firm_price(own.now), -np.inf
+    for band in range(BANDS):
+        kwh, price = offers[CHARGING, band, KWH], min(offers[CHARGING, band, PRICE], firm)
+        add_block(own, CHARGE, kwh, price, price, BATTERY)
+        highest_bid = max(highest_bid, price) if kwh > 0 else highest_bid
+    for band in range(BANDS):
+        price = min(max(offers[DISCHARGING, band, PRICE], highest_bid), firm)
+        add_block(own, DISCHARGE, offers[DISCHARGING, band, KWH], price, price, BATTERY)
+
+
+@local
+def offer_learned(own: Own, pasts: Learner, step: int, scratch: Scratch) -> None:
+    """Add the battery's blocks, at what its pasts say that its charge is worth."""
+    me, now, store = own.me, own.now, pasts.store
+    if store.grid_up != (now.grid_up > 0):  # it expects the grid to stay as it is until midnight
+        store.grid_up, store.is_replayed = now.grid_up > 0, False
+        for ahead in pasts.steps[step : store.steps_today]:
+            ahead.grid_up = store.grid_up
+    if not store.is_replayed:
+        replay(pasts, step, scratch)
+    if not store.is_weighed:
+        weigh(pasts, pasts.steps[step].place, scratch.by_past)
+    me.queue_kwh = kept_kwh(own.battery) - own.battery.floor_kwh
+    moment = Moment(
+        step,
+        me.queue_kwh,
+        me.charge_room_kwh,
+        me.discharge_room_kwh,
+        _idle_draw_kwh(own),
+        now.import_price,
+        now.export_value,
+    )
+    me.stored_value = price_moves(pasts, moment, scratch)
+    _offer_moves(own, scratch.offers)
+
+
+@row_loop
+def price_each(
+    arrays: AgentArrays, rows: Indices, learners: Learners, places: Indices, step: int, scratch: Scratch
+) -> None:
+    """`places` has each agent's row among the learners, or -1 where the classic controller runs it."""
+    for row in rows:
+        own = own_rows(arrays, row)
+        offer_devices(own)
+        if places[row] >= 0:
+            offer_learned(own, learner(learners, places[row]), step, scratch)
+        else:
+            offer_battery(own, weigh_queue(own))
