@@ -1,20 +1,23 @@
 """One agent's planning problem, and the plan that answers it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..scenarios.arrays import Array, Indices, Mask
+from ..scenarios.schema.bill import BillTerms
 from .blocks import Kind, Offer, flat
 from .devices.base import Schedule, ScheduledDevice
 from .devices.battery import Batteries, BatteryVariables, state_battery
 from .devices.expectation import PlannedUse, site_figures
 from .draw import OUTSIDE, PV_PLACE, DrawLimits
 from .outlook import Outlook, Prices
+from .peak_charge import PeakCharge
 from .solvers.program import Program, Solution, Term
 
 SOURCES = (Kind.IMPORT, Kind.RENEWABLE)  # at a negative price, these pay whoever takes their energy
+STEERED = (Kind.GENERATION, Kind.USE)
 NO_LIMITS = DrawLimits()
 
 
@@ -74,13 +77,30 @@ class Problem:
     scheduled: list[ScheduledDevice]
     charge_from_grid: bool = True
     limits: DrawLimits = NO_LIMITS
+    peak_charge: PeakCharge | None = None
+    vat: float = 0.0  # on the fees of what it buys from peers
+
+    def as_billed(self, terms: BillTerms, reached_kwh: float = 0.0) -> "Problem":
+        """With VAT and the capacity charge. `reached_kwh` is the month's highest draw so far."""
+        blocks, gross = self.offer.blocks, 1 + terms.vat
+        taxed = [
+            each._replace(first_price=gross * each.first_price, last_price=gross * each.last_price)
+            if each.kind == Kind.IMPORT
+            else each
+            for each in blocks
+        ]
+        can_shave = self.battery.present[0] or self.scheduled or any(each.kind in STEERED for each in blocks)
+        peak_charge = None
+        if terms.per_kw_month and can_shave:
+            peak_charge = PeakCharge.of(terms, self.outlook, self.offer, reached_kwh)
+        return replace(self, offer=replace(self.offer, blocks=taxed), peak_charge=peak_charge, vat=terms.vat)
 
     @property
     def is_simple(self) -> bool:
         """Whether the battery's charge is its only tie across time, so that the fast solver is exact."""
         battery = self.battery
         has_choices = battery.least_kwh[0] or np.isfinite(battery.max_switches[0])
-        return not (self.scheduled or battery.fade_per_kwh[0] or has_choices)
+        return not (self.scheduled or battery.fade_per_kwh[0] or has_choices or self.peak_charge)
 
     @property
     def may_run_short(self) -> bool:
@@ -119,7 +139,7 @@ class Problem:
         load_kwh = self.offer.load_kwh + scheduled_load
         balance = inside = program.rows(slots, load_kwh, load_kwh)
         draw = None
-        if priced or self.limits.has_fuse:
+        if priced or self.limits.has_fuse or self.peak_charge:
             draw = program.variables(slots, self.limits.least_kwh, self.limits.most_kwh)
             program.add(inside, draw, 1)
             balance = program.equal([(draw, -1)], 0)
@@ -146,6 +166,9 @@ class Problem:
             ]:
                 program.add(inside, *term)
             self._limit_later(program, [term for schedule in schedules for term in schedule.later])
+
+        if self.peak_charge and draw is not None:  # shed load counts, so that none is shed for the charge
+            self.peak_charge.state(program, [(each, 1) for each in (draw, *unserved)])
 
         battery = (
             state_battery(program, self.battery, outlook, self.may_waste, self.shortfall_price)

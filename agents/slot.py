@@ -189,10 +189,10 @@ def note_purchase(own: Own, port: Record, sent_kwh: float, received_kwh: float, 
 
 
 @local
-def _unnetted_kwh(own: Own, import_kwh: float, export_kwh: float) -> float:
+def _unnetted_kwh(own: Own, import_kwh: float, export_kwh: float, traded_kwh: float) -> float:
     """What stands on both registers of a meter. A draw first lowers the export, and a supply the import."""
     imported, exported = own.now.register_import_kwh, own.now.register_export_kwh
-    drawn = import_kwh - export_kwh - imported + exported
+    drawn = import_kwh - export_kwh + traded_kwh - imported + exported  # by the devices behind it
     room_in = total_width(own.metered, 1 << IMPORT) - import_kwh
     room_out = total_width(own.metered, 1 << EXPORT) - export_kwh
     return max(min(imported + min(drawn, 0.0), exported - max(drawn, 0.0), room_in, room_out), 0.0)
@@ -215,7 +215,7 @@ def _settle(own: Own, out: Array) -> None:
     move(own.battery, charge)
     sent, received = contract_kwh(own.ports)
     imported, exported = total_used(metered, 1 << IMPORT), total_used(metered, 1 << EXPORT)
-    both = _unnetted_kwh(own, imported, exported)
+    both = _unnetted_kwh(own, imported, exported, me.contracted_kwh + me.bought_kwh - me.sold_kwh)
     out[0], out[1] = own.now.load_kwh + total_used(metered, 1 << USE), total_used(metered, OUTPUT)
     out[2] = max(total_width(metered, FREE) - total_used(metered, FREE), 0.0)
     out[3], out[4], out[5] = max(charge, 0.0), max(0.0 - charge, 0.0), own.battery.stored_kwh

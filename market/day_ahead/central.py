@@ -63,7 +63,8 @@ def _solve_together(
     loss, tangent = links.loss[link], on_tangent[slot]
     around = links.by_end(around_kwh)[0][end, slot] * tangent
     straying = scale * loss * tangent  # the cost of each square kWh away from the tangent's point
-    fee = np.maximum(links.fee_per_kwh[link], LEAST_FEE * scale)
+    vat = np.array([problem.vat for problem in problems])[links.owner[end ^ 1]]
+    fee = np.maximum(links.fee_per_kwh[link] * (1 + vat), LEAST_FEE * scale)
     sent = program.variables(len(end), 0, links.capacity_kwh[link], fee - 2 * straying * around, straying)
     program.constant += float(straying @ around**2)
     program.add(seller, sent, -1)
@@ -113,6 +114,10 @@ class Central(Scheduler):
         problems = [
             agent.site.true_problem(run, tariff.of(row), community.tariffs.has_grid[row], grid_up[row])
             for row, agent in enumerate(community.agents)
+        ]
+        problems = [
+            problem.as_billed(agent.site.bill_terms)
+            for problem, agent in zip(problems, community.agents, strict=True)
         ]
         try:
             return joint_optimum(problems, community.links, community.conditions.actual(run))
