@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..scenarios.schema.scenario import Scenario
-
-FORMAT = 1
+from . import storage
 
 
 @dataclass(repr=False, eq=False)
@@ -24,16 +23,12 @@ class Result:
 
     def save(self, folder: str | Path) -> None:
         """Write the result files. A crash leaves the folder as it was."""
-        from .storage import save
-
-        save(self, Path(folder))
+        storage.save(self, Path(folder))
 
     @staticmethod
     def read(folder: str | Path) -> "Result":
         """The result that was saved in a folder, with its names and times as they were."""
-        from .storage import read
-
-        return read(folder)
+        return Result(**storage.read(folder))
 
     def __repr__(self) -> str:
         figures = ", ".join(

@@ -3,18 +3,33 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Protocol
+
+import pandas as pd
 
 from ..scenarios import loading
 from ..scenarios.errors import ScenarioError
+from ..scenarios.schema.scenario import Scenario
 from .formats import column_types, read_csv, write_csv, write_json
 from .output import keep, output_folder, recover
-from .result import FORMAT, Result
 
+FORMAT = 1
 FILES = ["summary.json", "scenario.yaml", "tables.json", "slots.csv", "trades.csv", "agents.csv"]
 Extras = Callable[[Path], None]
 
 
-def save(result: Result, folder: str | Path, extras: Extras | None = None) -> Path:
+class Storable(Protocol):
+    """The parts of a result."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    slots: pd.DataFrame
+    trades: pd.DataFrame
+    agents: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+
+
+def save(result: Storable, folder: str | Path, extras: Extras | None = None) -> Path:
     """Write a result, all or nothing. `extras` is given a folder in which to add files, such as a report."""
     folder = Path(folder).expanduser()
     with output_folder(folder) as draft:
@@ -25,7 +40,7 @@ def save(result: Result, folder: str | Path, extras: Extras | None = None) -> Pa
     return folder
 
 
-def write_files(result: Result, draft: Path, destination: Path) -> None:
+def write_files(result: Storable, draft: Path, destination: Path) -> None:
     """Write a result's files in `draft`, with the scenario's paths as seen from `destination`."""
     draft.mkdir(parents=True, exist_ok=True)
     tables = {"slots": result.slots, "trades": result.trades, "agents": result.agents, **result.tables}
@@ -37,8 +52,8 @@ def write_files(result: Result, draft: Path, destination: Path) -> None:
     (draft / "scenario.yaml").write_text(scenario, encoding="utf-8", newline="\n")
 
 
-def read(folder: str | Path) -> Result:
-    """The result that `save` wrote in a folder."""
+def read(folder: str | Path) -> dict[str, Any]:
+    """The parts of the result that `save` wrote in a folder."""
     folder = Path(folder).expanduser()
     try:
         recover(folder)
@@ -59,4 +74,4 @@ def read(folder: str | Path) -> Result:
             f"{folder}: not a whole result ({error}); give a folder that a run wrote"
         ) from error
     main = {name: tables.pop(name) for name in ("slots", "trades", "agents")}
-    return Result(scenario=scenario, summary=summary, tables=tables, **main)
+    return {"scenario": scenario, "summary": summary, "tables": tables, **main}

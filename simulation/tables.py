@@ -13,7 +13,8 @@ from .device_reports import device_notices, device_totals
 from .feeder import add_power_flow
 from .indicators import physical_indicators
 from .record import RunRecord
-from .result import FORMAT, Result
+from .result import Result
+from .storage import FORMAT
 
 
 def build_result(record: RunRecord) -> Result:

@@ -31,7 +31,7 @@ def contents(folder):
 
 
 def test_a_saved_result_reads_back_as_it_was(result, tmp_path):
-    back = storage.read(storage.save(result, tmp_path / "out"))
+    back = peerwatt.Result.read(storage.save(result, tmp_path / "out"))
     assert back.summary == result.summary
     assert back.tables.keys() == result.tables.keys()
     pairs = [(getattr(back, name), getattr(result, name)) for name in ("slots", "trades", "agents")]
@@ -50,7 +50,7 @@ def test_a_rerun_saved_over_its_own_folder_keeps_the_data_it_reads(result, tmp_p
     folder = storage.save(result, tmp_path / "out")
     for _ in range(2):
         storage.save(peerwatt.run(peerwatt.load(folder / "scenario.yaml")), folder)
-    assert storage.read(folder).summary == result.summary
+    assert peerwatt.Result.read(folder).summary == result.summary
 
 
 def test_a_failing_report_leaves_the_earlier_result(result, tmp_path):
@@ -77,9 +77,9 @@ def test_a_result_of_a_later_format_is_refused(result, tmp_path):
     summary = storage.save(result, tmp_path / "out") / "summary.json"
     summary.write_text(summary.read_text().replace('"format": 1', '"format": 2'))
     with pytest.raises(peerwatt.ScenarioError, match=r"has format 2.*upgrade"):
-        storage.read(summary.parent)
+        peerwatt.Result.read(summary.parent)
 
 
 def test_reading_a_folder_with_no_result_says_so(tmp_path):
     with pytest.raises(peerwatt.ScenarioError, match="not a whole result"):
-        storage.read(tmp_path)
+        peerwatt.Result.read(tmp_path)
