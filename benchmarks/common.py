@@ -34,10 +34,11 @@ def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(times), answer
 
 
-def in_child(script: str, *arguments: object) -> dict[str, float]:
+def in_child(script: str, *arguments: object, environment: dict[str, str] | None = None) -> dict[str, float]:
     """Run a script that prints JSON, and add the whole process's CPU time, wall time and peak memory."""
     began = time.perf_counter()
-    child = subprocess.Popen([sys.executable, script, *map(str, arguments)], stdout=subprocess.PIPE)
+    command = [sys.executable, script, *map(str, arguments)]
+    child = subprocess.Popen(command, stdout=subprocess.PIPE, env=environment)
     assert child.stdout
     printed = child.stdout.read()
     _, status, usage = os.wait4(child.pid, 0)
