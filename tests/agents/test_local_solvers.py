@@ -4,14 +4,28 @@ import peers
 import peerwatt
 import pytest
 from communities import community, random_agent, random_community
-from peerwatt.agents.planners.fast import FastPlanner
 from peerwatt.agents.planners.general import GeneralPlanner
+from peerwatt.agents.planners.solvers import Planners
 
 
 def first_day_problems(scenario):
     model = peerwatt.MarketModel(peerwatt.load(scenario))
     day = model.clock.days[0]
-    return model.scheduler.problems(day, model.supplier.post(day))
+    model.community.post(day, model.supplier.post(day))
+    return model.community.problems()
+
+
+def fast_plan(problem, contracts):
+    planners = Planners([problem])
+    assert planners.fast
+    return planners.plan(np.array([0]), contracts[None])[0]
+
+
+def fast_answers(problems, target, slope):
+    """Each agent's marginal prices, and its worth of charge."""
+    planners = Planners(problems)
+    planners.fast.respond(np.arange(len(problems)), target, slope, planners.price, planners.worth)
+    return planners.price, planners.worth
 
 
 def random_problem(seed):
@@ -36,7 +50,7 @@ def test_plans_around_contracts_cost_what_cvxpy_finds(seed):
     contracts = random.uniform(-0.2, 0.2, scenario["time"]["slots"])
     (problem,) = first_day_problems(scenario)
     expected = peers.minimum(*peers.agent_model(scenario["agents"][0], scenario, contracts))
-    assert FastPlanner([problem]).plan(contracts[None])[0].cost == pytest.approx(expected, abs=2e-5)
+    assert fast_plan(problem, contracts).cost == pytest.approx(expected, abs=2e-5)
     assert GeneralPlanner(problem).plan(contracts).cost == pytest.approx(expected, abs=2e-5)
 
 
@@ -54,7 +68,7 @@ def test_answers_to_peers_are_those_of_cvxpy(seed):
         expected = np.where(expected < 0, np.nan, expected)
     (problem,) = first_day_problems(scenario)
     fast, general = (
-        FastPlanner([problem]).respond(target[None], slope[None])[0][0],
+        fast_answers([problem], target[None], slope[None])[0][0],
         GeneralPlanner(problem).respond(target, slope)[0],
     )
     for price in (fast, general):
@@ -67,9 +81,9 @@ def test_a_batch_equals_its_agents_one_by_one():
     ]
     random = np.random.default_rng(0)
     target, slope = random.normal(size=(len(problems), 24)), random.uniform(0, 9, (len(problems), 24))
-    together = FastPlanner(problems).respond(target, slope)
+    together = fast_answers(problems, target, slope)
     for row, problem in enumerate(problems):
-        alone = FastPlanner([problem]).respond(target[row : row + 1], slope[row : row + 1])
+        alone = fast_answers([problem], target[row : row + 1], slope[row : row + 1])
         assert all(np.array_equal(own[0], batch[row]) for own, batch in zip(alone, together, strict=True))
 
 
@@ -86,6 +100,6 @@ def test_stored_energy_is_worth_the_import_that_it_will_replace():
         {"home": {"load": [1, 2], "battery": battery}}, "admm", 2, grid={"import_price": [0.3, 0.5]}
     )
     (problem,) = first_day_problems(scenario)
-    for plan in (FastPlanner([problem]).plan(np.zeros((1, 2)))[0], GeneralPlanner(problem).plan(np.zeros(2))):
+    for plan in (fast_plan(problem, np.zeros(2)), GeneralPlanner(problem).plan(np.zeros(2))):
         assert plan.stored_value == pytest.approx([0.4, 0.4], abs=1e-5)
         assert plan.net_charge_kwh == pytest.approx([0, -0.8], abs=1e-6)

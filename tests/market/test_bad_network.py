@@ -2,12 +2,14 @@ import numpy as np
 import peerwatt
 import pytest
 from communities import community, random_community, run, shared_case
-from peerwatt.market.ledger import Contracts
-from peerwatt.network.channel import Session
 
 MARKETS = ["two-settlement", "admm", "lyapunov", "auction", "mid-market", "supply-demand-ratio"]
 TWO_GROUPS = {"a": {"pv": 2}, "b": {}, "c": {"load": 2}, "d": {"pv": 1}, "e": {"load": 1}}
 LINKS = {"links": [["a", "b"], ["b", "c"], ["d", "e"]]}
+
+
+def sent(result):
+    return sum(result.summary[key] for key in ("messages", "messages_lost", "messages_to_parties"))
 
 
 def faulty(seed, mechanism, awkward=False, **network):
@@ -32,7 +34,7 @@ def test_lost_and_late_messages_cost_messages_but_not_gain_or_fairness(seed, los
     assert result.summary["converged"]
     assert gains.sum() == pytest.approx(clean.summary["planned_gain"], rel=0.005)
     assert np.ptp(gains) < 1e-5 * gains.sum()
-    assert result.summary["messages"] > clean.summary["messages"]
+    assert sent(result) > sent(clean)
 
 
 @pytest.mark.parametrize("mechanism", ["lyapunov", "auction", "mid-market"])
@@ -41,7 +43,7 @@ def test_real_time_peers_retry_until_they_have_traded(mechanism, network):
     agents = {"sun": {"pv": 2}, "home": {"load": 2}}
     clean, result = run(agents, mechanism, slots=24), run(agents, mechanism, slots=24, network=network)
     assert result.summary["traded_kwh"] == pytest.approx(48)
-    assert result.summary["messages"] > 3 * clean.summary["messages"]
+    assert sent(result) > 3 * sent(clean)
 
 
 @pytest.mark.parametrize("mechanism", MARKETS)
@@ -81,19 +83,21 @@ def test_energy_and_money_balance_whatever_fails(mechanism, seed):
 )
 def test_ledger_holds_a_group_s_contracts_only_if_both_ends_of_each_lodge_the_same(flow, price, expected):
     ledger = peerwatt.MarketModel(community(TWO_GROUPS, network=LINKS)).ledger
-    first, second = (Contracts(np.ones((3, 2)), np.full((3, 2), 0.2)) for _ in range(2))
-    second.flow_kwh[1, 1], second.price[1, 1] = flow, price
-    assert ledger.matched(first, second).tolist() == ledger.matched(second, first).tolist() == expected
+    flows, prices = np.tile([[1.0], [-1.0]], (3, 2)), np.full((6, 2), 0.2)
+    flows[3, 1], prices[3, 1] = -flow, price
+    assert ledger.matched(flows, prices).tolist() == expected
 
 
-def test_terms_that_never_reach_the_other_end_make_no_contract(monkeypatch):
-    deliver = Session.deliver
+def test_terms_that_never_reach_the_other_end_make_no_contract():
+    class Forgetful(peerwatt.Prosumer):
+        def receive(self, message):
+            if message.kind != "payment":
+                super().receive(message)
 
-    def losing_the_terms_from_b_to_c(session, ends):
-        return deliver(session, ends) & ((session.stage != "bargaining") | (np.arange(len(ends)) != 2))
-
-    monkeypatch.setattr(Session, "deliver", losing_the_terms_from_b_to_c)
-    result = run(TWO_GROUPS, "admm", network=LINKS)
+    forgetful = dict.fromkeys("abc", Forgetful)
+    model = peerwatt.MarketModel(community(TWO_GROUPS, "admm", network=LINKS), agent_class=forgetful)
+    model.run_model()
+    result = model.result()
     assert result.trades[["seller", "buyer"]].to_numpy().tolist() == [["d", "e"]]
     assert result.agents["gain"].tolist() == pytest.approx([0, 0, 0, 0.1, 0.1], abs=1e-3)
     assert any("did not lodge the same terms" in notice for notice in result.summary["notices"])

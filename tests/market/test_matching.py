@@ -14,19 +14,15 @@ def best_left(ladder, agent, used_kwh, dust_kwh):
 
 class BlockingPairs(Observer):
     def __init__(self, model):
-        self.model, self.slot, self.trades, self.found = model, -1, 0, {}
+        self.model, self.trades, self.found = model, 0, {}
 
     def cleared(self, slot, book, trades):
         links = self.model.links
-        if slot != self.slot:
-            self.slot, self.flow = slot, np.zeros(len(links))
-            for entry in self.model.ledger.entries[-1:]:
-                if entry.slot == slot:
-                    np.add.at(self.flow, entry.end // 2, np.where(entry.end % 2, -1, 1) * entry.sent_kwh)
-        self.flow += trades.flow_kwh(len(links))
+        flow = self.model.population.state.arrays.ports["onward_kwh"][links.port_of_end[::2]]
         self.trades += len(trades.end)
         self.found[slot] = False  # the slot's last clearing is the one that counts
-        sold, bought = trades.by_agent(links)
+        sold = np.bincount(links.owner[trades.end], trades.sent_kwh, len(links.names))
+        bought = np.bincount(links.owner[trades.end ^ 1], trades.received_kwh, len(links.names))
         for link in range(len(links)):
             for seller, buyer, sign in (
                 (links.a[link], links.b[link], 1),
@@ -34,7 +30,7 @@ class BlockingPairs(Observer):
             ):
                 ask = best_left(book.asks, seller, sold[seller], book.dust_kwh[seller])
                 bid = best_left(book.bids, buyer, bought[buyer], book.dust_kwh[buyer])
-                onward = sign * self.flow[link]
+                onward = sign * flow[link]
                 if ask is None or bid is None or onward > links.capacity_kwh[link] - 1e-5:
                     continue
                 if bid * (1 - 2 * links.loss[link] * onward) > ask + links.fee_per_kwh[link] + 1e-6:

@@ -2,7 +2,7 @@ import pandas as pd
 import peerwatt
 import pytest
 from peerwatt.scenarios.schema.choices import CHOICES
-from peerwatt.simulation import runner, storage
+from peerwatt.simulation import runner
 
 PAIR = {
     "time": {"start": "2024-06-01 00:00", "slots": 2},
@@ -70,4 +70,4 @@ def test_progress_only_rises_and_ends_whole():
 def test_a_saved_comparison_holds_each_run_with_its_own_scenario(tmp_path):
     folder = peerwatt.compare(PAIR, ["admm", "none"]).save(tmp_path / "out")
     assert list(pd.read_csv(folder / "ranking.csv")["mechanism"]) == ["admm", "none"]
-    assert storage.read(folder / "admm").scenario.market.mechanism == "admm"
+    assert peerwatt.Result.read(folder / "admm").scenario.market.mechanism == "admm"

@@ -15,7 +15,8 @@ from scipy.optimize import minimize
 def building_planner(seed):
     model = peerwatt.MarketModel(peerwatt.load(random_buildings(seed, "admm", awkward=seed % 2)))
     day = model.clock.days[0]
-    return GeneralPlanner(model.scheduler.problems(day, model.community.tariffs.stated(day))[0])
+    model.community.post(day, model.community.tariffs.stated(day))
+    return GeneralPlanner(model.community.problems()[0])
 
 
 def clarabel(matrices, scale):
