@@ -11,6 +11,7 @@ _HOMES = {
     "run": "simulation.runner",
     "compare": "studies.compare",
     "appraise": "studies.appraisal",
+    "hosting": "studies.hosting",
     "batch": "_batch",
     "MarketModel": "simulation.model",
     "Prosumer": "agents.prosumer",

@@ -122,6 +122,14 @@ class Day:
         reading["load_kwh"] = load_kwh = reading["load_kwh"] + sum(offer.load_kwh for offer in offers)
         metered[unserved]["width_kwh"] = max(load_kwh, 0)
 
+    def vehicles_kwh(self) -> Array:
+        """By agent: the part of this slot's load that vehicles must draw to be full in time."""
+        kwh = np.zeros(len(self.sites))
+        for row, (_, offers) in self._offered.items():
+            if self.sites[row].spec.ev:
+                kwh[row] = offers[-1].load_kwh  # they are the last device, and so the first to go without
+        return kwh
+
     def settle(self, rows: Indices) -> None:
         compiled.settle(self.state.arrays, rows, self.measured)
         for row in self._with_scheduled(rows):

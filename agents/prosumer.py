@@ -10,6 +10,7 @@ from mesa.discrete_space import CellAgent
 from ..network.channel import Message
 from ..network.mail import Service
 from ..scenarios.errors import ScenarioError
+from .congestion import Outline, outline, share_out
 from .control.base import Controller
 from .control.book import keep_apart
 from .control.custom import LARGEST, Action, ByHand, Offers, View, reprice
@@ -57,9 +58,17 @@ class Prosumer(CellAgent):
         """Put a message in the inbox, to be read in its next round."""
         self._postbox.file(message)
 
+    def outline(self, kvar_per_kw: float, planned: bool) -> Outline:
+        """Tell the feeder's operator its idle draw and its reach; if `planned`, after planning alone."""
+        alone = self.solver.chosen(False) if planned else None
+        return outline(self.site.problem, self.site.states_kvar, kvar_per_kw, alone)
+
     def adopt(self, has_contracts: bool, dictated: Plan | None = None) -> None:
         """Begin the day with its own plan for the contracts that stand, or with a planner's."""
         self.site.plan = plan = dictated or self.solver.chosen(has_contracts)
+        self.site.envelope = (
+            share_out(self.site.advice, self.site.problem, plan) if self.site.advice else None
+        )
         if plan and self.site.scheduled:
             assert plan.expected is not None
             for device, decisions in zip(self.site.scheduled, plan.decisions, strict=True):

@@ -8,9 +8,11 @@ import numpy as np
 from ..scenarios.arrays import Array, Mask
 from ..scenarios.errors import within
 from ..scenarios.inputs import AgentInputs
+from ..scenarios.run_data import REACTIVE
 from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from .blocks import Kind, Offer, flat
+from .congestion import Advice, Envelope
 from .devices.base import ScheduledDevice, SlotDevice
 from .devices.grid import Connection
 from .devices.registry import build_devices
@@ -54,6 +56,7 @@ class Site:
                 series = series | device.prepare(series, self.clock)
         self.bill_terms = BillTerms.of(own.spec.grid, scenario.grid)
         self.log = MeterLog(series, state)
+        self.states_kvar = REACTIVE in series  # as a network's own customers do
         self.forecaster = Forecaster(self.name, self.log, state)
         self.slot_devices = [device for device in self.devices if isinstance(device, SlotDevice)]
         self.scheduled = [device for device in self.devices if isinstance(device, ScheduledDevice)]
@@ -65,12 +68,14 @@ class Site:
         self.forecast: dict[str, Array] = {}  # by series key
         self.has_forecast = False
         self.plan: Plan | None = None
+        self.advice: Advice | None = None  # from the feeder's operator
+        self.envelope: Envelope | None = None  # its battery's part of that
         self._problem: Problem | None = None
         self._posted: tuple[int, Prices] | None = None  # since a slot
 
     def expect(self, posting: DayPosting) -> None:
         """Take note of a day and its tariff."""
-        self.posting, self._problem = posting, None
+        self.posting, self._problem, self.advice = posting, None, None
         self.prices = self._own_prices(posting.day, posting.prices, posting.has_grid)
 
     def _own_prices(self, span: slice, posted: Prices, has_grid: bool) -> Prices:

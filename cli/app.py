@@ -17,6 +17,7 @@ from .appraise import appraise
 from .batch import batch
 from .compare import compare
 from .destination import claims
+from .hosting import hosting
 from .init import init
 from .inspect import inspect
 from .listing import list_scenarios
@@ -29,6 +30,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": run,
     "compare": compare,
     "appraise": appraise,
+    "hosting": hosting,
     "batch": batch,
     "serve": serve,
     "reproduce": reproduce,

@@ -15,6 +15,7 @@ from ..network.links import Links
 from ..scenarios.arrays import Array, Mask
 from ..scenarios.clock import Clock
 from ..scenarios.schema.scenario import Scenario
+from .operator.operator import Operator
 from .retail.tariff import Tariff, TariffBoard
 from .settlement.ledger import Ledger, Trades
 
@@ -41,6 +42,7 @@ class Community:
     conditions: Conditions
     tariffs: TariffBoard
     ledger: Ledger
+    operator: Operator | None = None  # of the feeder, where its limits are kept
     observer: Observer | None = None
 
     @property
@@ -57,6 +59,8 @@ class Community:
         open_slots = self.open_slots(day)[links.link_of_port]
         grid_up = self.conditions.grid_up(slice(day.start, day.start + 1))[:, 0].tolist()
         has_grid, sizes = self.tariffs.has_grid.tolist(), np.bincount(links.island)[links.island].tolist()
+        if self.operator:
+            self.operator.begin_day(day, float(np.max(tariff.scale)), float(tariff.lost_load_price.min()))
         self.population.expect(
             [
                 DayPosting(

@@ -14,6 +14,7 @@ from ..market.settlement.bills import Bills, Payments
 from ..market.settlement.ledger import STAGES
 from ..market.sharing.pool import SharingPool
 from ..scenarios.arrays import Array, Indices
+from .congestion import congestion_due
 from .record import RunRecord
 
 TOLERANCE = 1e-9  # of the largest figure in a check
@@ -182,7 +183,11 @@ def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float, on_pa
         turnover += float(np.abs(money).sum())
     expect_zero("payments match the trades", ledger.p2p_paid - paid, turnover)
     expect_zero("payments between peers sum to zero", ledger.p2p_paid.sum(), turnover)
-    expect_zero("buyers pay the fees", ledger.fees - fees, fees.sum())
+    due, moved = congestion_due(columns, record.inputs.clock)
+    moved += size_kwh * float(np.abs(columns.get("congestion_price", 0.0)).max())
+    expect_zero("the operator keeps no money", ledger.congestion_paid.sum(), moved)
+    expect_zero("congestion is paid on draws, and goes back by them", ledger.congestion_paid - due, moved)
+    expect_zero("buyers pay the fees", ledger.fees - ledger.congestion_paid - fees, fees.sum() + moved)
     expect_zero("fees go to the network operator", ledger.others["network operator"] - fees.sum(), fees.sum())
     return carried
 

@@ -87,7 +87,7 @@ def _flows(
 def _reactive_kvar(inputs: Inputs, spec: FeederSpec, part: dict[str, Array], span: slice) -> Array:
     """What each agent's load draws; load that goes unserved draws none."""
     load_kwh = part["load_kwh"]
-    kvar = load_kwh / inputs.clock.hours * np.tan(np.arccos(spec.power_factor))
+    kvar = load_kwh / inputs.clock.hours * spec.kvar_per_kw
     for row, own in enumerate(inputs.agents):
         if REACTIVE in own.series:
             kvar[:, row] = own.series[REACTIVE][inputs.clock.on_timeline(span)]

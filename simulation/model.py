@@ -16,6 +16,7 @@ from ..agents.prosumer import Prosumer
 from ..agents.state import ports_of
 from ..market.community import Community
 from ..market.mechanisms import MECHANISMS
+from ..market.operator.operator import operator_of
 from ..market.real_time.slots import RealTime
 from ..market.retail.suppliers import choose_supplier
 from ..market.retail.tariff import TariffBoard
@@ -79,6 +80,7 @@ class MarketModel(mesa.Model):
         self.community = community = Community(
             scenario, self.clock, population, links, self.channel, self.conditions, tariffs, self.ledger
         )
+        self.operator = community.operator = operator_of(inputs)
         self.scheduler = mechanism.scheduler(community)
         self.supplier = choose_supplier(community, self.scheduler)
         clearing = mechanism.clearing(community) if mechanism.clearing else None

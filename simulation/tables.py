@@ -9,6 +9,7 @@ from ..market.day_ahead.gap import sum_up_gap
 from ..market.settlement.ledger import STAGES
 from ..network.topology import positions_km
 from .audit import audit
+from .congestion import add_congestion
 from .device_reports import device_notices, device_totals
 from .feeder import add_power_flow
 from .indicators import physical_indicators
@@ -22,7 +23,7 @@ def build_result(record: RunRecord) -> Result:
     community, scenario, ledger = record.community, record.inputs.scenario, record.community.ledger
     channel, readings = community.channel, record.readings()
     columns, statements = dict(readings.reported), record.billing.close(readings, record.slot)
-    accounts = ("cost", "grid_bill", "p2p_paid", "fees", "operating_cost", "planned_gain")
+    accounts = ("cost", "grid_bill", "p2p_paid", "fees", "congestion_paid", "operating_cost", "planned_gain")
     agents = pd.DataFrame(
         {"agent": community.links.names} | {name: getattr(ledger, name) for name in accounts}
     )
@@ -96,6 +97,8 @@ def build_result(record: RunRecord) -> Result:
         tables["outages"] = outages
     result = Result(scenario, summary, _slots(record, columns), _trades(record, stage), agents, tables)
     add_power_flow(result, record.inputs, columns)
+    if community.operator:
+        add_congestion(result, community.operator)
     return result
 
 

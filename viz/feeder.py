@@ -69,7 +69,7 @@ def sentences(result: "Result") -> list[str]:
         return []
     *others, own = cases(result).values()
     without = others[0] if others else None
-    return [*_verdict(own, without), *_strain(result), *_charges(own, without)]
+    return [*_verdict(own, without), *_strain(result), *_operator(result), *_charges(own, without)]
 
 
 def _verdict(own: dict[str, Any], without: dict[str, Any] | None) -> list[str]:
@@ -95,6 +95,23 @@ def _strain(result: "Result") -> list[str]:
         f"The most loaded part is {worst['name']}, at {number(worst['max_loading_percent'], 0)}% "
         f"of its rating on {slots['time'][slot]:%Y-%m-%d at %H:%M}."
     ]
+
+
+def _operator(result: "Result") -> list[str]:
+    summary, slots, currency = result.summary, result.tables["feeder_slots"], result.scenario.currency
+    if "feeder_slots_relieved" not in summary:
+        return []
+    said = []
+    if relieved := summary["feeder_slots_relieved"]:
+        moved_kwh = number(summary["feeder_relieved_kwh"])
+        said.append(f"The operator stepped in during {count(relieved, 'slot')}, and moved {moved_kwh} kWh.")
+    lowest, highest = slots["min_congestion_price"].min(), slots["max_congestion_price"].max()
+    if _per_unit(lowest) != _per_unit(highest):
+        said.append(
+            f"Congestion prices ran from {_per_unit(lowest)} to {_per_unit(highest)} {currency or ''}".rstrip()
+            + f" a kWh; the {_fine(summary['feeder_congestion_rent'])} that they collected went back to the agents."
+        )
+    return said
 
 
 def _charges(own: dict[str, Any], without: dict[str, Any] | None) -> list[str]:

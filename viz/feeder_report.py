@@ -15,11 +15,12 @@ from ..simulation.feeder import TRANSFORMERS, WITHOUT
 from ..simulation.result import Result
 from ..studies.compare import Comparison
 from . import feeder, page, palette, wording
-from .canvas import canvas, legend_beside, time_axis
+from .canvas import canvas, legend_beside, short, time_axis
 from .page import Chart, Section
 from .periods import Periods
 
 _MOST_BRANCHES = 10
+_MOST_BUSES = 15  # that are named beside the prices
 
 
 def section(result: Result) -> Section | None:
@@ -39,6 +40,12 @@ def section(result: Result) -> Section | None:
     if result.tables["feeder_buses"]["x_km"].notna().all():
         caption = "The highest loading of each line and transformer (square); red is past 100%. Not to scale."
         parts.append(Chart("feeder-map", loading_map(result), caption))
+    if result.tables["feeder_buses"].filter(like="congestion_price").to_numpy().any():
+        caption = (
+            "What a kWh drawn costs on top of the tariff, and a kWh fed in earns: positive where drawing strains "
+            "a limit, and negative where feeding in does."
+        )
+        parts.append(Chart("feeder-prices", prices(result), caption))
     charged = (
         "The market charges each trade as if it had its path to itself. The feeder carries all trades at "
         "once, and the grid's supply and reactive power besides."
@@ -56,8 +63,11 @@ def compared(comparison: Comparison) -> Section | None:
     spec = comparison.baseline.scenario.feeder
     if spec is None:
         return None
+    seen = (
+        "An operator keeps the limits under each" if spec.limits == "keep" else "No mechanism sees the limits"
+    )
     parts = [
-        "The extremes of an AC power flow on every slot. No mechanism sees the feeder's limits.",
+        f"The extremes of an AC power flow on every slot. {seen}.",
         page.table(*feeder.ranking(comparison)),
     ]
     return Section("Feeder", [*parts, feeder.CREDIT] if spec.simbench else parts)
@@ -154,6 +164,41 @@ def loading_map(result: Result) -> Figure:
             axes.set_title(label)
             axes.set_axis_off()
         figure.colorbar(lines, ax=panels, label="Highest loading (%)", extend="max", shrink=0.8)
+    return figure
+
+
+def prices(result: Result) -> Figure:
+    """The range of congestion prices, and where the result holds them, the largest at each bus."""
+    slots, buses, periods = result.tables["feeder_slots"], result.tables["feeder_buses"], Periods.of(result)
+    cells, label = (
+        result.tables.get("feeder_voltages"),
+        wording.with_currency("Price per kWh", result.scenario),
+    )
+    with canvas(2.6 if cells is None else 5.8) as figure:
+        top, *below = figure.subplots(1 + (cells is not None), sharex=True, squeeze=False)[:, 0]
+        for column, colour in (
+            ("max_congestion_price", palette.DEFICIT),
+            ("min_congestion_price", palette.SURPLUS),
+        ):
+            values = _extreme(periods, slots[column], lowest=column.startswith("min"))
+            top.stairs(values, periods.x, color=colour, fill=True)
+        top.set(title="Highest and lowest congestion price", ylabel=label)
+        if cells is not None:
+            by_bus = pd.DataFrame(cells["congestion_price"].to_numpy().reshape(len(slots), -1))
+            low, high = (by_bus.groupby(periods.of_slot).agg(end).to_numpy().T for end in ("min", "max"))
+            largest = np.where(high >= -low, high, low)
+            order, reach = np.argsort(np.abs(largest).sum(axis=1), kind="stable"), np.abs(largest).max()
+            shades = LinearSegmentedColormap.from_list("price", [palette.SURPLUS, "white", palette.DEFICIT])
+            mesh = below[0].pcolormesh(
+                periods.x, np.arange(len(buses) + 1), largest[order], cmap=shades, vmin=-reach, vmax=reach
+            )
+            named = np.arange(len(buses) - 1, -1, -max(-(-len(buses) // _MOST_BUSES), 1))
+            below[0].set_yticks(
+                named + 0.5, [short(name) for name in buses["name"].iloc[order[named]]], size=8
+            )
+            below[0].set_title("By bus, the most congested first")
+            figure.colorbar(mesh, ax=below[0], label=label)
+        time_axis([top, *below][-1], periods.edges)
     return figure
 
 

@@ -12,6 +12,7 @@ from ..outlook import Now, Outlook
 from .store import PATIENCE, Supply
 
 # Figures by slot that a plan adds to each device's own decisions. They bound its net draw.
+PLANNED = "planned_draw_kwh"
 CHEAP = "cheap_kwh"  # up to here the draw takes a surplus or a contract; if negative, the owner lacks so much
 OWN, OWN_PRICE = "generator_kwh", "generator_price"  # what its owner's generator, if any, adds past that
 MOST_DRAW, MOST_FEED = "most_draw_kwh", "most_feed_kwh"
@@ -67,6 +68,7 @@ def site_figures(
     return [
         {
             **generator,
+            PLANNED: draw_kwh,
             SHEDS: 1.0 * (unserved_kwh > 1e-6 * (np.abs(offer.load_kwh) + np.abs(draw_kwh))),
             CHEAP: draw_kwh + share * surplus_kwh - lacking_kwh - used[Kind.GENERATION],
             MOST_DRAW: np.maximum(draw_kwh + spare_kwh, 0),

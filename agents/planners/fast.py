@@ -1,6 +1,7 @@
 """The fast exact local solver."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -58,10 +59,10 @@ class FastPlanner:
         """The use of these rows' blocks at their last answer. All is slots by rows."""
         return dispatch(table, self.load_kwh[:, rows] + net_charge_kwh - from_peers_kwh)
 
-    def plan(self, rows: Indices, net_import_kwh: Array) -> dict[int, Plan]:
-        """The best plans around fixed contracts."""
+    def plan(self, rows: Indices, net_import_kwh: Array, *terms: Any) -> dict[int, Plan]:
+        """The best plans around fixed contracts. Further `terms` go to `respond`, and count in no cost."""
         slope, price, worth = np.zeros((3, *net_import_kwh.shape))
-        self.respond(rows, net_import_kwh, slope, price, worth)
+        self.respond(rows, net_import_kwh, slope, price, worth, *terms)
         charge, batteries = self._charge[rows].T, self.batteries.take(rows)
         stored, level = batteries.gain_kwh(charge), batteries.stored_kwh - batteries.floor_kwh
         retention, table = batteries.retention, Table(self.table.blocks.take(rows, axis=1))

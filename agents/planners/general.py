@@ -72,9 +72,20 @@ class GeneralPlanner:
 
     def plan(self, net_import_kwh: Array) -> Plan:
         """The best plan around fixed contracts, with its on/off decisions."""
+        return self.problem.read(self.stated, self._solve(self._around(net_import_kwh)))
+
+    def priced_plan(self, net_import_kwh: Array, congestion: CongestionPrice) -> tuple[Plan, Array]:
+        """The same with a price on the draw, which counts in no cost; and that draw."""
+        matrices, draw = _own_costs(self._around(net_import_kwh)), self.stated.draw
+        matrices.cost[draw], matrices.quadratic[draw] = congestion.offset, congestion.stiffness / 2
+        solution = self._solve(matrices)
+        plan = self.problem.read(self.stated, solution)
+        return replace(plan, cost=self.matrices.objective(solution.x)), solution.x[draw]
+
+    def _around(self, net_import_kwh: Array) -> Matrices:
         lower, upper = self.matrices.lower.copy(), self.matrices.upper.copy()
         lower[self.net_import] = upper[self.net_import] = net_import_kwh
-        return self.problem.read(self.stated, self._solve(replace(self.matrices, lower=lower, upper=upper)))
+        return replace(self.matrices, lower=lower, upper=upper)
 
     def _penalise(
         self, matrices: Matrices, target_kwh: Array, slope: Array, congestion: CongestionPrice | None

@@ -1,6 +1,7 @@
 """Each agent's local solver, and all of them called as one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -67,6 +68,21 @@ class Planners:
             if planner and is_its[rows].any():
                 plans |= planner.plan(rows[is_its[rows]], net_import_kwh)
         return plans
+
+    def priced_plans(
+        self, rows: Indices, net_import_kwh: Array, congestion: CongestionPrice, price: Array
+    ) -> dict[int, Plan]:
+        """The same under the operator's terms. Each cost counts the draw at `price` alone."""
+        simple = rows[self.is_simple[rows]]
+        plans = self.metered.plan(simple, net_import_kwh, congestion) if self.metered and len(simple) else {}
+        for row in self._general(rows):
+            plans[row], self.draw_kwh[row] = self.general[row].priced_plan(
+                net_import_kwh[row], congestion.take(row)
+            )
+        return {
+            row: replace(plan, cost=plan.cost + price[row] @ self.draw_kwh[row])
+            for row, plan in plans.items()
+        }
 
 
 class LocalSolver:

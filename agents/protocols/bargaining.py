@@ -163,9 +163,9 @@ class Bargaining(CompiledProtocol):
         negotiation, state, volume_kwh = self.negotiation, self.state, self.stakes["volume_kwh"]
         planners, net_kwh = negotiation.planners, negotiation.everyone.net_kwh
         trading = [row for row in rows.tolist() if volume_kwh[state.ports_of(row)].any()]
-        for row, plan in planners.plan(rows, np.zeros_like(net_kwh)).items():
+        for row, plan in negotiation.plan(rows, np.zeros_like(net_kwh), free=trading).items():
             self.solvers[row].alone = plan
-        for row, plan in planners.plan(np.array(trading, dtype=np.int64), net_kwh).items():
+        for row, plan in negotiation.plan(np.array(trading, dtype=np.int64), net_kwh).items():
             solver, me, ports = self.solvers[row], self.bargainers[row], state.ports_of(row)
             assert solver.alone is not None
             # Fixed contracts leave the worth of stored energy open; the negotiation priced it in the market.

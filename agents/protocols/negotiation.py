@@ -10,8 +10,9 @@ from ...network.compiled import in_stretches, inline, row_loop
 from ...network.mail import Mail, Service, is_awake, mailbox
 from ...scenarios.arrays import Array, Indices, Mask, Records
 from ..blocks import Kind
+from ..draw import CongestionPrice
 from ..planners.solvers import Planners
-from ..problem import Problem
+from ..problem import Plan, Problem
 from ..site import Site
 from ..state import SharedState
 from .admm_round import (
@@ -113,11 +114,19 @@ class Negotiation(Protocol):
     )
 
     def __init__(
-        self, state: SharedState, sites: Sequence[Site], start: Terms | None, tolerance: float | None = None
+        self,
+        state: SharedState,
+        sites: Sequence[Site],
+        start: Terms | None,
+        tolerance: float | None = None,
+        priced: bool = False,
     ) -> None:
+        """If it is `priced`, the feeder's operator takes part."""
         day, ports = sites[0].posting.day, state.arrays.ports
         super().__init__(state, slots := day.stop - day.start)
-        self.planners = Planners([site.problem for site in sites])
+        self.planners = Planners([site.problem for site in sites], priced)
+        self.congestion: CongestionPrice | None = None  # the operator's last terms
+        self.congestion_price = np.zeros_like(self.planners.price)  # without their pull to the allowed draw
         self.choosing = np.zeros(len(sites), dtype=bool)  # who has fixed on/off decisions
         me, contacts = np.zeros(len(sites), NEGOTIATOR), np.zeros(len(ports), CONTACT)
         sheets, by_agent = np.zeros((len(ports), FAR_PRICE + 1, slots)), np.zeros((4, len(sites), slots))
@@ -161,10 +170,18 @@ class Negotiation(Protocol):
         everyone, phase = self.everyone, self.mail.trays[rows[0]]["phase"]
         _answer_each(everyone, self.mail, rows)
         if OPEN <= phase <= RESUME:
-            self.planners.respond(rows, everyone.target, everyone.slope)
+            self.planners.respond(rows, everyone.target, everyone.slope, self.congestion)
             _offer_each(everyone, self.mail, rows, self.planners.price)
         elif phase == COMMIT:
-            self.choosing[self.planners.commit(rows, everyone.target, everyone.slope)] = True
+            self.choosing[self.planners.commit(rows, everyone.target, everyone.slope, self.congestion)] = True
+
+    def plan(self, rows: Indices, net_import_kwh: Array, free: Sequence[int] = ()) -> dict[int, Plan]:
+        """These agents' plans around contracts. All but the `free` keep near the draws that they were allowed."""
+        if self.congestion is None:
+            return self.planners.plan(rows, net_import_kwh)
+        (offset, stiffness), price, free = map(np.copy, self.congestion), self.congestion_price, list(free)
+        offset[free], stiffness[free] = price[free], 0.0
+        return self.planners.priced_plans(rows, net_import_kwh, CongestionPrice(offset, stiffness), price)
 
     @property
     def contract_kwh(self) -> Array:

@@ -7,6 +7,7 @@ from ...agents.protocols.negotiation import Negotiation
 from ...scenarios.arrays import Array, Indices, Mask
 from ..community import Community
 from ..conversation import Conversation
+from .draws import DrawNegotiation
 
 REVIEW_EVERY = 20  # iterations between a link's reviews of its rho
 LAST_REVIEW = 1000  # ADMM is sure to converge only once rho stays fixed
@@ -17,8 +18,11 @@ QUORUM = 0.9  # this share of a group's traders must be within the tolerance
 class Admm:
     """Groups that no open link joins negotiate side by side, and each stops when its own members agree."""
 
-    def __init__(self, community: Community, negotiation: Negotiation, day: slice) -> None:
-        self.community, self.negotiation = community, negotiation
+    def __init__(
+        self, community: Community, negotiation: Negotiation, day: slice, draws: DrawNegotiation | None = None
+    ) -> None:
+        """With the operator's `draws` all agents take part, linked or not, and all groups stop together."""
+        self.community, self.negotiation, self.draws = community, negotiation, draws
         self.group = community.links.groups(community.open_slots(day).sum(axis=1) > 0)
         self.conversation = Conversation(community, negotiation, "admm", day.start, self.group)
         self.agreed = np.ones(len(self.group), dtype=bool)  # by agent
@@ -28,14 +32,15 @@ class Admm:
     def run(self, relaxed: bool = False) -> None:
         """Negotiate and sign. With on/off decisions, once with them `relaxed` and then with them fixed."""
         conversation, negotiation = self.conversation, self.negotiation
-        rows = np.flatnonzero(negotiation.everyone.me["degree"])
+        rows = np.flatnonzero(negotiation.everyone.me["degree"] + bool(self.draws))
         conversation.hold(rows, phases.GREET)
         for phase in (phases.TELL_SPREAD, phases.START):
             conversation.round(rows, phase)
         self._iterate(rows, phases.OPEN)
         if not relaxed and negotiation.planners.general:
             conversation.round(rows, phases.COMMIT)
-            self._iterate(rows[np.isin(self.group[rows], self.group[negotiation.choosing])], phases.ITERATE)
+            choosing = np.isin(self.group[rows], self.group[negotiation.choosing])
+            self._iterate(rows if self.draws and choosing.any() else rows[choosing], phases.ITERATE)
         for phase in (phases.REPORT, phases.DRAFT, phases.PRICE_DRAFT, phases.SIGN):
             conversation.round(rows, phase)
 
@@ -50,13 +55,17 @@ class Admm:
             if not len(rows):
                 return
             conversation.round(rows, phase)
+            if self.draws:
+                self.draws.iterate()
             self._show(offered=True)
             self.iterations, phase = self.iterations + 1, phases.ITERATE
             if step % FLAG_EVERY == 0 or step == most:
                 conversation.round(rows, phases.LISTEN)
                 self._show(offered=False)
-                self.agreed[rows] = agreed = self._tally(rows)
-                rows = rows[~agreed]
+                agreed = self._tally(rows)
+                if self.draws:
+                    agreed[:] = self.draws.agrees() and agreed.all()
+                self.agreed[rows], rows = agreed, rows[~agreed]
             if step % (REVIEW_EVERY * pace) == 0 and step <= LAST_REVIEW * pace and step < most:
                 conversation.round(rows, phases.REPORT)
                 conversation.round(rows, phases.REVIEW)

@@ -12,6 +12,7 @@ from ...network.links import Links
 from ...scenarios.arrays import Array, Mask
 from ...scenarios.errors import ScenarioError
 from ..community import Community
+from ..operator.optimal_flow import MOST_SOLVES, OptimalFlow
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
 from .schedule import DayPlan, Scheduler
@@ -31,30 +32,40 @@ class Optimum(NamedTuple):
     exact: bool
 
 
-def joint_optimum(problems: Sequence[Problem], links: Links, open_slots: Mask) -> Optimum:
+def joint_optimum(
+    problems: Sequence[Problem], links: Links, open_slots: Mask, feeder: OptimalFlow | None = None
+) -> Optimum:
     """Solve the agents' problems, one for each row of `links`, as one, trading over the `open_slots`.
 
     A loss that is bounded only from below would be used to waste energy when the grid pays for taking it.
     In slots where that could pay, the loss is instead its tangent at the last answer's flow, until it
-    settles.
+    settles. The limits of a `feeder` are made linear at the last answer in the same way.
     """
     paid_to_import = any(problem.outlook.prices.import_price.min() < 0 for problem in problems)
     wasteful = np.sum([problem.may_waste for problem in problems], axis=0) * paid_to_import > 0
     flow_kwh = np.zeros(open_slots.shape)
-    for _ in range(TANGENTS):
-        optimum = _solve_together(problems, links, open_slots, wasteful, flow_kwh)
+    for _ in range(MOST_SOLVES if feeder else TANGENTS):
+        optimum = _solve_together(problems, links, open_slots, wasteful, flow_kwh, feeder)
         error_kwh = links.loss[:, None] * (optimum.contracts.flow_kwh - flow_kwh) ** 2 * wasteful
         flow_kwh = optimum.contracts.flow_kwh
-        if error_kwh.sum() <= 1e-6 * np.abs(flow_kwh).sum():
+        holds = feeder.holds(problems, optimum.plans) if feeder else True
+        if holds and error_kwh.sum() <= 1e-6 * np.abs(flow_kwh).sum():
             break
-    return optimum
+    return optimum._replace(exact=optimum.exact and holds)
 
 
 def _solve_together(
-    problems: Sequence[Problem], links: Links, open_slots: Mask, on_tangent: Mask, around_kwh: Array
+    problems: Sequence[Problem],
+    links: Links,
+    open_slots: Mask,
+    on_tangent: Mask,
+    around_kwh: Array,
+    feeder: OptimalFlow | None,
 ) -> Optimum:
     program = Program()
-    stated = [problem.state(program, may_default=False) for problem in problems]
+    stated = [problem.state(program, may_default=False, priced=bool(feeder)) for problem in problems]
+    if feeder:
+        feeder.state(program, np.array([each.draw for each in stated]).T)
     balance = np.array([each.balance for each in stated])
     scale = max(problem.outlook.prices.scale for problem in problems)
 
@@ -81,6 +92,8 @@ def _solve_together(
     program.add_squares(lost[place], sent[lossy], loss[lossy])
 
     solution = integer.solve(program.matrices(), scale)
+    if feeder:
+        feeder.solution = solution
     by_end = np.zeros((2 * len(links), balance.shape[1]))
     by_end[end, slot] = solution.x[sent]
     flow = by_end[::2] - by_end[1::2]
@@ -99,6 +112,7 @@ class Central(Scheduler):
     def __init__(self, community: Community) -> None:
         super().__init__(community)
         self.optimum: Optimum | None = None
+        self.feeder: OptimalFlow | None = None
         flows = (2 * len(community.links) + len(community.agents)) * community.clock.slots
         if flows > MOST_FLOWS:
             raise ScenarioError(
@@ -119,8 +133,12 @@ class Central(Scheduler):
             problem.as_billed(agent.site.bill_terms)
             for problem, agent in zip(problems, community.agents, strict=True)
         ]
+        if operator := community.operator:
+            self.feeder = OptimalFlow(
+                operator, run, problems, [site.states_kvar for site in community.population.sites]
+            )
         try:
-            return joint_optimum(problems, community.links, community.conditions.actual(run))
+            return joint_optimum(problems, community.links, community.conditions.actual(run), self.feeder)
         except InfeasibleError:
             raise ScenarioError(
                 f"{community.scenario._label}: no plan keeps every device within its limits; "
@@ -130,6 +148,8 @@ class Central(Scheduler):
     def schedule(self, day: slice, tariff: Tariff) -> DayPlan:
         self.optimum = optimum = self.optimum or self._solve()
         self.community.post(day, tariff)
+        if self.feeder:
+            self.feeder.post(day)
         agents, gap = len(optimum.plans), optimum.cost - optimum.bound
         notice = f"The central solver stopped short of its tolerance, about {gap:.3g} from the optimum"
         return DayPlan(

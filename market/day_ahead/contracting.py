@@ -7,10 +7,12 @@ from ...agents.protocols.negotiation import Negotiation, Terms
 from ...scenarios.arrays import Indices
 from ..community import Community
 from ..conversation import Conversation
+from ..operator.projection import Projection
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
 from .admm import Admm
 from .deal import Deal
+from .draws import DrawNegotiation
 from .gap import measure_gap
 from .schedule import DayPlan, Scheduler
 from .settlements import SETTLEMENTS, check_settlement
@@ -23,14 +25,18 @@ class DayAhead(Scheduler):
         super().__init__(community)
         check_settlement(community)
         self.last_terms: Terms | None = None
+        self.last_limits: Projection | None = None
         self.measures_gap = True  # not for a tariff that is only being tried
 
     def schedule(self, day: slice, tariff: Tariff) -> DayPlan:
         community, links, population = self.community, self.community.links, self.community.population
         community.post(day, tariff)
-        negotiation = Negotiation(population.state, population.sites, self.last_terms)
-        admm = Admm(community, negotiation, day)
+        operator = community.operator
+        negotiation = Negotiation(population.state, population.sites, self.last_terms, priced=bool(operator))
+        draws = DrawNegotiation(community, operator, day, negotiation, self.last_limits) if operator else None
+        admm = Admm(community, negotiation, day, draws)
         admm.run()
+        self.last_limits = draws.close() if draws else None
         self.last_terms = negotiation.terms(admm.agreed)
         deal, traders = self._bargain(day, tariff, negotiation)
 

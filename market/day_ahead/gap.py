@@ -18,6 +18,10 @@ def measure_gap(
 ) -> tuple[dict[str, float], list[str]]:
     """A day's figures for days.csv, where `market.central_gap` asks for them, and notices."""
     wanted = community.scenario.market.central_gap
+    if community.operator:  # the plans' costs then hold congestion prices, which the central solve lacks
+        return {}, [
+            "market.central_gap is not measured under feeder.limits: keep; compare with central"
+        ] * bool(wanted)
     if wanted is None:
         wanted = any(planner.has_choices for planner in planners.general.values())
         if wanted and len(community.agents) > MOST_AGENTS:

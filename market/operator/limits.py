@@ -122,6 +122,13 @@ class Limits:
                 left = left[np.abs(rows.slope[left] - rows.slope[kept[-1]]).max(axis=1) > ALIKE]
         return rows.take(np.array(kept, dtype=np.int64))
 
+    def prices(self, state: State, shadow_price: Array) -> Array:
+        """Cases by nodes: what each kWh drawn costs, given the shadow prices, which are cases by limits."""
+        cases, limits = np.nonzero((shadow_price > 0) & np.isfinite(state.excess))
+        price = np.zeros(state.voltage.shape)
+        np.add.at(price, cases, self.slopes(state, cases, limits)[0] * shadow_price[cases, limits, None])
+        return price
+
     def name(self, limit: int) -> str:
         """The element that a limit belongs to, in words."""
         branches, buses = self.circuit.branches, self.circuit.buses

@@ -17,6 +17,8 @@ LONGEST_CHAIN = 6  # links
 class Bilateral(Clearing):
     """Direct clearings take turns with ones through other agents. Zhu's rankings relay nothing."""
 
+    takes_prices = True
+
     def __init__(self, community: Community) -> None:
         super().__init__(community)
         self.matching, self.ranking = Matching(self.state), RANKINGS[self.state.market.matching]

@@ -15,6 +15,9 @@ MOST_CLEARINGS = 64  # in a slot
 class Clearing(ABC):
     """Turns the agents' bids and asks into sales, which they lodge at their ports."""
 
+    takes_prices = False
+    """Whether the feeder's operator sets prices in it. Otherwise it caps pro rata."""
+
     def __init__(self, community: Community) -> None:
         self.community, self.population, self.links = community, community.population, community.links
         self.state = community.population.state

@@ -106,6 +106,8 @@ class Ledger:
         self.operating_cost, self.planned_gain = accounts["operating_cost"], accounts["planned_gain"]
         # Two parts of `grid_bill`: the lines that are due by the month, and what is paid for sharing.
         self.monthly, self.premium = np.zeros((2, len(accounts)))
+
+        self.congestion_paid = np.zeros(len(accounts))  # a part of the fees
         self.others: defaultdict[str, float] = defaultdict(float)
         self.contracts = Contracts.none(len(links), 0)
         self.entries = Journal()
@@ -163,6 +165,11 @@ class Ledger:
         """Pay members from outside the community."""
         self.premium += premium
         self.bill(-premium, 0.0, "premium fund")
+
+    def pay_congestion(self, owed: Array) -> None:
+        """Record what the feeder's operator charges each agent, less what it gives back."""
+        self.congestion_paid += owed
+        self.fees += owed
 
     def transfer(self, payer: str, payee: str, amount: float) -> None:
         """Move money between two accounts that are not agents'."""

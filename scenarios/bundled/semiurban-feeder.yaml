@@ -7,6 +7,7 @@ time: {start: 2016-01-18 00:00, days: 7, step_minutes: 15, timezone: Europe/Berl
 feeder:  # SimBench (simbench.de) is under the Open Database License; its profiles cover 2016
   simbench: 1-LV-semiurb4--2-sw
   battery: {wear_per_kwh: 0.01}
+  limits: keep
 
 grid:
   import_price:  # by the hour from midnight: cheap at night, dear from 17:00 to 21:00

@@ -1,5 +1,6 @@
 """The physical network under the market."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -36,6 +37,10 @@ class FeederSpec(Spec):
     ratings and the voltage band."""
     details: bool = True
     """Whether results hold every bus and branch in every slot, besides the extremes."""
+
+    @property
+    def kvar_per_kw(self) -> float:
+        return math.tan(math.acos(self.power_factor))
 
     @field_validator("battery")
     @classmethod
