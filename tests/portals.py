@@ -145,6 +145,7 @@ _PAIRS = [
     "Osto kWh|Myynti kWh",
     "Κατανάλωση (kWh)|Έγχυση (kWh)",
     "Çekiş kWh|Veriş kWh",
+    "Приём, кВт·ч|Отдача, кВт·ч",
     "kWh Delivered|kWh Received",
     "kWh Received|kWh Delivered",
     "Energy In (kWh)|Energy Out (kWh)",
@@ -565,6 +566,111 @@ LAYOUTS = {
             "s.xml": '<m unit="kWh">'
             + "".join(f'<r at="{row["date"]}">{row["value"]}</r>' for row in records(USE))
             + "</m>"
+        },
+        CONSUMER,
+    ),
+    "paths between plant, battery and grid": (
+        table(
+            {
+                "PV to home kWh": PV - FED,
+                "PV to grid kWh": FED,
+                "Grid to home kWh": TAKEN,
+                "Grid to battery kWh": OTHER * (_HOURS < 2),
+                "Battery to home kWh": THIRD,
+            }
+        ),
+        [(TAKEN + OTHER * (_HOURS < 2), FED)],
+    ),
+    "a path beside the whole import": (
+        table({"Import kWh": TAKEN, "Grid to battery kWh": TAKEN * (_HOURS < 2), "Export kWh": FED}),
+        METER,
+    ),
+    "export by night": (
+        table({"Bezug kWh": (USE - OTHER).clip(min=0), "Lieferung kWh": (OTHER - USE).clip(min=0)}),
+        [((USE - OTHER).clip(min=0), (OTHER - USE).clip(min=0))],
+    ),
+    "a meter that hardly imports": (
+        table({"Meter (W)": (FED - TAKEN * (_HOURS > 23)) * 4000, "PV (W)": PV * 4000}),
+        [(TAKEN * (_HOURS > 23), FED)],
+    ),
+    "a counter that runs backwards": (counters({"Stand kWh": readings(USE - PV, 7300)}), METER),
+    "months of a counter that runs backwards": (
+        {
+            "m_202305.csv": counters({"Stand kWh": readings(USE - PV, 4000)}, slice(0, 192)),
+            "m_202306.csv": counters({"Stand kWh": readings(USE - PV, 4000)}, slice(192, None)),
+        },
+        METER,
+    ),
+    "numbered registers": (
+        table(
+            {
+                f"{flow}_{at} kWh": kwh * rows
+                for flow, kwh in (("delivered", TAKEN), ("returned", FED))
+                for at, rows in enumerate(_SPLIT.values(), 1)
+            }
+        ),
+        METER,
+    ),
+    "phases by letter": (
+        table({f"{at}_act_energy_kwh": USE * share for at, share in zip("abc", (2, 1, 1), strict=True)}),
+        [(4 * USE, NOTHING)],
+    ),
+    "codes for the directions": (
+        long("Meter,Dir", {"m1,I": TAKEN, "m1,E": FED, "m3,I": OTHER, "m3,E": NOTHING}),
+        METER_AND_OTHER,
+    ),
+    "a whole site in unknown words": (
+        table({"Tüketim kWh": USE, "Üretim kWh": PV, "Çekiş kWh": TAKEN, "Veriş kWh": FED}),
+        METER,
+    ),
+    "a limit beside the flows": (table({"Import kWh": TAKEN, "Export kWh": FED, "Grenze kW": 7}), METER),
+    "members named like other things": (
+        {
+            "Water Lane 3.csv": table({"kWh": USE}),
+            "town.csv": table({"School kWh": OTHER, "Kitchen kWh": THIRD}),
+        },
+        [*TWO, (THIRD, NOTHING)],
+    ),
+    "use with a remark on production": (
+        table({"Verbrauch (bei Teilnahme an der Erzeugung) kWh": USE, "Load with PV kWh": USE}),
+        CONSUMER,
+    ),
+    "downloads known by their meter": (
+        {
+            f"download ({at}).csv": f"Zählpunkt,{meter}\n" + table({"kWh": kwh}, rows)
+            for at, (meter, kwh, rows) in enumerate(
+                [("AT01", USE, MAY), ("AT02", OTHER, MAY), ("AT02", OTHER, ~MAY), ("AT01", USE, ~MAY)]
+            )
+        },
+        TWO,
+    ),
+    "a copy, and a list of members": (
+        {
+            "miller.csv": table({"kWh": USE}),
+            "Copy of miller.csv": table({"kWh": USE}),
+            "members.csv": "name,share,flat\nmiller,0.5,1\nbaker,0.5,2\n",
+        },
+        CONSUMER,
+    ),
+    "a series in each row": (
+        "\n".join(
+            ",".join([lead, *map(str, cells)])
+            for lead, cells in (("flow,unit", TIMES), ("import,kWh", TAKEN), ("export,kWh", FED))
+        ),
+        METER,
+    ),
+    "a row of meters above the header": (
+        "Meter ID,AT001,AT002\n" + table({"Usage kWh": USE, "Consumption kWh": OTHER}),
+        TWO,
+    ),
+    "json with a unit for each value": (
+        {
+            "s.json": json.dumps(
+                [
+                    row | {"volumeUnit": "kWh", "bonus": row["volume"] / 3}
+                    for row in records(USE, value="volume")
+                ]
+            )
         },
         CONSUMER,
     ),

@@ -13,8 +13,8 @@ from ..errors import ScenarioError
 from ..schema.series import FileSeries
 from .answers import Answers
 from .channels import Channel
-from .columns import OTHER_UNIT, stated_unit, value_columns
-from .counters import looks_cumulative
+from .columns import OTHER_UNIT, POWER_WORD, meter_number, stated_unit, value_columns
+from .counters import looks_cumulative, runs_both_ways
 from .course import Course
 from .dates import DAY, HOUR
 from .labels import said_by
@@ -26,7 +26,7 @@ from .units import Unit, parse_unit, unit_in
 from .zones import wall_time
 
 _MOST_FAULTS = 20
-_POWER_WORD = re.compile(r"power|leistung|vermogen|puissance|poten[cz]|demand|\bp(ac)?\b")
+_OUTLIER = 300  # times what a series otherwise reaches
 
 
 class ChannelReader:
@@ -36,7 +36,7 @@ class ChannelReader:
         self.selections, self.reader, self.table = table, table.reader, table.reader.table
         self.file, self.answers, self.keep_signals = file, answers, keep_signals
         self.patterns_used: set[str] = set()
-        self._ends = False
+        self._ends, self._meter = False, meter_number(self.table)
 
     def channels(self, first_number: int) -> Iterator[Channel]:
         table, number, listed = self.table, first_number, dict[int, None]()
@@ -69,6 +69,7 @@ class ChannelReader:
         channel = Channel(number, self.file, keys | ({"where": where} if where else {}), heading, labels)
         channel.remarks = [cell for cell in self.selections.remarks_on(rows) if cell not in labels.values()]
         channel.titles, channel.doubts = table.titles, dict(self.selections.doubts)
+        channel.meter = self._meter
         names = [channel.label, table.headers[column], *labels.values(), *filter(None, [keys.get("sheet")])]
         role, home, given, used = self.answers.for_column(number, self.file, names)
         channel.role, channel.given, channel.home = role or "", bool(role), home or ""
@@ -109,6 +110,8 @@ class ChannelReader:
             channel.kind = "other"
             if channel.role != "none":
                 other = next((said.other for said in channel.said() if said.other), None)
+                if any(OTHER_UNIT.search(f" {cell}") for cell in (*channel.rows.values(), *channel.remarks)):
+                    other = other or "another quantity"
                 if channel.given or not other:
                     channel.ask(str(error), "none")
                 channel.decide("none", other or "it cannot be read")
@@ -179,6 +182,11 @@ class ChannelReader:
         )
         if may_count and looks_cumulative(bare.layout.times, bare.values, bare.zone):
             keys["cumulative"], doubts["cumulative"] = True, "the values keep rising, as a counter's do"
+        elif may_count and runs_both_ways(bare.layout.times, bare.values):
+            keys["cumulative"], doubts["cumulative"] = (
+                "net",
+                "the values drift, as a counter's that runs both ways",
+            )
         elif (
             series.stamps is None
             and not series.cumulative
@@ -207,7 +215,7 @@ class ChannelReader:
         else:
             if channel.counter:
                 size = float(np.nanmean(np.abs(np.diff(bare.values[np.isfinite(bare.values)]))))
-            power = _POWER_WORD.search(words(channel.heading)) and not channel.counter
+            power = POWER_WORD.search(words(channel.heading)) and not channel.counter
             large = size >= 20 * max(bare.spans.step / HOUR, 1)
             guess, choices = "k" * (not large) + ("W" if power else "Wh"), "W, kW, Wh or kWh"
         channel.keys["unit"], channel.unit_guessed = guess, True
@@ -227,9 +235,21 @@ class ChannelReader:
         channel.unit = signals[0].unit
         values = np.nan_to_num(np.concatenate([signal.values for signal in signals]))
         channel.limits = float(values.min()), float(values.max())
+        channel.outlier = next(filter(None, map(_outlier, signals)), "")
         channel.faults = [fault for signal in signals for fault in signal.faults[:_MOST_FAULTS]]
         channel.notes = list(dict.fromkeys(note for signal in signals for note in signal.notes))
         channel.signals = signals if self.keep_signals else []
+
+
+def _outlier(signal: Signal) -> str:
+    """A value such as 4294967.295, which loggers write for a failed reading."""
+    flowing = signal.values[signal.values > 0]
+    if len(flowing) < 20 or flowing.max() < _OUTLIER * (usual := np.quantile(flowing, 0.98, method="lower")):
+        return ""
+    row = signal.row_numbers[np.nanargmax(signal.values)]
+    return f"row {row} leaps to {flowing.max():,.0f} kW, where it otherwise reaches {usual:.3g}" * bool(
+        flowing.max() > 100
+    )
 
 
 def gaps_in(signal: Signal) -> tuple[Indices, Indices]:

@@ -17,6 +17,7 @@ from .units import Unit
 _Item = TypeVar("_Item")
 _YEAR_HOURS = 8760
 _STREAM_HEADER = re.compile(r"(?i)suffix|register|channel|stream")
+_STREAM = re.compile(r"(?i)(?:.*[#_ -])?([ebqk])(\d)")
 
 
 @dataclass(eq=False)
@@ -30,6 +31,7 @@ class Channel:
     rows: dict[str, str] = field(default_factory=dict)  # the labels of its rows, by header
     remarks: list[str] = field(default_factory=list)  # other cells that hold for all its rows
     titles: list[str] = field(default_factory=list)
+    meter: str = ""  # the number that its table gives
     kind: str = "other"  # or `energy`, or `price`
     unit: Unit | None = None
     states_unit: bool = False
@@ -38,6 +40,7 @@ class Channel:
     extent: tuple[int, int] = (0, 1)  # of its rows, blank ones included
     gaps: bool = False
     limits: tuple[float, float] = (0.0, 0.0)  # its lowest and highest value
+    outlier: str = ""  # a row that is far above all others
     hours: float = 0.0  # that have a value
     integral: float = 0.0
     doubts: dict[str, str] = field(default_factory=dict)  # keys that were chosen for the user, and why
@@ -50,6 +53,7 @@ class Channel:
     word: Said = field(default_factory=Said)  # the label that decided
     shape: str | None = None
     unconfirmed: bool = False  # a feed by a name or title alone
+    behind_meter: bool = False  # its table has flows that no meter sees, such as a battery's
     part: str = ""  # the register, where a flow has several
     home: str = ""
     reason: str = ""
@@ -89,8 +93,8 @@ class Channel:
         """By its own labels: those of its rows, then its heading, then the cells beside it."""
         streams = {"E": "import", "B": "export", "Q": "reactive", "K": "reactive"}
         labels = [
-            f"{streams[label[0].upper()]} register {label}"
-            if _STREAM_HEADER.search(header) and re.fullmatch(r"(?i)[ebqk]\d", label)
+            f"{streams[code[1].upper()]} register {code[1]}{code[2]}"
+            if _STREAM_HEADER.search(header) and (code := _STREAM.fullmatch(label))
             else label
             for header, label in self.rows.items()
         ]

@@ -17,11 +17,17 @@ _LABEL_WORD = re.compile(
 )
 _PRICE_WORD = re.compile(r"price|preis|prijs|prix|pre[cz]|pris|tarif|rate|cena|lmp|rrp")
 OTHER_UNIT = re.compile(
-    r"(?i)\bk?var?h?\b|m³|\bm3\b|therms?\b|°|%|/m[2²]|[(\[](v|a|hz|l|ccf|gj|m/s|degrees?( \w+)?)[)\]]"
+    r"(?i)\bk?var?h?\b|\bк?вар|m³|(?<=\W)m3\b|therms?\b|°|%|/m[2²]"
+    r"|[(\[](v|a|hz|l|ccf|gj|m/s|degrees?( \w+)?)[)\]]"
 )
+POWER_WORD = re.compile(r"power|leistung|vermogen|puissance|poten[cz]|demand|\bp(ac)?\b")
 _BEFORE_UNIT = r"(?i)^#? ?(units?(.of.measure\w*)?|unit[éeà]|unidad|einheit|ee?nhe\w+|uom) ?[:=]|^.* (in|en) "
 _METER_HEADER = re.compile(
     r"id\b|\b(ean|nmi|mpan|prm|pod|cups|name|home|house|customer|account)|meter\b|punkt|nummer"
+)
+_METER_NUMBER = re.compile(
+    r"\b(ean|nmi|mpan|mprn|prm|pdl|pod|cups|ppe|icp|esi ?id)\b|(zahl|mess|male?|mat)punkt|^zahler(nummer)?$"
+    r"|^meter(ing ?point)? ?(id|no|nr|number|nummer|serial( number)?)?$"
 )
 UNIT_CHOICES = {"power": "W, kW, MW, Wh, kWh or MWh", "price": "'per kWh', 'per MWh' or ct/kWh"}
 
@@ -29,6 +35,22 @@ UNIT_CHOICES = {"power": "W, kW, MW, Wh, kWh or MWh", "price": "'per kWh', 'per 
 def names_meter(header: str) -> bool:
     """Whether a column of labels says whose its rows are, by its header."""
     return bool(_METER_HEADER.search(words(header)))
+
+
+def meter_number(table: Table) -> str:
+    """The number of the one meter that a table is of, from a column or from the lines above it."""
+    named = [
+        *((header, set(cells)) for header, cells in zip(table.headers[:50], table.samples, strict=False)),
+        *((row[0], {row[1]}) for row in table.around if len(row) > 1),
+        *((header, {value}) for row in table.around for header, _, value in [row[0].partition(": ")]),
+    ]
+    for header, values in named:
+        number = values.pop() if len(values) == 1 else ""
+        if _METER_NUMBER.search(words(header).strip(" :.#")) and re.fullmatch(
+            r"(?=.*[1-9])[\w -]{3,40}", number
+        ):
+            return number
+    return ""
 
 
 def is_label(table: Table, column: int) -> bool:
@@ -90,10 +112,12 @@ def _unit_column(table: Table, column: int) -> int | None:
     """The nearest column of text whose cells state units."""
 
     def states_units(at: int) -> bool:
-        cells = set(table.samples[at])
-        return at not in table.numeric and any(
-            parse_unit(cell) or ("(" in cell and unit_in(cell)) for cell in cells
-        )
+        cells, owner = set(table.samples[at]), words(table.headers[at]).removesuffix(" unit")
+        if at in table.numeric or any(
+            words(table.headers[one]) == owner for one in near if one not in (at, column)
+        ):
+            return False
+        return any(parse_unit(cell) or ("(" in cell and unit_in(cell)) for cell in cells)
 
     near = sorted(
         range(max(0, column - 12), min(len(table.headers), column + 12)),
@@ -104,15 +128,7 @@ def _unit_column(table: Table, column: int) -> int | None:
 
 def _unit_around(table: Table) -> Unit | None:
     """A unit above the table, alone in a cell or after words such as `Unit:` or `Prices in`."""
-    cells = [
-        re.sub(
-            _BEFORE_UNIT,
-            "",
-            cell,
-        )
-        for row in table.around
-        for cell in row
-    ]
+    cells = [re.sub(_BEFORE_UNIT, "", cell) for row in table.around for cell in row]
     found = {unit for cell in cells if (unit := parse_unit(cell))}
     return found.pop() if len(found) == 1 else None
 

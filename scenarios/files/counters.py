@@ -1,4 +1,4 @@
-"""Readings of a meter that only counts up."""
+"""Readings of a meter that counts up, or a net meter that counts down as well."""
 
 from dataclasses import replace
 from datetime import tzinfo
@@ -42,6 +42,18 @@ def looks_cumulative(times: Indices, values: Array, zone: tzinfo) -> bool:
     return bool(np.median(readings) > 50 * np.median(rises) or (uneven and (long or all_day)))
 
 
+def runs_both_ways(times: Indices, values: Array) -> bool:
+    """Whether values are far too large for amounts, and drift up and down by the size of a home's flow."""
+    known = np.isfinite(values)
+    times, readings = times[known], values[known]
+    change = np.diff(readings)
+    if min((change > 0).sum(), (change < 0).sum()) < 5 or np.median(np.diff(times)) > HOUR:
+        return False
+    level, days = np.median(np.abs(readings)), np.ptp(times) / DAY
+    drifts = np.mean(np.sign(change[1:]) == np.sign(change[:-1])) > 0.7
+    return bool(drifts and level > 100 and level > 5 * np.abs(change).sum() / days)
+
+
 def without_dips(readings: Array) -> Array:
     """NaN for readings that drop and soon leap back, as when a logger writes 0 while it restarts."""
     places = np.flatnonzero(np.isfinite(readings))
@@ -73,17 +85,17 @@ def _leaps(rates: Array) -> Mask:
     return rates > _LEAP * np.quantile(rising, 0.99, method="lower")
 
 
-def count(signal: Signal, at_ends: bool) -> None:
+def count(signal: Signal, at_ends: bool, net: bool) -> None:
     """Turn readings into the mean power between each and the next."""
     layout = signal.layout
-    values = without_dips(signal.values)
+    values = np.where(signal.values == 0, np.nan, signal.values) if net else without_dips(signal.values)
     known = np.isfinite(values)
     if known.sum() < 2:
         raise ScenarioError(f"{signal.header!r} has fewer than two readings; export a longer period")
     times = (layout.spans.ends if at_ends else layout.times)[known]
     lengths = np.diff(times)
-    rates = amounts(times, values[known], signal.zone) / (lengths / HOUR)
-    leaps = np.flatnonzero(_leaps(rates))
+    rates = (np.diff(values[known]) if net else amounts(times, values[known], signal.zone)) / (lengths / HOUR)
+    leaps = np.flatnonzero(_leaps(np.abs(rates)))
     for at in leaps[:3]:
         signal.notes.append(
             f"the counter leaps by {np.diff(values[known])[at]:,.0f} kWh "
@@ -94,7 +106,7 @@ def count(signal: Signal, at_ends: bool) -> None:
         rates[: leaps[0]] = np.nan
     own = (layout.spans.ends - layout.spans.starts)[known]
     usual = own[1:] if layout.marks_end or at_ends else own[:-1]
-    signal.fell, signal.spread = np.isnan(rates), (lengths > usual) & (rates > 0)
+    signal.fell, signal.spread = np.isnan(rates), (lengths > usual) & (np.abs(rates) > 0)
     signal.spans = replace(layout.spans, starts=times[:-1], ends=times[1:])
     signal.values, signal.row_numbers = rates, signal.row_numbers[known][1:]
     signal.readings = values[known][0], values[known][-1]

@@ -69,6 +69,16 @@ class Course:
     def idle(self) -> bool:
         return not (self.above or self.below)
 
+    @cached_property
+    def levels(self) -> int:
+        """How many different values it takes."""
+        return len(np.unique(self.kwh[np.isfinite(self.kwh)]))
+
+    @cached_property
+    def roughness(self) -> float:
+        """Its changes from one quarter hour to the next, as a share of its size."""
+        return float(np.nansum(np.abs(np.diff(self.kwh))) / (self.above + self.below or 1))
+
     @property
     def missing(self) -> Array:
         """Whether each quarter hour between the first value and the last is unknown."""
@@ -122,6 +132,21 @@ class Course:
         mine, theirs = self.beside(other, lag)
         return bool(len(mine) and np.abs(mine - theirs).sum() <= within * np.abs(mine).sum())
 
+    def multiple_of(self, other: "Course", rate: "Course | None" = None) -> float | None:
+        """The factor that makes this of the other, or of the other times a rate, but for rounding."""
+        if rate is not None:
+            if (rate.first, len(rate.kwh)) != (other.first, len(other.kwh)):
+                return None
+            other = replace(other, kwh=other.kwh * rate.kwh)
+        mine, theirs = self.beside(other)
+        if self.levels < 5 or not (mine.sum() and theirs.sum()):
+            return None
+        factor, grain = mine.sum() / theirs.sum(), np.diff(np.unique(mine.round(6))).min(initial=np.ptp(mine))
+        allowed = (
+            min(0.4 * grain * np.count_nonzero(mine), 0.1 * np.abs(mine).sum()) + 0.005 * np.abs(mine).sum()
+        )
+        return float(factor) if np.abs(mine - factor * theirs).sum() <= allowed else None
+
     def same_total(self, other: "Course") -> bool:
         mine, theirs = self.beside(other)
         return bool(len(mine) and abs(mine.sum() - theirs.sum()) <= 0.03 * abs(mine.sum()))
@@ -144,7 +169,8 @@ class Course:
         if not (theirs > 0).any() or (theirs > 0).all():
             return False
         high = theirs >= np.quantile(theirs[theirs > 0], 0.75)
-        return bool(np.median(mine[high]) < 0.15 * np.median(mine[theirs <= 0]))
+        stops = mine.any() and not mine[theirs > 0].any()  # a battery may cover most nights
+        return bool(stops or np.median(mine[high]) < 0.15 * np.median(mine[theirs <= 0]))
 
     def excludes(self, feed: "Course") -> bool:
         """Whether this draw is hardly ever above zero while the feed is."""

@@ -11,6 +11,7 @@ from ..arrays import Indices, Mask
 from ..errors import ScenarioError
 from ..text import listing
 from .cells import Cells
+from .columns import names_meter
 from .dates import NONE, moment_kind, parse_moments
 from .numbers import is_missing, is_number
 from .table import TIME_WORD, Table, distinct_names, sample_places, words
@@ -93,6 +94,14 @@ def _header_rows(head: list[list[str]], data: Mask, anchor: int, values: list[in
         elif not labelled and (_is_unit_row(head[found[0]], values) or len(set(named)) < len(named)):
             while found[0] - 1 in fitting and len(found) < 6:
                 found.insert(0, found[0] - 1)
+        owners = [
+            at
+            for at in fitting[-20:]
+            if at < found[0] and names_meter(_at(head[at], anchor)) and len(values) > 1
+            if all(cells := [_at(head[at], index) for index in values]) and len(set(cells)) > 1
+            if all(re.search(r"\d{3}", cell) for cell in cells)
+        ]
+        found[:0] = owners[:1]  # a row with the number of each column's meter
     return found
 
 

@@ -38,7 +38,7 @@ class _Piece:
 
 
 _AT_ONCE = re.compile(
-    r"\b(l\d|[pf]h?ase|string|mppt|inverter|wechsel|omvormer|onduleur|regist|cl|gc|contr|gener)"
+    r"\b(l\d|[pf]h?ase|path|mains|leg|string|mppt|tracker|inverter|wechsel|omvormer|onduleur|regist|cl|gc|contr|gener)"
 )
 _Chain = list[_Piece]  # periods of one series
 
@@ -155,7 +155,8 @@ def _without_sums(chains: list[_Chain]) -> list[_Chain]:
     parts = [chain for chain in chains if chain is not whole]
     course, summed = _course(whole), Course.merged([_course(chain) for chain in parts])
     plain = not whole[0].part and all(chain[0].part for chain in parts)
-    if (plain or len(parts) > 1) and course.matches(summed, within=0.06 if plain else 0.01):
+    may_sum = plain or (len(parts) > 1 and not _AT_ONCE.search(whole[0].part))
+    if may_sum and course.matches(summed, within=0.06 if plain else 0.01):
         for piece in (piece for chain in parts for piece in chain):
             piece.lead.question = None
             piece.drop(f"a part of column {whole[0].lead.number}")

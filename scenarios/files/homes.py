@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, permutations
 from pathlib import PurePosixPath
 
 from . import vocabulary
@@ -19,7 +19,7 @@ _MOST_PAIRS = 2500
 _DATE = re.compile(
     r"(?<![^\W_])(?:20[0-4]\d(?:[-_. ]?\d\d){1,2}(?:[t_ -]?\d\d(?:[-_.:]?\d\d){1,2})?"
     r"|(?:\d\d?[-_.]){1,2}20[0-4]\d"
-    r"|20[0-4]\d(?:q[1-4])?|copy|kopie|to|bis)(?![^\W_])|\(\d+\)",
+    r"|20[0-4]\d(?:q[1-4])?|copy(?: of)?|kopie(?: v[ao]n)?|to|bis)(?![^\W_])|\(\d+\)",
     re.IGNORECASE,
 )
 
@@ -75,6 +75,22 @@ def _merged(
     return found
 
 
+def _by_meter(homes: list[_Home]) -> list[_Home]:
+    """Join the files that give one meter's number, whatever they are called."""
+
+    def meter(home: _Home) -> Hashable:
+        numbers = {one.meter for one in home.channels}
+        return numbers.pop() if home.by_file and len(numbers) == 1 and "" not in numbers else home
+
+    found = []
+    for group in grouped(homes, meter):
+        if len(group) > 1 and not _apart(group):
+            channels = [channel for home in group for channel in home.channels]
+            group = [_Home(channels[0].meter, channels, group[0].folder, False)]
+        found += group
+    return found
+
+
 def _across_files(homes: list[_Home]) -> list[_Home]:
     month = rf"(?<![^\W\d_])({vocabulary.MONTH})(?![^\W\d_])"
 
@@ -92,7 +108,7 @@ def _across_files(homes: list[_Home]) -> list[_Home]:
     for home in homes:
         if home.by_file:
             confirm_feeds(home.channels)
-    homes = _merged(homes, undated, together)
+    homes = _by_meter(_merged(homes, undated, together))
     for numbers in (r"\d+(?=\D*$)", r"^\d+", r"\d+"):
         homes = _merged(homes, partial(unnumbered, numbers), _in_turn)
     homes = _merged(homes, lambda home: home.name if home.key else None, together, across=True)
@@ -131,7 +147,13 @@ def _with_registers_paired(homes: list[_Home]) -> list[_Home]:
         if draw.channels[0].file == feed.channels[0].file and not draw.channels[0].rows and len(draws) == 1:
             draw.name = said_by(PurePosixPath(draw.channels[0].file).stem).name
         draw.channels += feed.channels
-    for draw, feed in near:
+    inner = {home for feed, draw in paired.items() for home in _behind(draw, feed, course)} - {
+        *paired,
+        *paired.values(),
+    }
+    for channel in (channel for home in inner for channel in home.channels):
+        channel.decide("none", "its load or PV, whose balance the meter's two columns give")
+    for draw, feed in (pair for pair in near if inner.isdisjoint(pair)):
         lead, meter = feed.channels[0], draw.channels[0]
         if (
             feed not in paired
@@ -144,7 +166,24 @@ def _with_registers_paired(homes: list[_Home]) -> list[_Home]:
                 lead.role,
                 "none",
             )
-    return [home for home in homes if home not in paired]
+    return [home for home in homes if home not in paired and home not in inner]
+
+
+def _behind(draw: _Home, feed: _Home, course: dict[_Home, Course]) -> list[_Home]:
+    """The load and the PV, in the same file as two registers, whose balance those are.
+
+    Columns with numbers of their own are members, and the two registers what is left after sharing.
+    """
+    net = Course.merged([course[draw], -course[feed]])
+    beside = [
+        home
+        for home in course
+        if home.channels[0].file == draw.channels[0].file and not re.search(r"\d{6}", home.name)
+    ]
+    for used, made in permutations([home for home in beside[:8] if home not in (draw, feed)], 2):
+        if net.matches(Course.merged([course[used], -course[made]])):
+            return [used, made]
+    return []
 
 
 def assign_homes(channels: list[Channel]) -> None:

@@ -13,13 +13,15 @@ from .intervals import Pieces, Spans
 from .signals import Signal, duration
 
 
-def _bridge(earlier: Signal, later: Signal, scale: float) -> None:
+def _bridge(earlier: Signal, later: Signal, keys: FileSeries) -> None:
     """Carry a counter on from the last reading in one file to the first in the next."""
     times = np.array([earlier.spans.ends[-1], later.spans.starts[0]])
     if earlier.readings is None or later.readings is None or times[1] <= times[0]:
         return
-    counted = amounts(times, np.array([earlier.readings[1], later.readings[0]]), earlier.zone)[0]
-    rate = scale * counted / (np.ptp(times) / HOUR)
+    readings, net = np.array([earlier.readings[1], later.readings[0]]), keys.cumulative == "net"
+    counted = (np.diff(readings) if net else amounts(times, readings, earlier.zone))[0]
+    rate = keys.scale * counted / (np.ptp(times) / HOUR)
+    rate = max(rate, 0) if net and keys.negative == "zero" else rate
     if not 0 <= rate <= 10 * np.nanmax(np.append(earlier.values, later.values), initial=0):
         return  # another meter's count
     spans = earlier.spans
@@ -50,7 +52,7 @@ def joined(parts: list[tuple[FileSeries, list[Signal]]]) -> Signal:
     in_time = sorted(parts, key=lambda part: part[1][0].spans.starts[0])
     for (keys, earlier), (_, later) in pairwise(in_time):
         for pair in zip(earlier, later, strict=True) if len(earlier) == len(later) else ():
-            _bridge(*pair, keys.scale)
+            _bridge(*pair, keys)
     every = [signal for _, signals in parts for signal in signals]
     edges = np.unique(np.concatenate([side for one in every for side in (one.spans.starts, one.spans.ends)]))
     values, spread = np.full(len(edges) - 1, np.nan), np.zeros(len(edges) - 1, bool)

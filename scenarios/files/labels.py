@@ -8,6 +8,7 @@ from . import vocabulary
 from .table import folded
 from .units import unit_in
 
+PATH = "path"  # begins the part of a flow that is named by its two ends
 _WORD = re.compile(r"[^\W_]+")
 _HUMP = re.compile(r"(?<=[a-z])(?<!\bk)(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=[^\W\d]{5})(?=\d)")
 # IEC 62056-61: quantity, how it is processed, and tariff.
@@ -23,6 +24,7 @@ class Said:
     flow: str | None = None
     word: str = ""  # that names the flow
     two_way: bool = False
+    or_use: str = ""  # a word for use beside one for production, as in `load with PV`
     price: bool = False
     tariff: bool = False
     other: str | None = None
@@ -38,12 +40,15 @@ class _Words:
 
     def __init__(self, text: str) -> None:
         self.text, self.spans = text, []
-        for word in _WORD.finditer(text):
-            cuts = [0, *(hump.start() for hump in _HUMP.finditer(word[0])), len(word[0])]
+        for found in _WORD.finditer(text):
+            cuts = [0, *(hump.start() for hump in _HUMP.finditer(found[0])), len(found[0])]
             self.spans += [
-                (word.start() + cuts[at], word.start() + cuts[at + 1]) for at in range(len(cuts) - 1)
+                (found.start() + cuts[at], found.start() + cuts[at + 1]) for at in range(len(cuts) - 1)
             ]
         self.words = [folded(text[start:stop]).replace(" ", "") for start, stop in self.spans]
+        for at, word in enumerate(self.words[1:]):
+            if _compiled(vocabulary.STREET).fullmatch(word):  # Water Lane is no water
+                self.words[at] = f"-{self.words[at]}"
         self.taken: set[int] = set()
 
     def find(self, pattern: str, take: bool = True) -> str:
@@ -98,18 +103,46 @@ def _flow(words: _Words) -> tuple[str | None, str, bool]:
     return ("use", found["use"], False) if found else (None, "", False)
 
 
+def _path(words: _Words) -> tuple[str, str] | None:
+    """Where a flow such as `grid to battery` begins and ends."""
+    ends = "|".join(f"(?:{pattern})" for pattern in vocabulary.ENDS.values())
+    pattern = f"(?P<source>{ends}) (?:{vocabulary.TOWARDS}) (?:the |d[aei][ens] )?(?P<sink>{ends})"
+    if not (found := _compiled(pattern).search(" ".join(words.words))):
+        return None
+    words.find(pattern)
+    source, sink = (
+        next(end for end, named in vocabulary.ENDS.items() if re.fullmatch(named, found[side]))
+        for side in ("source", "sink")
+    )
+    return source, sink
+
+
+def _without_asides(text: str) -> str:
+    """A label without its unit, nor a remark in brackets that names another flow than the label does."""
+
+    def flows(part: str) -> bool:
+        return any(_Words(part).find(pattern) for pattern in vocabulary.FLOWS.values())
+
+    def kept(inner: re.Match[str]) -> str:
+        aside = inner[0].count(" ") > 2 and flows(inner[0]) and flows(text[: inner.start()])
+        return "" if aside or (unit_in(inner[0]) and len(inner[0]) < 16) else inner[0]
+
+    return re.sub(r"\(.*?\)|\[.*?\]", kept, text)
+
+
 @lru_cache(maxsize=4096)
 def said_by(text: str) -> Said:
     """Read a label."""
     flow, other, part, word = _coded(text := text[:300])
-    plain = re.sub(
-        r"\(.*?\)|\[.*?\]", lambda inner: "" if unit_in(inner[0]) and len(inner[0]) < 16 else inner[0], text
-    )
+    plain = _without_asides(text)
     words = _Words(
         re.sub(r"(?i) #\d+$|\b\d+ ?-?min\w*|/hh\b", "", plain.replace(word, " ") if word else plain)
     )
     for reason, pattern in vocabulary.NO_FLOW.items():
         other = other or (reason if words.find(pattern, take=False) else None)
+    if not flow and other in (None, vocabulary.BATTERY, vocabulary.SHARE) and (path := _path(words)):
+        flow, word = "import" if path[0] == "grid" else "export", " to ".join(path)
+        part, other = f"{PATH} {word}", None if "grid" in path else vocabulary.SHARE
     spoken, spoken_word, two_way = _flow(words)
     if not flow:
         flow, word = spoken, spoken_word
@@ -124,6 +157,6 @@ def said_by(text: str) -> Said:
         flow, word = flow or "dwelling", word or key[0]
     if not words.words and not flow:  # a name of signs alone
         key = (name,) if name else ()
-    return Said(
-        flow, word, two_way and word == spoken_word, price, tariff, other, appliance, total, part, name, key
-    )
+    or_use = words.find(vocabulary.FLOWS["use"]) if flow in ("pv", "production") else ""
+    two_way = two_way and word == spoken_word
+    return Said(flow, word, two_way, or_use, price, tariff, other, appliance, total, part, name, key)

@@ -1,7 +1,9 @@
 """What a home's flows make of it: a meter with two registers, or a load and PV."""
 
 from .channels import Channel, grouped
+from .dates import HOUR
 from .flows import Flow
+from .labels import PATH
 from .roles import DRAWS
 
 Member = dict[str, Flow]  # by `import`, `export`, `net`, `load` or `pv`
@@ -9,6 +11,7 @@ Member = dict[str, Flow]  # by `import`, `export`, `net`, `load` or `pv`
 
 def member_of(channels: list[Channel]) -> Member:
     """Choose the flows that describe the home, and give each of its channels a final role."""
+    _drop_paths(channels)
     _reconcile(channels)
     flows = {
         group[0].role: Flow(group)
@@ -33,6 +36,15 @@ def member_of(channels: list[Channel]) -> Member:
             member["import"].course,
         )
     return member
+
+
+def _drop_paths(channels: list[Channel]) -> None:
+    """`Grid to home` and `grid to battery` add up to the import, unless that is given whole."""
+    for flow in grouped(channels, lambda one: one.role):
+        paths = [one for one in flow if one.part.startswith(PATH)]
+        if len(paths) < len(flow) or all("battery" in one.part for one in paths):
+            for channel in paths:
+                channel.decide("none", f"a part of the {channel.role}")
 
 
 def _reconcile(channels: list[Channel]) -> None:
@@ -73,19 +85,26 @@ def _chosen(flows: dict[str, Flow]) -> Member:
         return {"load": use, "pv": pv}
     draw = taken or use
     if fed:
-        if (
-            draw
-            and not fed.course.idle
-            and fed.course.step <= 3_600_000
-            and not draw.course.gives_way_to(fed.course)
-        ):
-            draw.channels[0].notes.append(
-                "it was taken as the meter's import, though it goes on while the home exports"
-            )
+        if draw and not fed.course.idle and fed.course.step <= HOUR:
+            _doubt_import(draw, fed)
         return {**({"import": draw} if draw else {}), "export": fed}
     if draw and pv:
         return _beside_production(draw, pv, draw is taken)
     return {"import" if taken else "load": draw} if draw else {"pv": pv} if pv else {}
+
+
+def _doubt_import(draw: Flow, fed: Flow) -> None:
+    lead = draw.channels[0]
+    if draw.course.gives_way_to(fed.course):
+        return
+    if lead.role == "use" and lead.behind_meter:
+        lead.ask(
+            "it goes on while the home exports, so it may be all that the home uses, and not its import; "
+            "add a file with the import or the PV, or confirm it",
+            "import",
+            "none",
+        )
+    lead.notes.append("it was taken as the meter's import, though it goes on while the home exports")
 
 
 def _ask_load(fed: Flow) -> bool:

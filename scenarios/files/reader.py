@@ -150,7 +150,9 @@ class Reader:
                 raise ScenarioError(
                     "a counter counts energy; with `cumulative`, set `unit` to Wh, kWh or MWh"
                 )
-            counters.count(signal, at_ends=layout.stated_ends and keys.stamps != "start")
+            counters.count(
+                signal, at_ends=layout.stated_ends and keys.stamps != "start", net=keys.cumulative == "net"
+            )
         elif amounts:
             if keys.cumulative is None and counters.looks_cumulative(layout.times, signal.values, zone):
                 raise ScenarioError(

@@ -5,21 +5,19 @@ off, and words that portals use both ways, hold only where the values agree.
 """
 
 import re
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import PurePosixPath
 
-from .answers import ROLES
-from .channels import Channel, grouped
+from .channels import Channel
 from .labels import Said, said_by
 from .vocabulary import OTHER_SUPPLY
-
-__all__ = ["DRAWS", "FEEDS", "ROLES", "confirm_feeds", "trust_like_columns", "weigh"]
 
 # `use` is a draw that is the load or the import, as the rest of its home will show.
 DRAWS, FEEDS = ("use", "load", "import", "net"), ("export", "pv")
 _ROLE_OF = {"production": "pv", "dwelling": "use"}
 _GENERAL = (None, "use", "dwelling")
-_SHAPES = {"sun": "it flows only in daylight", "dark": "it flows by night too"}
+SHAPES = {"sun": "it flows only in daylight", "dark": "it flows by night too"}
 
 
 def weigh(channel: Channel, zone: tzinfo | None) -> None:
@@ -92,6 +90,8 @@ def _weigh_flow(
         or next((one for one in own if one.two_way), None)
         or next((one for one in own if one.flow), Said())
     )
+    if said.or_use and shape == "dark":
+        said = replace(said, flow="use", word=said.or_use)
     channel.word = said
     if channel.given:
         if channel.role == "net" and "scale" not in channel.keys and shape == "sun" and course.below:
@@ -103,13 +103,13 @@ def _weigh_flow(
     if said.flow == "net":
         channel.decide("export" if shape == "sun" else "net", f"its label says {said.word!r}")
     elif said.two_way and shape:
-        channel.decide("export" if shape == "sun" else "import", f"{said.word!r}, and {_SHAPES[shape]}")
+        channel.decide("export" if shape == "sun" else "import", f"{said.word!r}, and {SHAPES[shape]}")
     elif said.flow not in _GENERAL:
         channel.decide(_ROLE_OF.get(str(said.flow), str(said.flow)), f"its label says {said.word!r}")
         if shape == "sun" and channel.role == "import" and not channel.part:
-            channel.ask(f"its label says {said.word!r}, but {_SHAPES[shape]}", "import", "export", "pv")
+            channel.ask(f"its label says {said.word!r}, but {SHAPES[shape]}", "import", "export", "pv")
         elif shape == "dark" and channel.role in FEEDS:
-            channel.notes.append(f"it was taken as {channel.role}, as its label says, but {_SHAPES[shape]}")
+            channel.notes.append(f"it was taken as {channel.role}, as its label says, but {SHAPES[shape]}")
     else:
         _weigh_by_surroundings(channel, outer, turned)
 
@@ -117,7 +117,8 @@ def _weigh_flow(
 def _weigh_signs(channel: Channel, said: Said, zone: tzinfo | None) -> bool:
     """Whether values on both sides of zero settle the role."""
     course = channel.course
-    if (channel.shape == "sun" or said.flow == "export") and course.below < 0.05 * course.above:
+    slight = course.below < 0.05 * course.above and -channel.limits[0] < 0.05 * channel.limits[1]
+    if slight and (channel.shape == "sun" or said.flow == "export"):
         return False  # an inverter's own use at night
     if channel.shape == "sun" or said.flow == "export":
         channel.reverse()
@@ -147,7 +148,7 @@ def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turn
         shape != "sun" if role == "import" else shape == "sun" or not said.flow or channel.course.idle
     ):
         channel.word = hint
-        channel.decide(role, f"the {where} says {hint.word!r}" + (f", and {_SHAPES[shape]}" if shape else ""))
+        channel.decide(role, f"the {where} says {hint.word!r}" + (f", and {SHAPES[shape]}" if shape else ""))
         channel.unconfirmed = role in FEEDS and shape != "sun"
     elif role in FEEDS and shape is None:
         channel.decide("use", f"its label says {said.word!r}")
@@ -159,29 +160,18 @@ def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turn
     elif shape == "sun" and turned:
         channel.decide("export", "it is below zero, and only in daylight")
     elif shape == "sun" and not (spoken_of_use or channel.part or role):
-        channel.decide("pv", _SHAPES[shape])
+        channel.decide("pv", SHAPES[shape])
     else:
         reason = (
             f"its label says {said.word!r}"
             if said.flow
-            else _SHAPES.get(shape or "", "nothing says otherwise")
+            else SHAPES.get(shape or "", "nothing says otherwise")
         )
         channel.decide("use", reason)
         if shape == "sun" and not channel.part:
-            channel.ask(f"its labels speak of use, but {_SHAPES[shape]}", "load", "export", "pv")
+            channel.ask(f"its labels speak of use, but {SHAPES[shape]}", "load", "export", "pv")
         elif shape is None and not (spoken_of_use or channel.part or channel.course.idle):
             channel.notes.append("it was taken as use, though neither its labels nor its values show that")
-
-
-def trust_like_columns(channels: list[Channel]) -> None:
-    """Drop the doubt over a draw that flows only by day, where most like columns of its table bear it out."""
-    for alike in grouped(
-        [one for one in channels if one.role in DRAWS], lambda one: (one.place, one.word.word)
-    ):
-        odd = [one for one in alike if one.shape == "sun" and one.question]
-        for channel in odd if len(alike) > 3 * len(odd) + 1 else ():
-            channel.question = None
-            channel.notes.append(f"it was taken as use, like the columns beside it, but {_SHAPES['sun']}")
 
 
 def confirm_feeds(home: list[Channel]) -> None:
@@ -196,10 +186,10 @@ def confirm_feeds(home: list[Channel]) -> None:
 def _confirm(channel: Channel, draws: list[Channel]) -> None:
     if any(one.course.shared_time(channel.course) > 0.5 for one in draws):
         if channel.shape == "dark":
-            channel.notes.append(f"it was taken as {channel.role}, but {_SHAPES['dark']}")
+            channel.notes.append(f"it was taken as {channel.role}, but {SHAPES['dark']}")
     elif channel.shape == "dark" and re.fullmatch(r"\w*e[xk]s?port\w*", channel.word.word):
-        channel.decide("use", f"{_SHAPES['dark']}, so {channel.word.word!r} means a download")
+        channel.decide("use", f"{SHAPES['dark']}, so {channel.word.word!r} means a download")
         channel.word = Said()
     elif channel.shape == "dark" or "port" in channel.word.word:
-        shown = _SHAPES["dark"] if channel.shape else "its values do not show that"
+        shown = SHAPES["dark"] if channel.shape else "its values do not show that"
         channel.ask(f"only a name or title says {channel.word.word!r}, and {shown}", "load", channel.role)

@@ -11,9 +11,12 @@ from .columns import names_meter
 from .course import Course
 from .labels import Said, said_by
 from .roles import DRAWS, FEEDS
+from .table import words
 
 _Key = tuple[str, ...]
 _MOST_REGISTERS = 40
+_PHASES = {("a",), ("b",), ("c",)}
+_ACTIVE = re.compile(r"\bact(ive)?\b|\bwirk")  # as an instrument writes, and a list of homes does not
 
 
 class _Level:
@@ -42,7 +45,7 @@ class _Level:
         if all(len({self.keys[one] for one in kind}) == 1 for kind in kinds):
             self._check_pairing(draws, feeds)
             return False
-        site = [one for one in draws if not self.keys[one] and one.word.flow and not one.part]
+        site = [one for one in draws if not self.keys[one] and one.word.flow]
         if not site and draws:
             return True
         if not site:
@@ -74,7 +77,7 @@ class _Level:
                 channel.decide("none", "it has no unit and no known meaning")
             elif len(flows) < 20 and channel not in worded and (twin := _twin(channel, flows)):
                 channel.decide("none", f"the same flow as column {twin.number}")
-            elif self.labels[channel].appliance and any(not self.labels[one].appliance for one in flows):
+            elif self.labels[channel].appliance and any(self._holds(one, channel) for one in flows):
                 channel.decide("none", "an appliance, which is a part of the use")
         for side in (self.side(DRAWS), self.side(FEEDS)):
             total = max(side, key=lambda one: one.course.above, default=None)
@@ -85,11 +88,18 @@ class _Level:
                 if (summed or plain) if called_total else (summed and plain and len(rest) > 2):
                     total.decide("none", "the sum of the other columns")
 
+    def _holds(self, whole: Channel, appliance: Channel) -> bool:
+        return not self.labels[whole].appliance and (
+            not self.keys[whole] or appliance.course.lies_within(whole.course)
+        )
+
     def _merge_registers(self) -> None:
         """Labels are a meter's registers if their flows take turns, or if they say so but for a number."""
         registers: set[_Key] = set()
-        for side in (self.side(DRAWS), self.side(FEEDS)):
-            named = grouped([one for one in side if self.keys[one]], self.keys.__getitem__)
+        sides = [[one for one in self.side(roles) if self.keys[one]] for roles in (DRAWS, FEEDS)]
+        numbered = [[one for one in side if "".join(self.keys[one]).isdigit()] for side in sides]
+        for side in (*sides, *numbered):
+            named = grouped(side, self.keys.__getitem__)
             if not 1 < len(named) <= _MOST_REGISTERS:
                 continue
             busy = [
@@ -102,9 +112,13 @@ class _Level:
                 one.takes_turns(other) for one, other in combinations(busy, 2)
             ):
                 registers.update(self.keys[group[0]] for group in named)
+        live = {self.keys[one] for side in sides for one in side}
+        if phases := live == _PHASES and any(_ACTIVE.search(words(one.heading)) for one in sides[0]):
+            registers = live
         for channel, key in self.keys.items():
             if key in registers:
-                channel.part, self.keys[channel] = " ".join([channel.part, *key]).strip(), ()
+                channel.part = " ".join([channel.part, *["phase"] * phases, *key]).strip()
+                self.keys[channel] = ()
 
     def _check_pairing(self, draws: list[Channel], feeds: list[Channel]) -> None:
         """Ask where one draw and one feed have names that may be those of two members."""
@@ -158,6 +172,7 @@ def names_in_file(channels: list[Channel]) -> dict[Channel, list[Said]]:
     for level in reversed(range(depth)):
         live = [channel for channel in channels if channel.role != "none"]
         wider = {channel: tuple(said.key for said in levels[channel][:level]) for channel in live}
+        verdicts: list[tuple[list[Channel], frozenset[_Key], bool]] = []
         for group in grouped(live, wider.__getitem__):
             labels = {channel: levels[channel][level] for channel in group}
             several = len({said.key for said in labels.values()}) > 1
@@ -168,8 +183,11 @@ def names_in_file(channels: list[Channel]) -> dict[Channel, list[Said]]:
                 named = any(clash(members) for members in inner)  # or else sheets of months, or of flows
             else:
                 named = _Level(labels).name_homes()
-            for channel in group if named else ():
-                names[channel].insert(0, labels[channel])
+            verdicts.append((group, frozenset(said.key for said in labels.values()), named))
+        directions = {keys for _, keys, named in verdicts if not named}  # under one meter, so under all
+        for group, keys, _ in verdicts:
+            for channel in group if keys not in directions else ():
+                names[channel].insert(0, levels[channel][level])
     return names
 
 

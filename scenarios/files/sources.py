@@ -71,6 +71,18 @@ def open_cells(path: Path, sheet: str | None, encoding: str | None, holds_names:
     return _text_cells(text, used)
 
 
+def holds_no_times(path: Path) -> bool:
+    """Whether a file is a short text or table with nothing like a time in it, such as a list of members."""
+    try:
+        cells = open_cells(path, None, None)
+    except ScenarioError:
+        return False
+    timed = re.compile(r"\d:\d\d|\d[-./]\w+[-./]\d|^\d{8,13}$")
+    return len(cells) < 2000 and not any(
+        timed.search(cell) for at in range(len(cells)) for cell in cells.row(at)
+    )
+
+
 def container(path: Path) -> str:
     """`Parquet`, `workbook` or `text`."""
     lead = _leading_bytes(path)

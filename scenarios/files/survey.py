@@ -22,13 +22,15 @@ from .flows import Flow
 from .formats.workbooks import data_sheets
 from .homes import assign_homes
 from .members import Member, member_of
-from .roles import DRAWS, FEEDS, trust_like_columns, weigh
+from .roles import DRAWS, FEEDS, weigh
 from .selections import Selections
-from .sources import SUFFIXES, container
+from .siblings import weigh_together
+from .sources import SUFFIXES, container, holds_no_times
 
 __all__ = ["Answers", "Question", "Survey"]
 
 _UNREAD = (".zip", ".gz", ".7z", ".ods", ".numbers", ".xlsb", ".xlsm", ".pdf", ".html")
+_LARGE_KW = 100
 _Opened = tuple[str, Selections]  # a table, and the name of its file
 
 
@@ -58,7 +60,7 @@ class Survey:
                 f"{unused[0]!r} names no column; give a number from 1 to {len(self.channels)}, "
                 f"a file, or a heading such as {listing((one.label for one in self.channels), 6)}"
             )
-        trust_like_columns(self.channels)
+        weigh_together(self.channels)
         assign_homes(self.channels)
         flows = [one for one in self.channels if one.role in DRAWS + FEEDS]
         self.members: dict[str, Member] = {
@@ -114,7 +116,8 @@ class Survey:
         ]
         if not files and not inner:
             raise ScenarioError(
-                f"{sources[0]} has no file that ends in {listing(SUFFIXES)}; name another folder"
+                f"{sources[0]} has no file that ends in {listing(SUFFIXES)}; "
+                "unpack any archives in it, or name another folder"
             )
         root = Path(
             os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in sources])
@@ -131,7 +134,9 @@ class Survey:
             self._read_files([file for folder in inner for file in _data_files(folder)], root)
 
     def _read_files(self, files: list[Path], root: Path) -> None:
-        tables: Iterator[_Opened] = chain.from_iterable(self._tables_in(path, root) for path in files)
+        tables: Iterator[_Opened] = chain.from_iterable(
+            self._tables_in(path, root, len(files) == 1) for path in files
+        )
         if not self._zone_known:
             first = list(islice(tables, 3))
             self._settle_zone(first)
@@ -170,7 +175,7 @@ class Survey:
                 )
             )
 
-    def _tables_in(self, path: Path, root: Path) -> Iterator[_Opened]:
+    def _tables_in(self, path: Path, root: Path, alone: bool) -> Iterator[_Opened]:
         whole = Path(os.path.abspath(path))
         file, given = whole.relative_to(root).as_posix(), self.answers.keys
         keys: dict[str, Any] = {"file": path_from(self.folder, whole), **given}
@@ -184,7 +189,7 @@ class Survey:
                     ):
                         yield file, Selections(reader, keys | more | part)
         except ScenarioError as error:
-            if "with no list of times" not in str(error) or self._most:
+            if alone or not ("with no list of times" in str(error) or holds_no_times(path)):
                 raise
             self.remarks.append((file, "it holds no series, and was left out"))
 
@@ -213,7 +218,9 @@ class Survey:
     def _close(self, channel: Channel) -> None:
         if channel.role == "none":
             channel.home = ""
-        elif channel.unit_guessed and channel.kind == "energy":
+        elif channel.kind == "energy" and not channel.unit_guessed:
+            _doubt_size(channel)
+        elif channel.kind == "energy":
             hourly = channel.course.step == HOUR and channel.keys["unit"] in ("kW", "kWh")
             if not hourly:
                 channel.ask(
@@ -223,6 +230,13 @@ class Survey:
                     "kW",
                     "W",
                 )
+
+
+def _doubt_size(channel: Channel) -> None:
+    if channel.outlier and not channel.given:
+        channel.ask(f"{channel.outlier}; correct or blank it, or confirm the role", channel.role, "none")
+    elif (mean_kw := channel.integral / channel.hours) > _LARGE_KW:
+        channel.notes.append(f"its mean is {mean_kw:,.0f} kW, far above a home's; check its unit")
 
 
 def _is_data_file(path: Path) -> bool:

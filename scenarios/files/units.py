@@ -20,6 +20,8 @@ _CAMEL = re.compile(
     r"(?<=[a-z])(?=kWh?\b|MWh?\b|KWH?\b|Kwh?\b)|(?<=[a-z]{2})(?<!k)(?=Wh(?![a-z]))|(?<=Wh)(?=[A-Z][a-z])"
     r"|(?i:(?<=[a-z]{2})(?=kwh\b))"
 )
+_CYRILLIC = re.compile(r"(?i)\b([км]?)вт(\W?(?:ч|год))?\b")
+_LATIN = {"": "", "к": "k", "м": "M"}
 _SPELT = {"kilo": "k", "mega": "M", r"watts?[- ]?hours?": "Wh", "watts?": "W"}
 
 
@@ -34,6 +36,8 @@ class Unit:
 
 def _plainly(text: str) -> str:
     """`MWHr`, `MWhe` and `kWhs` as plain energy, and `kWh/h` as the power that it is."""
+    if not text.isascii():
+        text = _CYRILLIC.sub(lambda unit: _LATIN[unit[1].lower()] + "W" + "h" * bool(unit[2]), text)
     text = re.sub(r"(?i)(?<![a-z])([kmg]?wh)(?:rs?|el?|s)(?![a-z])", r"\1", text)
     return re.sub(r"(?i)(?<![a-z/])([kmg]?w)h ?/ ?h(?:r|our)?(?![a-z])", r"\1", text)
 

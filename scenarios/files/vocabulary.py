@@ -21,13 +21,13 @@ FLOWS = {
         invoeding surplus* *ue?berschuss* rue?ck(liefer|speis)* *return(ed)? sold sell(ing)? sales? outgoing
         immess[aeio] immission[ei] cedut[ao] vertid[ao]s? excedent* vend(u|ue|id[ao]|ita|ut[ao]) vent[ea]
         verkauf* verkocht oddan* oddawanie wprowadz* dodavk* pretok* inn?mat* eksport* salg solgt sald
-        myynti visszatap* betaplal* oddaja reverse *wh_?out outflow 売電* 上网*"""),
+        ret myynti visszatap* betaplal* oddaja reverse *wh_?out outflow 売電* 上网*"""),
     "import": _any(rf"""
         (from|vom|aus|van|uit|du|dalla|da|de|ze?|fran?)_{_GRID} grid_(consum*|usage|use|supply|in|draw|load)
         *import(?!an|[eo]\b)* *bezug bezugs?(energie|leistung|zahler)* *bezogen* *entnahme netzverbrauch
         *afname afgenomen off_?take withdraw* purchas* bought buy(ing)? drawn soutir* prelev* preliev[oi]
         achat achete* compra* acquist* pobor* pobran* odber* odjem utta[gk] købt? kjøp* kopt osto vetelez*
-        forward *wh_?in inflow 買電*"""),
+        mains forward *wh_?in inflow 買電*"""),
     "pv": _any(r"""
         pv\w{0,7} solar* solaire fotovolt* photovolt* zonne* solcell* *yield* *ertrag* opbrengst rendement
         gg"""),
@@ -45,37 +45,46 @@ TWO_WAY = {
         ^in(?=_k?wh?$)"""),
     "export": _any("received *lieferung geliefert* abgabe entregad[ao] out output uit"),
 }
+# The ends of a path such as `PV to battery`.
+ENDS = {
+    "grid": _GRID,
+    "plant": _any("pv solar* generat* genset"),
+    "battery": _any("*batter* *speicher* accu akku* storage powerwall"),
+    "home": _any("home house haus* huis maison loads? consum* verbrauch* ev car wallbox"),
+}
+TOWARDS = _any("to into an in ins zu[mr]? naar vers")
+STREET = _any("lane street st road rd avenue way close drive court strasse weg straat laan")
 PRICE = _any("""
     *price* *preis* *prijs* prix precios? prezz[oi] precos? *pris(er)? cen[ay] hinta lb?mp rrp epex spot""")
 TARIFF = _any("*tari[ef]?f* taryf* rates?")
 
 # What else a column may measure, by the reason for leaving it out.
-OTHER_SUPPLY = "gas, water or heat"
+OTHER_SUPPLY, SHARE, BATTERY = "gas, water or heat", "a part of a flow", "a battery's flow"
 NO_FLOW = {
-    OTHER_SUPPLY: _any("""
+    OTHER_SUPPLY: _any(r"""
         gas(usage|cons|verb|cost|meter|zahler|prei|pri)* (erd|aard)?gas gaz (warm)?wasser (?<!hot_)water eau
-        agua acqua fernwarme stadsverwarming district_heat* therms? m3"""),
+        agua acqua fernwarme stadsverwarming district_heat* therms? (?<=\w_)m3$"""),
     "money": _any("""
         *costs?(with*|in[ck]*|ex*)? *kosten couts? cost[eo] custo import[eo] montant betrag bedrag kostnad
-        koszt revenue income earnings? savings? erlos* vergutung credit spend charges eur usd gbp chf"""),
+        koszt revenue income earnings? savings? profit erlos* vergutung credit spend charges
+        eur usd gbp chf"""),
     "reactive or apparent power": _any("""
-        *rea[ck]tiv* reattiv* reactie* blind* biern* jalov* apparent* schein(l|e|a)* indu[ck]ti*
+        *rea[ck]tiv* react reattiv* reactie* blind* biern* jalov* apparent* schein(l|e|a)* indu[ck]ti*
         capaciti[ev]* kapazitiv* k?varh? kvah?"""),
     "another quantity": _any("""
         volt(age|s)? *spannung spanning tensione? amp(ere)?s? current(?!_(power|cons|prod|usage)) stromstarke
         frequen* power_factor pf cos_?phi temp *temperat* humidity *radia* *strahlung wind_speed soc
         state_of_charge ladezustand co2* carbon emissions? ratio percent* *quote autarkie* efficiency capacity
-        specific spezifisch* duration latitude longitude"""),
+        specific spezifisch* fund(amental)?_act* duration latitude longitude"""),
     "no measurement": _any("""
         theoreti* expected forecast* predict* prognos* previs* target soll(wert|ertrag)? budget potential
         ^loss(es)? verlust* previous_year last_year vorjahr* neighbou?rs ^check"""),
     "an extreme, not a mean": _any("""
         max min maxim(um|al*|[ao]) minim* peak_(demand|power) piekvermogen *spitze"""),
-    "a part of a flow": _any("""
-        self* direct(ly)? direkt* eigen(?!tum)* zelf* auto_?[ck]ons* egen* anteil* gemeinschaft*
-        rest(netz|uber)* shared gedeeld* partage* condivis* (from|aus|von|uit)_(pv|solar)
-        (pv|solar)_to_(home|house|load)"""),
-    "a battery's flow": _any("""
+    SHARE: _any("""
+        self* direct(ly)? direkt* eigen(?!tum)* zelf* auto_?[ck]ons* egen* anteil* (?<!gesamte_)gemeinschaft*
+        rest(netz|uber)* shared gedeeld* partage* condivis* (from|aus|von|uit)_(pv|solar)"""),
+    BATTERY: _any("""
         *batter(y|ie|ia|ij|i)* *speicher* accu akku* powerwall storage (?<!de_)(?<!ev_)(dis)?charg(e|ed|ing)
         *ladung *geladen entladen"""),
 }
@@ -87,7 +96,7 @@ APPLIANCE = _any("""
 # A register's part: a tariff period, a phase or one of several devices.
 _COUNTED = (
     "*tari[ef]?f*|taryfa|rate|regist*|telwerk|zahlwerk|phase|fase|fascia|strefa"
-    "|string|mppt|inverter|wechselrichter|omvormer|onduleur"
+    "|mains|leg|string|mppt|tracker|inverter|wechselrichter|omvormer|onduleur"
 )
 PART = _any(rf"""
     ({_COUNTED})_([a-z]?\d\d?|[a-c]|ii?) t[1-4] l[1-3] [hnv]t h[cp] (off|on|mid)_?peak
@@ -99,11 +108,12 @@ DWELLING = _any("home house household site haus haushalt huis woning maison casa
 
 # Words that tell no home from another.
 FILLER = _any("""
-    [kmg]?wh? kilowatt* watts? hours? hourly daily today heute vandaag lifetime cumul* active? activa attiva
-    aktiv* real wirk* interval* energ* power *leistung vermogen puissance poten[cz]* ele[ck]tri* elettric*
-    strom stroom grid netz values? wert waarde valeur valore? volume amount menge quantity readings? *stand
-    index counter *meter(ing|s)? *zahler compteur inverter wechselrichter omvormer system ac data daten dati
-    datos donnees report download csv file sheet average avg mean heures analog regist* pro per""")
+    [kmg]?wh? kilowatt* watts? hours? hourly daily today heute vandaag lifetime cumul* act(ive?)? activa
+    attiva aktiv* real wirk* interval* energ* power *leistung vermogen puissance poten[cz]* ele[ck]tri*
+    elettric* strom stroom grid netz values? wert waarde valeur valore? volume amount menge quantity
+    readings? *stand index counter *meter(ing|s)? *zahler compteur inverter wechselrichter omvormer system
+    ac data daten dati datos donnees report download csv file sheet average avg mean heures lt messung
+    analog regist* pro per""")
 LINKING = _any("from to the of for and by und vom von ins aus der van naar het de du la en di del dalla with")
 MONTH = _any("""
     jan(uary?|uari|vier)? j[aä]nner feb(ruary?|ruari|rero|braio)? f[eé]vrier m[aä]r(ch|z|s|zo)? maerz maart

@@ -1,4 +1,4 @@
-"""Tables with a day in each row, or in each column, turned into a row for each interval."""
+"""Tables with times or dates along their header, turned into a row for each interval."""
 
 import re
 from dataclasses import replace
@@ -16,6 +16,7 @@ _UNIT_AND_TWIN = re.compile(r"(?i)[(\[]?\b[km]?wh?\b[)\]]?| #\d+$")
 _NUMBERED = re.compile(
     r"(?i)(?:h|he|hr|hh|hour|hora|ora|stunde|uur|q|qh|period|interval)?[ _-]?(\d{1,3})[ab]?"
 )
+_FORMS = {"date": "a day a column", "time": "a series a row"}
 _PERIODS_A_DAY = (24, 25, 48, 50, 96, 100, 288)
 
 
@@ -32,6 +33,8 @@ def _spread_over(table: Table) -> tuple[str, dict[int, str]]:
     dates = {at: label for at, label in labels.items() if moment_kind(label) in ("date", "both")}
     if dates and "clock" in kinds and not {"date", "both"} & set(kinds):
         return "date", dates
+    if len(dates) >= 4 and not {"date", "both", "clock"} & set(kinds):
+        return "time", dates
     numbered = {at: found[1] for at, label in labels.items() if (found := _NUMBERED.fullmatch(label))}
     counts = [int(number) for at, number in numbered.items() if labels[at][-1] not in "bB"]  # 3B repeats 3A
     if (
@@ -79,7 +82,7 @@ def lengthened(table: Table) -> Table:
         column=lambda index: some(index, order),
         some=some,
         numbers=table.numbers[row],
-        facts=[*table.facts, "a day a column" if meaning == "date" else "a day a row"],
+        facts=[*table.facts, _FORMS.get(meaning, "a day a row")],
         only_values=len(kept) + 1,
         _codes={},
     )

@@ -111,8 +111,9 @@ class FileSeries(TableKeys):
     """Added after `scale`, in kW or money per kWh: for example the charges on top of a spot price."""
     where: dict[str, list[str]] = Field(default_factory=dict)
     """Keep the rows with these values, as in `{Register: [Day, Night]}`. Power from several is summed."""
-    cumulative: bool | None = None
-    """Whether the values are readings of a counter. Needed where they only ever rise."""
+    cumulative: bool | Literal["net"] | None = None
+    """Whether the values are readings of a counter. Needed where they only ever rise. `net` is a counter
+    that runs backwards on export."""
     negative: Literal["error", "zero"] = "error"
     """What to do about power below zero, as from an inverter at night or a net meter."""
 

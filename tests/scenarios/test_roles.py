@@ -18,6 +18,7 @@ from peerwatt.scenarios.inputs import resolve
 from peerwatt.scenarios.loading import load
 from portals import (
     CONSUMER,
+    DAYTIME,
     FED,
     LAYOUTS,
     MAY,
@@ -137,6 +138,16 @@ OPEN = {
         {"homes": {"2": "roof"}},
         CONSUMER + PLANT,
     ),
+    "leaps to": (
+        table({"kWh": [4294967.295, *USE[1:]]}),
+        {"roles": {"1": "load"}},
+        [([4294967.295, *USE[1:]], NOTHING)],
+    ),
+    "all that the home uses": (
+        table({"Consumption kWh": USE, "Export kWh": FED, "Self-consumption kWh": PV - FED}),
+        {"roles": {"1": "none"}},
+        [(NOTHING, FED)],
+    ),
     "may be one home's": (
         table({"Çekiş kWh": TAKEN, "Veriş kWh": FED, "Üretim kWh": PV}),
         {"roles": {"3": "none"}},
@@ -170,6 +181,37 @@ def test_every_column_of_numbers_is_listed_with_its_yearly_total():
         "Meter ID": ("none", ""),
     }
     assert sum("left out" in note for note in Starter(survey).notes) == 2
+
+
+@pytest.mark.parametrize(
+    ("values", "doubt"),
+    [
+        ((USE * 2.1).round(2), "2.1 times column 1"),
+        (1 + DAYTIME, "few values"),
+        (14 + np.sin(np.arange(len(USE)) / 15).round(2), "large and smooth"),
+    ],
+)
+def test_unknown_column_is_a_home_only_if_its_values_are_like_one(values, doubt):
+    (question,) = surveyed(table({"Tüketim": USE, "Tutar": values}), unit="kWh").questions
+    assert question.number == 2
+    assert doubt in question.text
+    check(surveyed(table({"Usage": USE, "Tutar": values}), unit="kWh"), CONSUMER)
+
+
+def test_values_alone_tell_homes_from_costs_and_power():
+    rate = 0.2 + 0.1 * DAYTIME
+    check(
+        surveyed(table({"Likme": rate, "Patēriņš": USE, "Maksa": (USE * rate).round(3)}), unit="kWh"),
+        CONSUMER,
+    )
+    check(surveyed(table({"P+": 4 * USE, "A+": USE}), unit="kWh"), CONSUMER)
+    check(surveyed(table({"Ann": USE, "Bob": OTHER}), unit="kWh"), TWO)
+    scaled = {"Ann": USE, "Bob": 2 * USE, "Eve": 3 * USE}
+    check(surveyed(table(scaled), unit="kWh"), [(kwh, NOTHING) for kwh in scaled.values()])
+
+
+def test_mean_far_above_a_homes_gets_a_note():
+    assert any("check its unit" in note for note in Starter(surveyed(table({"kWh": USE * 1000}))).notes)
 
 
 def test_registers_that_count_in_the_same_slot_are_not_netted():
