@@ -63,6 +63,7 @@ def init(
     if target.exists() and not force:
         raise ScenarioError(f"{target} exists; choose another file with --out, or replace it with --force")
     notes: list[str] = []
+    summary = ""
     if from_files:
         from ..scenarios.files.answers import Answers
 
@@ -71,6 +72,7 @@ def init(
         answers = Answers(timezone, unit, file_keys(settings or []), by_role, by_home)
         starter = _from_files(from_files, target.parent, answers, country)
         files, notes = {target: starter.text.encode()}, starter.notes
+        summary = f": {starter.summary}"
     elif country:
         from ..scenarios.countries import country_scenario, find_country
 
@@ -88,7 +90,7 @@ def init(
     for note in notes:
         say(f"Check: {note}")
     shown = f'"{target}"' if " " in str(target) else target
-    say(f"Wrote {target}. Edit it, then: peerwatt run {shown}")
+    say(f"Wrote {target}{summary}. Edit it, then: peerwatt run {shown}")
 
 
 def _copy_of(name: str, target: Path, force: bool) -> dict[Path, bytes]:

@@ -674,5 +674,19 @@ LAYOUTS = {
         },
         CONSUMER,
     ),
+    "ends before starts": (
+        table(
+            {
+                "To (date)": EDGES[1:].strftime("%F"),
+                "From (time)": TIMES.strftime("%R"),
+                "From (date)": TIMES.strftime("%F"),
+                "kWh": USE,
+            },
+            times=EDGES[1:],
+            clock="%R",
+            time="To (time)",
+        ),
+        CONSUMER,
+    ),
     "html called xls": ({"s.xls": html(table({"Import kWh": TAKEN, "Export kWh": FED}))}, METER),
 }

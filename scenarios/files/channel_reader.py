@@ -121,6 +121,8 @@ class ChannelReader:
         series = FileSeries.model_validate(keys)
         bare = reader.signals(series.model_copy(update={"cumulative": False}), "level", summed=True)[0]
         if not np.isfinite(bare.values).any():
+            if bare.faults:
+                raise ScenarioError(bare.faults[0].message)
             channel.role, channel.reason = "none", "it is blank"
             return
         unit = parse_unit(series.unit) if series.unit else None

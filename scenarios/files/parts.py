@@ -25,6 +25,8 @@ def tables_in(cells: Cells) -> Table:
     whole = table_in(cells)
     parts = list(_side_by_side(cells, whole)) or list(_stacked(cells, whole))
     whole.parts = parts if len(parts) > 1 else []
+    for part in whole.parts:
+        part.numbers_beside = whole.number_samples
     return whole
 
 

@@ -69,7 +69,10 @@ class _Level:
 
     def _drop_sums_and_extras(self) -> None:
         flows = self.side(DRAWS + FEEDS)
-        worded = [one for one in flows if any(said.flow for said in one.said())]
+        titled = [
+            one for one, *beside in grouped(flows, lambda one: one.place) if one.word.flow and not beside
+        ]
+        worded = [one for one in flows if one in titled or any(said.flow for said in one.said())]
         has_site = any(one.states_unit and (one in worded or not self.keys[one]) for one in flows)
         for channel in flows:
             steady = worded and np.nanmin(channel.course.kwh) == np.nanmax(channel.course.kwh)

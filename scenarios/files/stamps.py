@@ -230,6 +230,10 @@ def numeric_stamps(table: Table) -> list[Stamps]:
     return found
 
 
+def _is_end(table: Table, column: int) -> bool:
+    return bool(END_WORD.search(words(table.headers[column])))
+
+
 def written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
     """Every reading of the time that the columns of dates and clocks offer."""
     parsed = {}
@@ -252,7 +256,8 @@ def written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
         which = table.codes(column)[1]
         columns, midnight, clock = [column], days.get(column), starts.clock[which]
         if midnight is None:
-            partners = [at for at in plain_dates if at < column][-1:] or plain_dates[:1]
+            alike = [at for at in plain_dates if _is_end(table, at) == _is_end(table, column)] or plain_dates
+            partners = [at for at in alike if at < column][-1:] or alike[:1]
             if not partners:
                 continue
             columns = [partners[0], column]

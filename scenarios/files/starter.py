@@ -39,7 +39,10 @@ def agent_keys(member: Member) -> list[tuple[str, Flow, int]]:
 
 
 class Starter:
-    """`text` is the scenario for the whole period that the files share. `notes` has each choice."""
+    """`text` is the scenario for the whole period that the files share, and `summary` names that period.
+
+    `notes` has each choice that was made for the user.
+    """
 
     def __init__(self, survey: Survey, country: Country | None = None) -> None:
         if questions := survey.questions:
@@ -120,6 +123,8 @@ class Starter:
                     f"it limits the run to {show(first, zone)} to {show(last, zone)}, "
                     f"which leaves out {duration(lost)} of other files",
                 )
+        count = len(self._survey.members)
+        self.summary = f"{count:,} member{'s' * (count > 1)}, from {show(first, zone)} to {show(last, zone)}"
         whole_days = not (first_wall % DAY or last_wall % DAY)
         return {
             "start": show(first, zone),
@@ -133,12 +138,13 @@ class Starter:
     def _check_rows(self) -> None:
         """Refuse now what would stop the run."""
         first, last = self._period
-        problems = {
-            channel.file: f"{channel.file}: {fault.message}"
-            for channel in self._survey.channels
-            for fault in reversed(channel.faults)
-            if channel.role != "none" and fault.end > first and fault.start < last
-        }
+        problems: dict[str, str] = {}
+        for channel in (one for one in self._survey.channels if one.role != "none"):
+            for at, fault in enumerate(channel.faults):
+                if fault.end > first and fault.start < last:
+                    problems.setdefault(channel.file, f"{channel.file}: {fault.message}")
+                elif not at:
+                    self._remark(channel.file, f"outside the run, {fault.message}")
         if problems:
             raise ScenarioError("\n".join(list(problems.values())[:_MOST_QUESTIONS]))
 

@@ -66,6 +66,7 @@ class Table:
     titles: list[str] = field(default_factory=list)  # lines above the table, the nearest first
     zone: str | None = None  # where the meter stands, if the file tells; its times say their own zone
     parts: list["Table"] = field(default_factory=list)  # the tables that it is made of, if there are several
+    numbers_beside: list[str] = field(default_factory=list)  # some cells of the file's other tables
     _codes: dict[int, tuple[list[str], Indices]] = field(default_factory=dict)
 
     def text(self, index: int) -> pa.Array:
@@ -100,6 +101,10 @@ class Table:
             if 2 * sum(map(is_number, cells[:15])) > len(cells[:15])
         ]
 
+    @cached_property
+    def number_samples(self) -> list[str]:
+        return [cell for at in self.numeric[:50] for cell in self.samples[at]]
+
     def codes(self, index: int) -> tuple[list[str], Indices]:
         """A column's distinct cells, and which of them each row has."""
         if index not in self._codes:
@@ -109,7 +114,7 @@ class Table:
 
     def values(self, index: int, decimal: str | None) -> Numbers:
         def elsewhere() -> str | None:
-            return shown_mark([cell for at in self.numeric[:50] for cell in self.samples[at]])
+            return shown_mark(self.number_samples) or shown_mark(self.numbers_beside)
 
         column = self.column(index)
         typed = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)

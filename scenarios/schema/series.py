@@ -70,6 +70,10 @@ Columns = Annotated[
     Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<several>")],
     Discriminator(lambda column: "<several>" if isinstance(column, list | tuple) else "<one>"),
 ]
+Counting = Annotated[
+    Annotated[bool, Tag("<whether>")] | Annotated[Literal["net"], Tag("<net>")],
+    Discriminator(lambda value: "<net>" if value == "net" else "<whether>"),
+]
 
 
 class TableKeys(Spec):
@@ -111,7 +115,7 @@ class FileSeries(TableKeys):
     """Added after `scale`, in kW or money per kWh: for example the charges on top of a spot price."""
     where: dict[str, list[str]] = Field(default_factory=dict)
     """Keep the rows with these values, as in `{Register: [Day, Night]}`. Power from several is summed."""
-    cumulative: bool | Literal["net"] | None = None
+    cumulative: Counting | None = None
     """Whether the values are readings of a counter. Needed where they only ever rise. `net` is a counter
     that runs backwards on export."""
     negative: Literal["error", "zero"] = "error"

@@ -247,6 +247,9 @@ def test_run_is_the_whole_period_that_the_files_share():
 def test_bad_row_is_refused_before_the_run():
     with pytest.raises(ScenarioError, match=r"site\.csv: row 3: 'l\.2' is no number"):
         Starter(surveyed(table({"kWh": [1, "l.2", *USE[2:]]})))
+    starter = Starter(surveyed(table({"kWh": ["l.2", *USE[1:]]})))
+    assert starter.summary == "1 member, from 2023-05-30 00:15 to 2023-06-03 00:00"
+    assert any("outside the run, row 2: 'l.2' is no number" in note for note in starter.notes)
 
 
 def test_prices_are_told_apart_and_joined():

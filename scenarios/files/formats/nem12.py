@@ -1,6 +1,6 @@
 """Australia's NEM12, read by nemreader. Its clock is UTC+10 all year, in every state."""
 
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -30,10 +30,12 @@ def _records(cells: Cells) -> list[list[str]]:
         if row[:1] == ["200"] and len(row) > 8 and row[8].isdecimal() and int(row[8]):
             row, count = row[:9], 1440 // int(row[8])
         elif row[:1] == ["300"]:
-            values = [cell for cell in row[2 : count + 2] if is_number(cell) or is_missing(cell)]
+            values = list(takewhile(lambda cell: is_number(cell) or is_missing(cell), row[2 : count + 2]))
             if len(values) < count or (len(row) > count + 2 and is_number(row[count + 2])):
                 raise ScenarioError(
-                    f"row {cells.numbers[at]} does not hold a day's {count} values; export it again"
+                    f"row {cells.numbers[at]} does not hold a day's {count} values"
+                    + "".join(f", as {cell!r} is no number" for cell in row[2 + len(values) : count + 2][:1])
+                    + "; export it again"
                 )
             row = [
                 *row[:2],
