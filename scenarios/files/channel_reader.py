@@ -13,7 +13,7 @@ from ..errors import ScenarioError
 from ..schema.series import FileSeries
 from .answers import Answers
 from .channels import Channel
-from .columns import OTHER_UNIT, POWER_WORD, meter_number, stated_unit, value_columns
+from .columns import OTHER_UNIT, POWER_WORD, OtherUnitError, meter_number, stated_unit, value_columns
 from .counters import looks_cumulative, runs_both_ways
 from .course import Course
 from .dates import DAY, HOUR
@@ -68,7 +68,7 @@ class ChannelReader:
         heading = legend if unit_in(legend) or OTHER_UNIT.search(legend) else table.headers[column]
         channel = Channel(number, self.file, keys | ({"where": where} if where else {}), heading, labels)
         channel.remarks = [cell for cell in self.selections.remarks_on(rows) if cell not in labels.values()]
-        channel.titles, channel.doubts = table.titles, dict(self.selections.doubts)
+        channel.titles, channel.doubts = self.selections.titles, dict(self.selections.doubts)
         channel.meter = self._meter
         names = [channel.label, table.headers[column], *labels.values(), *filter(None, [keys.get("sheet")])]
         role, home, given, used = self.answers.for_column(number, self.file, names)
@@ -96,6 +96,10 @@ class ChannelReader:
                     "it never falls, beside counters",
                 )
                 return True
+        if not self._ends and len(found) < 50 and (counter := _counter_before(channel, found)):
+            channel.keys["stamps"] = "end"
+            channel.doubts["stamps"] = f"each value is the rise of {counter.heading!r} up to its row"
+            return True
         if self._ends:
             channel.keys["stamps"], channel.doubts["stamps"] = (
                 "end",
@@ -110,8 +114,8 @@ class ChannelReader:
             channel.kind = "other"
             if channel.role != "none":
                 other = next((said.other for said in channel.said() if said.other), None)
-                if any(OTHER_UNIT.search(f" {cell}") for cell in (*channel.rows.values(), *channel.remarks)):
-                    other = other or "another quantity"
+                if isinstance(error, OtherUnitError) and channel.rows:
+                    other = other or "its unit is none of electricity"
                 if channel.given or not other:
                     channel.ask(str(error), "none")
                 channel.decide("none", other or "it cannot be read")
@@ -234,13 +238,22 @@ class ChannelReader:
             channel.gaps |= len(gaps_in(signal)[0]) > 0
         channel.course = Course.merged([Course.of(signal) for signal in signals])
         channel.extent = int(signals[0].spans.starts[0]), int(signals[0].spans.ends[-1])
-        channel.unit = signals[0].unit
+        channel.unit, channel.stated_ends = signals[0].unit, signals[0].layout.stated_ends
         values = np.nan_to_num(np.concatenate([signal.values for signal in signals]))
         channel.limits = float(values.min()), float(values.max())
         channel.outlier = next(filter(None, map(_outlier, signals)), "")
         channel.faults = [fault for signal in signals for fault in signal.faults[:_MOST_FAULTS]]
         channel.notes = list(dict.fromkeys(note for signal in signals for note in signal.notes))
         channel.signals = signals if self.keep_signals else []
+
+
+def _counter_before(amounts: Channel, found: list[Channel]) -> Channel | None:
+    """The counter whose rise these are, if they come a step too late."""
+    course = amounts.course
+    for counter in (one for one in found if one.counter and amounts.kind == "energy"):
+        if counter.course.matches(course, -course.step, 0.01) and not counter.course.matches(course):
+            return counter
+    return None
 
 
 def _outlier(signal: Signal) -> str:

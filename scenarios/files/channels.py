@@ -39,6 +39,7 @@ class Channel:
     course: Course = field(default_factory=lambda: Course(0, np.zeros(0), HOUR, (0, 1)))
     extent: tuple[int, int] = (0, 1)  # of its rows, blank ones included
     gaps: bool = False
+    stated_ends: bool = False  # whether its rows give both ends of their interval
     limits: tuple[float, float] = (0.0, 0.0)  # its lowest and highest value
     outlier: str = ""  # a row that is far above all others
     hours: float = 0.0  # that have a value

@@ -13,11 +13,11 @@ from .units import Unit, parse_unit, unit_in
 
 _LABEL_WORD = re.compile(
     r"^(#|no\.?|nr\.?|index|row|unnamed: 0)$|\b(id|ean|mpan|mprn|nmi|prm|esiid|serial|account|postcode|zip|"
-    r"status|quality|flag|duration|resolution)\b|(number|nummer)$"
+    r"status|quality|flag|duration|resolution)\b|(number|nummer)$|^(hour|minute|week ?day|day|week|month|year)$"
 )
 _PRICE_WORD = re.compile(r"price|preis|prijs|prix|pre[cz]|pris|tarif|rate|cena|lmp|rrp")
 OTHER_UNIT = re.compile(
-    r"(?i)\bk?var?h?\b|\bк?вар|m³|(?<=\W)m3\b|therms?\b|°|%|/m[2²]"
+    r"(?i)\bk?var?h?\b|\bк?вар|m³|(?<=\W)m3\b|therms?\b|°|%|/m[2²]|/ ?kwp"
     r"|[(\[](v|a|hz|l|ccf|gj|m/s|degrees?( \w+)?)[)\]]"
 )
 POWER_WORD = re.compile(r"power|leistung|vermogen|puissance|poten[cz]|demand|\bp(ac)?\b")
@@ -30,6 +30,10 @@ _METER_NUMBER = re.compile(
     r"|^meter(ing ?point)? ?(id|no|nr|number|nummer|serial( number)?)?$"
 )
 UNIT_CHOICES = {"power": "W, kW, MW, Wh, kWh or MWh", "price": "'per kWh', 'per MWh' or ct/kWh"}
+
+
+class OtherUnitError(ScenarioError):
+    """Some rows measure something other than electricity or its price."""
 
 
 def names_meter(header: str) -> bool:
@@ -158,7 +162,7 @@ def stated_unit(
         )
         raise ScenarioError(f"{one} but {other}; keep one kind of row with `where`, or set `unit`")
     if (unit := units[which[counted[0]]]) is None:
-        raise ScenarioError(
+        raise OtherUnitError(
             f"row {table.numbers[counted[0]]} is in {table.cell(source, counted[0])!r}, which is no unit of "
             "power, energy or price; choose other rows with `where`, or set `unit` and `scale`"
         )

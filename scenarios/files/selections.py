@@ -21,6 +21,9 @@ _USUAL_ZONES = (
     *("UTC", "Europe/Brussels", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
     *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
 )
+_DIRECTION = re.compile(
+    r"(flow )?(dir(e[czt]\w+)?|flow|sign)|\w*richt[ui]ng|sens|sentido|verso|suunta|r[ei]k?tning|kierunek|smer"
+)
 _REMARK = re.compile(
     r"(?i)status|statut|quality|qualit|valid|note|comment|remark|event|descr|omschrijving|hinweis"
 )
@@ -48,6 +51,9 @@ class Selections:
             if cells and at not in self.time_columns and at != table.only_values
             if (at not in table.numeric or is_label(table, at)) and not _REMARK.search(table.headers[at])
         ]
+        # Tables that stand together may name their flows over the column of times.
+        timed = [table.headers[at] for at in self.stamps.columns if "table" in keys]
+        self.titles = [*(header for header in timed if said_by(header).flow), *table.titles]
 
     def series(self, **more: Any) -> FileSeries:
         return FileSeries.model_validate({**self.keys, **more})
@@ -114,12 +120,17 @@ class Selections:
         )
         if column is None:  # rows of different flows may also take turns
             few = ((at, self.values_in(at, rows)) for at in self._worded if table.headers[at] not in where)
-            column = next((at for at, values in few if len(values) < 12 and len(_meanings(values)) > 1), None)
+            column = next((at for at, values in few if _names_flows(table.headers[at], values)), None)
         if column is None:
             yield where, rows
             return
         for name in {folded(name): name for name in self.values_in(column, rows)}.values():
             yield from self._split({**where, table.headers[column]: name}, headers[1:])
+
+
+def _names_flows(header: str, labels: list[str]) -> bool:
+    directions = len(labels) == 2 and all(labels) and _DIRECTION.fullmatch(folded(header))
+    return bool(directions) or (len(labels) < 12 and len(_meanings(labels)) > 1)
 
 
 def _meanings(labels: list[str]) -> set[tuple]:
