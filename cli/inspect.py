@@ -11,8 +11,8 @@ from .meter_files import Homes, Roles, by_column, file_keys, keys_as_flags, show
 from .terminal import say
 
 if TYPE_CHECKING:
-    from ..scenarios.files.channels import Channel
-    from ..scenarios.files.flows import Flow
+    from ..scenarios.files.channels import MeterChannel
+    from ..scenarios.files.flows import MeterFlow
     from ..scenarios.files.selections import Selections
     from ..scenarios.files.survey import Survey
 
@@ -93,7 +93,7 @@ def _form(selections: "Selections", survey: "Survey") -> Iterator[str]:
     yield f"  times    {listing(table.headers[at] for at in stamps.columns)}{order}, {clock}"
 
 
-def _figures(channel: "Channel", zone_name: str) -> Iterator[str]:
+def _figures(channel: "MeterChannel", zone_name: str) -> Iterator[str]:
     from ..scenarios.files.channel_reader import gaps_in
     from ..scenarios.files.signals import duration
     from ..scenarios.files.zones import show
@@ -139,7 +139,7 @@ def _lines_to_paste(survey: "Survey") -> Iterator[str]:
             yield from _block(survey, key.removeprefix("meter."), flow, sign, "    " + "  " * metered)
 
 
-def _block(survey: "Survey", key: str, flow: "Flow", sign: int, indent: str) -> Iterator[str]:
+def _block(survey: "Survey", key: str, flow: "MeterFlow", sign: int, indent: str) -> Iterator[str]:
     from ..scenarios.yaml_text import inline
 
     lead = flow.channels[0]

@@ -16,7 +16,7 @@ from .paths import data_files, file_keys, find, path_from, read_bytes, with_file
 from .problems import explain
 from .schema.base import Spec
 from .schema.scenario import Scenario
-from .schema.series import AgentsTable, Frame
+from .schema.series import AgentsTable, PandasSource
 from .text import decode, suggestion
 
 __all__ = ["Draft", "changed", "data_files", "dump", "load", "parse_override", "with_files"]
@@ -85,16 +85,16 @@ def dump(scenario: Scenario, folder: str | Path, *, tables_in: Path | None = Non
     """
     home = Path(folder).resolve()
     copy = with_files(scenario, lambda path: path_from(home, path))
-    written: dict[Frame, str] = {}
+    written: dict[PandasSource, str] = {}
     for place in list(file_keys(copy)):
-        if isinstance(frame := place.file, Frame):
+        if isinstance(frame := place.file, PandasSource):
             if frame not in written:
                 written[frame] = _write_frame(frame, tables_in or home)
             place.point_at(written[frame])
     return yaml_text.write(_as_data(copy, defaults=True))
 
 
-def _write_frame(frame: Frame, folder: Path) -> str:
+def _write_frame(frame: PandasSource, folder: Path) -> str:
     from .files.sources import frame_as_parquet
 
     content = frame_as_parquet(frame)
@@ -138,7 +138,7 @@ def _with_listed_agents(
         keys = AgentsTable.model_validate(table)
     except ValidationError as error:
         raise ScenarioError(explain(error, AgentsTable, table, f"{label}: agents")) from None
-    listed = yaml_text.Block(data)
+    listed = yaml_text.PlacedMapping(data)
     with within(f"{label}: agents"):
         listed["agents"] = read_agents(keys, folder, fence)
     return listed

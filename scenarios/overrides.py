@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import ScenarioError
 from .text import suggestion
-from .yaml_text import Block, parse
+from .yaml_text import PlacedMapping, parse
 
 _RIVALS = {"time.days": "slots", "time.slots": "days"}
 
@@ -22,7 +22,7 @@ def parse_override(text: str) -> tuple[str, Any]:
         raise ScenarioError(f"{key.strip()}: {str(error).removeprefix('line 1: ')}") from None
 
 
-def overridden(data: Mapping[str, Any], key: str, value: Any) -> Block:
+def overridden(data: Mapping[str, Any], key: str, value: Any) -> PlacedMapping:
     """`data` with one value changed. Blocks on the way are copied, since YAML aliases may share them.
 
     An item of a list goes by its name or its index from 0; `*` means every item that has the block named.
@@ -46,7 +46,7 @@ def _set(node: Any, parts: list[str], value: Any, create: bool) -> Any:
         return _set_item(list(node), parts, value, create)
     if not isinstance(node, Mapping) and not create:
         raise LookupError
-    block = Block(node) if isinstance(node, Mapping) else Block()
+    block = PlacedMapping(node) if isinstance(node, Mapping) else PlacedMapping()
     block[parts[0]] = _set(block.get(parts[0]), parts[1:], value, create)
     if len(parts) == 1:
         block.places[parts[0]] = "override"

@@ -10,7 +10,7 @@ from typing import Any, get_args
 from .errors import ScenarioError, within
 from .schema.base import NamesFile, Spec
 from .schema.scenario import Scenario
-from .schema.series import Frame
+from .schema.series import PandasSource
 from .text import suggestion
 
 
@@ -91,13 +91,19 @@ class FileKey:
     key: str
 
     @property
-    def file(self) -> str | Frame:
+    def file(self) -> str | PandasSource:
         file = (
             getattr(self.holder, str(self.entry))
             if isinstance(self.holder, Spec)
             else self.holder[self.entry]
         )
-        return Frame(file) if hasattr(file, "iloc") else file if isinstance(file, Frame) else str(file)
+        return (
+            PandasSource(file)
+            if hasattr(file, "iloc")
+            else file
+            if isinstance(file, PandasSource)
+            else str(file)
+        )
 
     def point_at(self, name: str) -> None:
         if isinstance(self.holder, Spec):

@@ -15,7 +15,7 @@ from .profiles import draw
 from .schema.base import Spec
 from .schema.generated import GeneratedSeries
 from .schema.scenario import Scenario
-from .schema.series import FileSeries, Frame, JoinedSeries, Quantity, SummedSeries, WeatherSeries
+from .schema.series import FileSeries, JoinedSeries, PandasSource, Quantity, SummedSeries, WeatherSeries
 from .schema.tariff import TariffSeries
 from .tariffs import tariff_prices
 
@@ -35,7 +35,7 @@ class SeriesResolver:
         self.scenario = scenario
         self.clock = clock
         self._arrays: dict[tuple, Array] = {}
-        self._files: dict[Path | Frame, dict[tuple, DataFile]] = {}
+        self._files: dict[Path | PandasSource, dict[tuple, DataFile]] = {}
         self._skies: dict[str, SkyRecord] = {}
         self._paths: dict[str, Path] = {}
         self._remarks: dict[str, dict[str, None]] = {}
@@ -127,17 +127,17 @@ class SeriesResolver:
 
         return Window.of(self.clock)
 
-    def _source(self, file: str | Frame) -> Path | Frame:
-        if isinstance(file, Frame):
+    def _source(self, file: str | PandasSource) -> Path | PandasSource:
+        if isinstance(file, PandasSource):
             return file
         if file not in self._paths:
             self._paths[file] = locate(self.scenario, file)
         return self._paths[file]
 
     @cached_property
-    def _uses_left(self) -> Counter[Path | Frame]:
+    def _uses_left(self) -> Counter[Path | PandasSource]:
         """How many more series will ask for each file. A group's files never run out."""
-        uses: Counter[Path | Frame] = Counter()
+        uses: Counter[Path | PandasSource] = Counter()
         for place in file_keys(self.scenario):
             try:
                 uses[self._source(place.file)] += 10**9 if place.key.startswith("groups.") else 1

@@ -14,7 +14,7 @@ from .profiles.calendar import noise, normal_by_date
 from .randomness import stream
 from .schema.ev import EvSpec, GeneratedStays, StaysFile, StaySpec, stay_hours
 from .schema.scenario import Scenario
-from .schema.series import Frame
+from .schema.series import PandasSource
 from .schema.tariff import weekdays_in
 from .schema.time import minute_of_day, zone
 
@@ -121,7 +121,7 @@ def _drawn(spec: EvSpec, how: GeneratedStays, clock: Clock, rng: np.random.Gener
 def _read(keys: StaysFile, scenario: Scenario) -> Stays:
     from .files.stays import read_stays
 
-    source = keys.file if isinstance(keys.file, Frame) else locate(scenario, keys.file)
+    source = keys.file if isinstance(keys.file, PandasSource) else locate(scenario, keys.file)
     with within(keys.file):
         wall_hours, offset_hours, energy_kwh, rows = read_stays(source, keys)
         local = zone(keys.timezone or scenario.time.timezone)

@@ -20,7 +20,7 @@ _NO_KEY = object()
 _TOO_DEEP = f"nested more than {limits.YAML_DEPTH} deep, which is the limit; flatten it"
 
 
-class Block(dict[str, Any]):
+class PlacedMapping(dict[str, Any]):
     """A mapping that knows where each of its keys was written, such as `line 3`."""
 
     def __init__(self, *content: Any) -> None:
@@ -98,7 +98,7 @@ class _Builder:
         elif isinstance(event, yaml.CollectionStartEvent):
             if len(self.open) > limits.YAML_DEPTH:
                 raise self.fail(_TOO_DEEP)
-            content: Any = Block() if isinstance(event, yaml.MappingStartEvent) else []
+            content: Any = PlacedMapping() if isinstance(event, yaml.MappingStartEvent) else []
             self.open.append(_Open(content, event.anchor, self.blocks, self.values))
             self.blocks += 1
         elif isinstance(event, yaml.CollectionEndEvent):
@@ -119,7 +119,7 @@ class _Builder:
 
     def _scalar(self, event: yaml.ScalarEvent) -> None:
         inside = self.open[-1]
-        is_key = isinstance(inside.content, Block) and inside.key is _NO_KEY
+        is_key = isinstance(inside.content, PlacedMapping) and inside.key is _NO_KEY
         value = event.value
         if not (event.style or is_key or (event.tag or "").endswith(":str")):
             may_be_name = inside.key == "name" or (inside is not self.root and inside.key is _NO_KEY)
@@ -160,7 +160,7 @@ class _Builder:
                 block[inside.key] = value
             inside.key = _NO_KEY
 
-    def _merge(self, block: Block, sources: Any) -> None:
+    def _merge(self, block: PlacedMapping, sources: Any) -> None:
         del block.places["<<"]
         for source in sources if isinstance(sources, list) else [sources]:
             if not isinstance(source, dict):
@@ -213,7 +213,7 @@ def _quoted_if_needed(dumper: Any, text: str) -> Any:
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else "'")
 
 
-_Dumper.add_representer(Block, _Dumper.represent_dict)
+_Dumper.add_representer(PlacedMapping, _Dumper.represent_dict)
 _Dumper.add_representer(str, _quoted_if_needed)
 _Dumper.add_representer(_SpeltInt, lambda dumper, number: _quoted_if_needed(dumper, str(number)))
 _Dumper.add_multi_representer(int, lambda dumper, number: dumper.represent_int(int(number)))

@@ -44,7 +44,7 @@ def run_in_this_process(monkeypatch):
         def close(self):
             pass
 
-    monkeypatch.setattr(local, "Pool", Here)
+    monkeypatch.setattr(local, "WorkerPool", Here)
     return ran
 
 

@@ -688,5 +688,22 @@ LAYOUTS = {
         ),
         CONSUMER,
     ),
+    "a counter that rolls over": (counters({"Stand kWh": readings(USE, 99_980) % 100_000}), CONSUMER),
+    "a limit on export": (
+        table({"Bezug [W]": TAKEN * 4000, "Einspeisung [W]": FED * 4000, "Begrenzung Einspeisung [W]": 4200}),
+        METER,
+    ),
+    "two phases by letter": (
+        table({"Active energy kWh (A)": USE, "Active energy kWh (B)": OTHER}),
+        [(USE + OTHER, NOTHING)],
+    ),
+    "a direction in unknown words": (
+        table({"kWh": abs(USE - PV), "Direction": np.where(USE > PV, "Ç", "V")}),
+        METER,
+    ),
+    "a code page that is not named": (
+        {"s.csv": table({"買電(kWh)": TAKEN, "売電(kWh)": FED}, time="日時").encode("cp932")},
+        METER,
+    ),
     "html called xls": ({"s.xls": html(table({"Import kWh": TAKEN, "Export kWh": FED}))}, METER),
 }

@@ -11,9 +11,9 @@ import pyarrow as pa
 from .. import limits, yaml_text
 from ..errors import ScenarioError, within
 from ..paths import find
-from ..schema.series import AgentsTable, Frame
+from ..schema.series import AgentsTable, PandasSource
 from ..text import listing
-from ..yaml_text import Block
+from ..yaml_text import PlacedMapping
 from .cells import TEXT, Cells, cell_text, from_rows
 from .numbers import is_missing, is_number, parse_numbers, shown_mark
 from .sources import open_cells
@@ -46,31 +46,31 @@ def _values(key: str, cells: list[str], keys: AgentsTable, separator: str, mark:
         elif cell[:1] in ("{", "["):
             found.append(yaml_text.parse(cell))
         elif _DATA_FILE.fullmatch(cell):
-            found.append(Block({"file": cell}))
+            found.append(PlacedMapping({"file": cell}))
         else:
             found.append(None if is_missing(cell) and cell != "none" else yaml_text.scalar(cell))
     return found
 
 
-def _agent(values: Mapping[str, Any], place: str) -> Block:
+def _agent(values: Mapping[str, Any], place: str) -> PlacedMapping:
     given = {key: value for key, value in values.items() if value is not None}
     if "x_km" in given or "y_km" in given:
         given["position_km"] = [given.pop("x_km", None), given.pop("y_km", None)]
-    agent = Block()
+    agent = PlacedMapping()
     for key in sorted(given, key=lambda key: key.count(".")):
         block, (*blocks, last) = agent, key.split(".")
         for name in blocks:
             block.places.setdefault(name, place)
-            block = block.setdefault(name, Block())
-            if not isinstance(block, Block):
+            block = block.setdefault(name, PlacedMapping())
+            if not isinstance(block, PlacedMapping):
                 raise ScenarioError(f"{place}: it gives both {name} and {key}; leave one of them blank")
         block[last], block.places[last] = given[key], place
     return agent
 
 
-def read_agents(keys: AgentsTable, folder: Path, confine_to: Path | None) -> list[Block]:
+def read_agents(keys: AgentsTable, folder: Path, confine_to: Path | None) -> list[PlacedMapping]:
     """The keys of each agent, which remember their row for messages."""
-    path = None if isinstance(keys.file, Frame) else find(keys.file, folder, confine_to)
+    path = None if isinstance(keys.file, PandasSource) else find(keys.file, folder, confine_to)
     with within(keys.file):
         cells = (
             open_cells(path, keys.sheet, keys.encoding, holds_names=True) if path else _frame_cells(keys.file)

@@ -12,7 +12,7 @@ from ..arrays import Array, Indices
 from ..errors import ScenarioError
 from ..schema.series import FileSeries
 from .answers import Answers
-from .channels import Channel
+from .channels import MeterChannel
 from .columns import OTHER_UNIT, POWER_WORD, OtherUnitError, meter_number, stated_unit, value_columns
 from .counters import looks_cumulative, runs_both_ways
 from .course import Course
@@ -27,6 +27,7 @@ from .zones import wall_time
 
 _MOST_FAULTS = 20
 _OUTLIER = 300  # times what a series otherwise reaches
+_LEAST_OUTLIER_KW = 100
 
 
 class ChannelReader:
@@ -38,7 +39,7 @@ class ChannelReader:
         self.patterns_used: set[str] = set()
         self._ends, self._meter = False, meter_number(self.table)
 
-    def channels(self, first_number: int) -> Iterator[Channel]:
+    def channels(self, first_number: int) -> Iterator[MeterChannel]:
         table, number, listed = self.table, first_number, dict[int, None]()
         for where, rows in self.selections.each():
             ignored = self.selections.time_columns | {table.find(header, "where") for header in where}
@@ -56,9 +57,11 @@ class ChannelReader:
             number += len(found)
             listed |= dict.fromkeys(others)
         for at, column in enumerate(listed):
-            yield Channel(number + at, self.file, {}, table.headers[column], role="none", reason="a label")
+            yield MeterChannel(
+                number + at, self.file, {}, table.headers[column], role="none", reason="a label"
+            )
 
-    def _channel(self, number: int, column: int, where: dict[str, Any], rows: Indices) -> Channel:
+    def _channel(self, number: int, column: int, where: dict[str, Any], rows: Indices) -> MeterChannel:
         table = self.table
         keys = {**self.selections.keys, **({} if table.only_values else {"column": table.headers[column]})}
         labels = {
@@ -66,7 +69,7 @@ class ChannelReader:
         }
         legend = table.label(column)
         heading = legend if unit_in(legend) or OTHER_UNIT.search(legend) else table.headers[column]
-        channel = Channel(number, self.file, keys | ({"where": where} if where else {}), heading, labels)
+        channel = MeterChannel(number, self.file, keys | ({"where": where} if where else {}), heading, labels)
         channel.remarks = [cell for cell in self.selections.remarks_on(rows) if cell not in labels.values()]
         channel.titles, channel.doubts = self.selections.titles, dict(self.selections.doubts)
         channel.meter = self._meter
@@ -78,7 +81,7 @@ class ChannelReader:
         self.patterns_used |= used
         return channel
 
-    def _follows_the_others(self, channel: Channel, found: list[Channel]) -> bool:
+    def _follows_the_others(self, channel: MeterChannel, found: list[MeterChannel]) -> bool:
         """Give a channel what the rest of its table shows: that it holds counters, or that times are ends."""
         if channel.kind == "other" or channel.counter or "stamps" in channel.keys:
             return False
@@ -107,7 +110,7 @@ class ChannelReader:
             )
         return self._ends
 
-    def _read_or_ask(self, channel: Channel, column: int) -> None:
+    def _read_or_ask(self, channel: MeterChannel, column: int) -> None:
         try:
             self._read(channel, column)
         except ScenarioError as error:
@@ -120,7 +123,7 @@ class ChannelReader:
                     channel.ask(str(error), "none")
                 channel.decide("none", other or "it cannot be read")
 
-    def _read(self, channel: Channel, column: int) -> None:
+    def _read(self, channel: MeterChannel, column: int) -> None:
         keys, reader = channel.keys, self.reader
         series = FileSeries.model_validate(keys)
         bare = reader.signals(series.model_copy(update={"cumulative": False}), "level", summed=True)[0]
@@ -145,7 +148,7 @@ class ChannelReader:
             signals = reader.signals(FileSeries.model_validate(keys), kind, summed=True)
         self._measure(channel, signals, series.scale)
 
-    def _kind(self, channel: Channel, unit: Unit | None, values: Array, cell: str) -> str:
+    def _kind(self, channel: MeterChannel, unit: Unit | None, values: Array, cell: str) -> str:
         if channel.role not in ("", "none") and channel.given:
             return "price" if channel.role.endswith("price") else "energy"
         own = channel.said()[: len(channel.rows) + 1]
@@ -181,7 +184,9 @@ class ChannelReader:
             else "energy"
         )
 
-    def _settle_times(self, channel: Channel, series: FileSeries, bare: Signal, unit: Unit | None) -> None:
+    def _settle_times(
+        self, channel: MeterChannel, series: FileSeries, bare: Signal, unit: Unit | None
+    ) -> None:
         keys, doubts = channel.keys, channel.doubts
         may_count = (
             channel.kind == "energy" and series.cumulative is None and not (unit and unit.kind == "power")
@@ -206,7 +211,7 @@ class ChannelReader:
                 f"it has values in the hour that {bare.zone} skips, so its clock is fixed; it may also be UTC"
             )
 
-    def _settle_unit(self, channel: Channel, bare: Signal) -> None:
+    def _settle_unit(self, channel: MeterChannel, bare: Signal) -> None:
         size, given = float(np.nanmean(np.abs(bare.values))), self.answers.unit
         if given and (channel.kind == "price") == (
             (unit := parse_unit(given)) is not None and unit.kind == "price"
@@ -227,7 +232,7 @@ class ChannelReader:
         channel.keys["unit"], channel.unit_guessed = guess, True
         channel.doubts["unit"] = f"the file states none, so this is a guess; is it {choices}?"
 
-    def _measure(self, channel: Channel, signals: list[Signal], scale: float) -> None:
+    def _measure(self, channel: MeterChannel, signals: list[Signal], scale: float) -> None:
         channel.integral, channel.gaps = 0.0, False
         for signal in signals:
             signal.values = signal.values * scale
@@ -247,7 +252,7 @@ class ChannelReader:
         channel.signals = signals if self.keep_signals else []
 
 
-def _counter_before(amounts: Channel, found: list[Channel]) -> Channel | None:
+def _counter_before(amounts: MeterChannel, found: list[MeterChannel]) -> MeterChannel | None:
     """The counter whose rise these are, if they come a step too late."""
     course = amounts.course
     for counter in (one for one in found if one.counter and amounts.kind == "energy"):
@@ -257,13 +262,17 @@ def _counter_before(amounts: Channel, found: list[Channel]) -> Channel | None:
 
 
 def _outlier(signal: Signal) -> str:
-    """A value such as 4294967.295, which loggers write for a failed reading."""
-    flowing = signal.values[signal.values > 0]
-    if len(flowing) < 20 or flowing.max() < _OUTLIER * (usual := np.quantile(flowing, 0.98, method="lower")):
+    """A value such as 4294967.295 or -9999, which loggers write for a failed reading."""
+    sizes = np.abs(signal.values)
+    flowing = sizes[sizes > 0]
+    if len(flowing) < 20 or flowing.max() <= _LEAST_OUTLIER_KW:
         return ""
-    row = signal.row_numbers[np.nanargmax(signal.values)]
-    return f"row {row} leaps to {flowing.max():,.0f} kW, where it otherwise reaches {usual:.3g}" * bool(
-        flowing.max() > 100
+    usual, at = np.quantile(flowing, 0.98, method="lower"), np.nanargmax(sizes)
+    if sizes[at] < _OUTLIER * usual:
+        return ""
+    return (
+        f"row {signal.row_numbers[at]} leaps to {signal.values[at]:,.0f} kW, "
+        f"where it otherwise reaches {usual:.3g}"
     )
 
 

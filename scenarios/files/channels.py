@@ -21,7 +21,7 @@ _STREAM = re.compile(r"(?i)(?:.*[#_ -])?([ebqk])(\d)")
 
 
 @dataclass(eq=False)
-class Channel:
+class MeterChannel:
     """One column, or in a long table one column of some rows. `role`, `home` and `reason` are the verdict."""
 
     number: int

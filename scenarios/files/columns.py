@@ -8,12 +8,13 @@ from ..arrays import Array, Indices
 from ..errors import ScenarioError
 from ..text import listing
 from .numbers import Numbers
-from .table import Table, words
+from .table import FileTable, words
 from .units import Unit, parse_unit, unit_in
 
 _LABEL_WORD = re.compile(
     r"^(#|no\.?|nr\.?|index|row|unnamed: 0)$|\b(id|ean|mpan|mprn|nmi|prm|esiid|serial|account|postcode|zip|"
-    r"status|quality|flag|duration|resolution)\b|(number|nummer)$|^(hour|minute|week ?day|day|week|month|year)$"
+    r"status|quality|flag|duration|resolution)\b|(number|nummer)$"
+    r"|^(hour|minute|week ?day|day|week|month|year)$"
 )
 _PRICE_WORD = re.compile(r"price|preis|prijs|prix|pre[cz]|pris|tarif|rate|cena|lmp|rrp")
 OTHER_UNIT = re.compile(
@@ -41,7 +42,7 @@ def names_meter(header: str) -> bool:
     return bool(_METER_HEADER.search(words(header)))
 
 
-def meter_number(table: Table) -> str:
+def meter_number(table: FileTable) -> str:
     """The number of the one meter that a table is of, from a column or from the lines above it."""
     named = [
         *((header, set(cells)) for header, cells in zip(table.headers[:50], table.samples, strict=False)),
@@ -57,7 +58,7 @@ def meter_number(table: Table) -> str:
     return ""
 
 
-def is_label(table: Table, column: int) -> bool:
+def is_label(table: FileTable, column: int) -> bool:
     """Whether a column of numbers names or counts its rows rather than measuring anything."""
     header, cells = table.headers[column], table.samples[column]
     if unit_in(header) or not all(cell.isdigit() for cell in cells):
@@ -69,7 +70,7 @@ def is_label(table: Table, column: int) -> bool:
     return header == "column 1" and bool((np.diff(table.values(column, None).values) == 1).all())
 
 
-def value_columns(table: Table, ignored: set[int]) -> list[int]:
+def value_columns(table: FileTable, ignored: set[int]) -> list[int]:
     """The columns that may hold a series."""
     if table.only_values is not None:
         return [table.only_values]
@@ -89,7 +90,7 @@ def kind_stated(header: str) -> str | None:
     return "level" if OTHER_UNIT.search(header) else None
 
 
-def only_fitting(table: Table, candidates: list[int], kind: str) -> int:
+def only_fitting(table: FileTable, candidates: list[int], kind: str) -> int:
     """The one column that can be a series of this kind."""
     if not candidates:
         raise ScenarioError(f"none of the columns {listing(table.headers)} holds numbers; export it again")
@@ -112,7 +113,7 @@ def only_fitting(table: Table, candidates: list[int], kind: str) -> int:
     return fitting[0]
 
 
-def _unit_column(table: Table, column: int) -> int | None:
+def _unit_column(table: FileTable, column: int) -> int | None:
     """The nearest column of text whose cells state units."""
 
     def states_units(at: int) -> bool:
@@ -130,7 +131,7 @@ def _unit_column(table: Table, column: int) -> int | None:
     return next((at for at in near if states_units(at)), None)
 
 
-def _unit_around(table: Table) -> Unit | None:
+def _unit_around(table: FileTable) -> Unit | None:
     """A unit above the table, alone in a cell or after words such as `Unit:` or `Prices in`."""
     cells = [re.sub(_BEFORE_UNIT, "", cell) for row in table.around for cell in row]
     found = {unit for cell in cells if (unit := parse_unit(cell))}
@@ -138,7 +139,7 @@ def _unit_around(table: Table) -> Unit | None:
 
 
 def stated_unit(
-    table: Table, column: int, numbers: Numbers, rows: Indices
+    table: FileTable, column: int, numbers: Numbers, rows: Indices
 ) -> tuple[Unit, Array | float] | None:
     """The unit that the file gives some rows of a column, and each row's factor to kW, kWh or per kWh."""
     if numbers.units is None and (unit := unit_in(table.label(column))):

@@ -12,6 +12,7 @@ from .signals import Signal
 from .zones import show, wall_time
 
 _LEAP = 100  # times the rate that a counter otherwise reaches
+_LEAST_DIAL = 9000  # a counter that rolls over has at least four digits
 
 
 def _restarts(times: Indices, readings: Array, zone: tzinfo) -> Indices:
@@ -70,10 +71,15 @@ def without_dips(readings: Array) -> Array:
 def amounts(times: Indices, readings: Array, zone: tzinfo) -> Array:
     """What was counted between each reading and the next; NaN where the counter fell for no known reason.
 
-    A counter that starts again from zero at midnight, as an inverter's daily yield does, is followed.
+    A counter that starts again from zero at midnight, as an inverter's daily yield does, is followed, and
+    so is one whose digits roll over.
     """
     counted, restarts = np.diff(readings), _restarts(times, readings, zone)
+    falls = np.flatnonzero((counted < 0) & (readings[:-1] >= _LEAST_DIAL))
+    past_the_top = counted[falls] + 10 ** np.ceil(np.log10(readings[falls]))
+    rolled = past_the_top <= 2 * counted.max()
     counted[restarts] = readings[restarts + 1]
+    counted[falls[rolled]] = past_the_top[rolled]
     return np.where(counted < 0, np.nan, counted)
 
 

@@ -6,28 +6,33 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ScenarioError
-from ..schema.series import FileSeries, Frame
+from ..schema.series import FileSeries, PandasSource
 from ..text import listing
 from . import sources
 from .long_files import LongFile
 from .reader import Reader
 from .signals import Signal
-from .table import Table
+from .table import FileTable
 
 
 class DataFile:
     """Finds the reader for a series: that of the whole table, of one of several, or of one meter's rows."""
 
     def __init__(
-        self, source: Path | Frame, sheet: str | None, encoding: str | None, zone: str, step_minutes: int = 60
+        self,
+        source: Path | PandasSource,
+        sheet: str | None,
+        encoding: str | None,
+        zone: str,
+        step_minutes: int = 60,
     ) -> None:
         self.source, self.sheet, self.encoding = source, sheet, encoding
         self.zone, self._step_minutes = zone, step_minutes
-        self._readers: dict[Table, Reader] = {}
+        self._readers: dict[FileTable, Reader] = {}
         self._long: dict[tuple, LongFile | None] = {}
 
     @cached_property
-    def _whole(self) -> Table:
+    def _whole(self) -> FileTable:
         return sources.open_table(self.source, self.sheet, self.encoding)
 
     def _long_file(self, keys: FileSeries) -> LongFile | None:
@@ -36,7 +41,7 @@ class DataFile:
             self._long[key] = LongFile.open(self.source, keys, self.zone)
         return self._long.get(key)
 
-    def _reader(self, table: Table) -> Reader:
+    def _reader(self, table: FileTable) -> Reader:
         if table not in self._readers:
             self._readers[table] = Reader(table, self.zone, self._step_minutes)
         return self._readers[table]
@@ -49,7 +54,7 @@ class DataFile:
             return Reader(long.rows_where(keys.where), self.zone, self._step_minutes).signals(keys, kind)
         return self._reader(self._table_for(keys)).signals(keys, kind)
 
-    def _table_for(self, keys: FileSeries) -> Table:
+    def _table_for(self, keys: FileSeries) -> FileTable:
         parts = self._whole.parts or [self._whole]
         if keys.table is not None:
             if keys.table > len(parts):
@@ -62,7 +67,7 @@ class DataFile:
             f"it holds {len(parts)} tables ({listing(described)}); set `table` to the number of one"
         )
 
-    def _fitting(self, keys: FileSeries) -> Table | None:
+    def _fitting(self, keys: FileSeries) -> FileTable | None:
         """The one of several tables that has the named columns."""
         if keys.time_column and len(self._whole.headers) > len(self._whole.parts[0].headers):
             return self._whole  # they stand side by side, and the user pairs times with values
@@ -91,7 +96,7 @@ class DataFile:
                 yield {"table": number} if self._whole.parts else {}, self._reader(table)
 
 
-def _has_column(table: Table, name: str) -> bool:
+def _has_column(table: FileTable, name: str) -> bool:
     try:
         return table.find(name, "column", table.numeric) in table.numeric
     except ScenarioError:

@@ -14,7 +14,7 @@ from .cells import Cells
 from .columns import names_meter
 from .dates import NONE, moment_kind, parse_moments
 from .numbers import is_missing, is_number
-from .table import TIME_WORD, Table, distinct_names, sample_places, words
+from .table import TIME_WORD, FileTable, distinct_names, sample_places, words
 from .units import parse_unit
 
 TOTAL_WORD = re.compile(r"(?i)total|totaal|sum|gesamt|average|mean|\bm(in|ax)|^#|^//")
@@ -136,7 +136,7 @@ def _overlong_rows(cells: Cells, body: Indices, width: int) -> dict[int, str]:
     )
 
 
-def table_in(cells: Cells) -> Table:
+def table_in(cells: Cells) -> FileTable:
     """The rows that have a time, under their headers."""
     filled = np.flatnonzero(cells.widths > 1)
     sample = [row for index in filled[sample_places(len(filled))] if any(row := cells.row(index))]
@@ -172,7 +172,7 @@ def table_in(cells: Cells) -> Table:
     below = [cells.row(index) for index in range(body[-1] + 1, min(len(cells), body[-1] + 50))]
     above = head[: header_rows[0] if header_rows else first - skipped]
     place = f"header on row {cells.numbers[first - 1]}" if header_rows else "no header"
-    return Table(
+    return FileTable(
         _headers([head[at] for at in header_rows], max(width, anchor + 1)),
         lambda index: cells.column(index, body),
         lambda index, rows: cells.column(index, body[rows]),

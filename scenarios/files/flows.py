@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .channels import Channel, grouped
+from .channels import MeterChannel, grouped
 from .course import QUARTER, Course
 from .dates import DAY
 from .zones import day_start, wall_time
@@ -18,18 +18,18 @@ from .zones import day_start, wall_time
 class _Piece:
     """What one file series reads: a column, or several of a table that are summed."""
 
-    channels: list[Channel]
+    channels: list[MeterChannel]
     keys: dict[str, Any]
     course: Course
     part: str
     gaps: bool
 
     @classmethod
-    def of(cls, channel: Channel) -> "_Piece":
+    def of(cls, channel: MeterChannel) -> "_Piece":
         return cls([channel], channel.keys, channel.course, channel.part, channel.gaps)
 
     @property
-    def lead(self) -> Channel:
+    def lead(self) -> MeterChannel:
         return self.channels[0]
 
     def drop(self, reason: str) -> None:
@@ -208,10 +208,10 @@ def _in_one_series(pieces: list[_Piece]) -> list[_Piece]:
     return [_Piece([one for piece in pieces for one in piece.channels], merged, course, "", gaps)]
 
 
-class Flow:
+class MeterFlow:
     """The sum of some series, each of which may be joined from several files."""
 
-    def __init__(self, channels: list[Channel]) -> None:
+    def __init__(self, channels: list[MeterChannel]) -> None:
         pieces = []
         for table in grouped(channels, lambda one: one.place):
             chains = _chains([_Piece.of(channel) for channel in table])

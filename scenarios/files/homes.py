@@ -9,7 +9,7 @@ from itertools import pairwise, permutations
 from pathlib import PurePosixPath
 
 from . import vocabulary
-from .channels import Channel, grouped
+from .channels import MeterChannel, grouped
 from .course import Course
 from .labels import said_by
 from .roles import DRAWS, FEEDS, confirm_feeds
@@ -27,7 +27,7 @@ _DATE = re.compile(
 @dataclass(eq=False)
 class _Home:
     name: str
-    channels: list[Channel]
+    channels: list[MeterChannel]
     folder: str
     by_file: bool  # whether its name is that of its file
 
@@ -186,7 +186,7 @@ def _behind(draw: _Home, feed: _Home, course: dict[_Home, Course]) -> list[_Home
     return []
 
 
-def assign_homes(channels: list[Channel]) -> None:
+def assign_homes(channels: list[MeterChannel]) -> None:
     """Set the `home` of every flow that the user gave none."""
     homes = []
     for named in grouped([one for one in channels if one.home], lambda one: one.home):

@@ -13,14 +13,14 @@ from .dates import DAY, HOUR, NONE
 from .intervals import Pieces, Spans, commonest, spans_of, steadied
 from .numbers import is_missing
 from .stamps import Stamps
-from .table import Table, as_text, folded
+from .table import FileTable, as_text, folded
 from .zones import far_apart_instants, instants_of, numbered_instants, other_ends, stated_ends, wall_time
 
 
 class RowIndex:
     """The rows of a table by the value in a column, so that each of many meters finds its own at once."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: FileTable) -> None:
         self.table = table
         self._rows: dict[int, dict[str, list[Indices]]] = {}
 
@@ -60,7 +60,7 @@ def _in_both(one: Indices, other: Indices) -> Indices:
     return few[many[np.searchsorted(many, few).clip(max=len(many) - 1)] == few]
 
 
-def splitting_column(table: Table, rows: Indices, wall: Indices, ignored: set[int]) -> int | None:
+def splitting_column(table: FileTable, rows: Indices, wall: Indices, ignored: set[int]) -> int | None:
     """The column that tells apart the rows which share a time, where the table holds several series."""
     distinct, moment = np.unique(wall, return_inverse=True)
     if len(distinct) > 0.8 * len(rows):
@@ -170,7 +170,7 @@ def take_turns(stamps: Stamps, groups: list[Indices]) -> bool:
     return shared <= min(map(len, distinct)) / 20
 
 
-def without_strays(table: Table, stamps: Stamps, rows: Indices, time_columns: set[int]) -> Indices:
+def without_strays(table: FileTable, stamps: Stamps, rows: Indices, time_columns: set[int]) -> Indices:
     """The rows, less any that lie between the regular times and hold no value."""
     wall = stamps.wall[rows]
     spacing = np.abs(np.diff(wall))

@@ -16,7 +16,7 @@ from .cells import TEXT, from_text, split_lines, tidy_all
 from .finding import table_in
 from .reader import Reader
 from .sources import container, frame_table, text_facts
-from .table import Table, as_text, folded
+from .table import FileTable, as_text, folded
 
 LARGE_BYTES, LARGE_ROWS = 48 * 2**20, 1_500_000
 _BATCH_BYTES, _BATCH_ROWS, _SAMPLE_BYTES, _SAMPLE_ROWS = 16 * 2**20, 500_000, 8 * 2**20, 250_000
@@ -32,10 +32,10 @@ class _NotByLines(Exception):
 class _Source:
     """A file as batches of rows, each of which knows its number."""
 
-    sample: Table  # rows from all through the file
+    sample: FileTable  # rows from all through the file
     batches: Callable[[], Iterator[pa.RecordBatch]]
     labels: Callable[[pa.RecordBatch, int], pa.Array]
-    table: Callable[[pa.Table], Table]
+    table: Callable[[pa.Table], FileTable]
 
 
 def _texts(path: Path, encoding: str | None) -> Iterator[tuple[str, str]]:
@@ -83,7 +83,7 @@ def _text_source(path: Path, encoding: str | None) -> _Source | None:
             split.values.take(pa.array(offsets[:-1] + column, mask=np.diff(offsets) <= column)).cast(TEXT)
         )
 
-    def table(rows: pa.Table) -> Table:
+    def table(rows: pa.Table) -> FileTable:
         lines = pa.concat_arrays([pa.array(head, pa.string()), *rows["line"].chunks])
         numbers = np.append(np.arange(1, len(head) + 1), rows[_ROW].to_numpy())
         return replace(table_in(split_lines(lines, numbers, separator)), facts=facts)
@@ -110,7 +110,7 @@ def _parquet_source(path: Path) -> _Source | None:
                 numbers = pa.array(np.arange(first, first := first + len(batch), dtype=np.int32))
                 yield pa.record_batch([*plain, numbers], [*batch.schema.names, _ROW])
 
-    def table(rows: pa.Table) -> Table:
+    def table(rows: pa.Table) -> FileTable:
         frame = rows.drop_columns(_ROW).to_pandas()
         return replace(frame_table(frame, "Parquet"), numbers=rows[_ROW].to_numpy())
 
@@ -180,7 +180,7 @@ class LongFile:
                 known.setdefault(folded(label), set()).add(labels)
         pa.default_memory_pool().release_unused()
 
-    def _table(self, chosen: set[_Labels]) -> Table:
+    def _table(self, chosen: set[_Labels]) -> FileTable:
         batches = [
             pa.ipc.read_record_batch(pa.decompress(packed, size, "zstd"), self._schema)
             for labels in chosen
@@ -189,7 +189,7 @@ class LongFile:
         rows = pa.Table.from_batches(batches)
         return self.source.table(rows.sort_by(_ROW) if len(chosen) > 1 else rows)
 
-    def rows_where(self, where: dict[str, list[str]]) -> Table:
+    def rows_where(self, where: dict[str, list[str]]) -> FileTable:
         """A table that has at least the rows with these values."""
         chosen = None
         for header, kept in where.items():
@@ -208,7 +208,7 @@ class LongFile:
             raise ScenarioError("no row has all the values in `where`; loosen it")
         return self._table(chosen or set(self._shelves))
 
-    def tables(self) -> Iterator[tuple[dict[str, str], Table]]:
+    def tables(self) -> Iterator[tuple[dict[str, str], FileTable]]:
         """Each meter's rows, and the `where` that keeps them. Footers are passed over."""
         for labels in self._shelves:
             try:

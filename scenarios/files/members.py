@@ -1,20 +1,20 @@
 """What a home's flows make of it: a meter with two registers, or a load and PV."""
 
-from .channels import Channel, grouped
+from .channels import MeterChannel, grouped
 from .dates import HOUR
-from .flows import Flow
+from .flows import MeterFlow
 from .labels import PATH
 from .roles import DRAWS
 
-Member = dict[str, Flow]  # by `import`, `export`, `net`, `load` or `pv`
+Member = dict[str, MeterFlow]  # by `import`, `export`, `net`, `load` or `pv`
 
 
-def member_of(channels: list[Channel]) -> Member:
+def member_of(channels: list[MeterChannel]) -> Member:
     """Choose the flows that describe the home, and give each of its channels a final role."""
     _drop_paths(channels)
     _reconcile(channels)
     flows = {
-        group[0].role: Flow(group)
+        group[0].role: MeterFlow(group)
         for group in grouped([one for one in channels if one.role != "none"], lambda one: one.role)
     }
     member = _chosen(flows)
@@ -38,7 +38,7 @@ def member_of(channels: list[Channel]) -> Member:
     return member
 
 
-def _drop_paths(channels: list[Channel]) -> None:
+def _drop_paths(channels: list[MeterChannel]) -> None:
     """`Grid to home` and `grid to battery` add up to the import, unless that is given whole."""
     for flow in grouped(channels, lambda one: one.role):
         paths = [one for one in flow if one.part.startswith(PATH)]
@@ -47,7 +47,7 @@ def _drop_paths(channels: list[Channel]) -> None:
                 channel.decide("none", f"a part of the {channel.role}")
 
 
-def _reconcile(channels: list[Channel]) -> None:
+def _reconcile(channels: list[MeterChannel]) -> None:
     """Give one role to the periods of a draw that their files name differently."""
     draws = [one for one in channels if one.role in DRAWS]
     for role in ("net", "import", "load"):
@@ -66,7 +66,7 @@ def _reconcile(channels: list[Channel]) -> None:
                 channel.decide("none", "it is always 0")
 
 
-def _chosen(flows: dict[str, Flow]) -> Member:
+def _chosen(flows: dict[str, MeterFlow]) -> Member:
     taken, fed, net, pv = (flows.get(role) for role in ("import", "export", "net", "pv"))
     use = flows.get("load") or flows.get("use")
     stated_use = "load" in flows or (pv is not None and pv.given and use is not None)
@@ -93,7 +93,7 @@ def _chosen(flows: dict[str, Flow]) -> Member:
     return {"import" if taken else "load": draw} if draw else {"pv": pv} if pv else {}
 
 
-def _doubt_import(draw: Flow, fed: Flow) -> None:
+def _doubt_import(draw: MeterFlow, fed: MeterFlow) -> None:
     lead = draw.channels[0]
     if draw.course.gives_way_to(fed.course):
         return
@@ -107,12 +107,12 @@ def _doubt_import(draw: Flow, fed: Flow) -> None:
     lead.notes.append("it was taken as the meter's import, though it goes on while the home exports")
 
 
-def _ask_load(fed: Flow) -> bool:
+def _ask_load(fed: MeterFlow) -> bool:
     fed.channels[0].ask("export cannot stand beside a load; make the load `import`, or this PV", "pv", "none")
     return True
 
 
-def _beside_production(draw: Flow, made: Flow, imported: bool) -> Member:
+def _beside_production(draw: MeterFlow, made: MeterFlow, imported: bool) -> Member:
     """A meter's import with `production`, which is the export or else all that the panels gave."""
     lead = made.channels[0]
     gives_way = draw.course.gives_way_to(made.course)

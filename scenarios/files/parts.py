@@ -15,12 +15,12 @@ from .cells import TEXT, Cells
 from .columns import is_label
 from .dates import DAY, NONE, moment_kind, parse_moments
 from .finding import TOTAL_WORD, table_in
-from .table import Table, words
+from .table import FileTable, words
 
 _MOST_BLOCKS = 5000
 
 
-def tables_in(cells: Cells) -> Table:
+def tables_in(cells: Cells) -> FileTable:
     """All the rows that have a time. If they are several tables, each is among its `parts`."""
     whole = table_in(cells)
     parts = list(_side_by_side(cells, whole)) or list(_stacked(cells, whole))
@@ -30,12 +30,12 @@ def tables_in(cells: Cells) -> Table:
     return whole
 
 
-def _kinds(table: Table) -> list[str | None]:
+def _kinds(table: FileTable) -> list[str | None]:
     """For each column, the kind of time in it, if any."""
     return [moment_kind(cells[0]) if cells and len(cells[0]) < 90 else None for cells in table.samples]
 
 
-def _side_by_side(cells: Cells, whole: Table) -> Iterator[Table]:
+def _side_by_side(cells: Cells, whole: FileTable) -> Iterator[FileTable]:
     """A further table begins where dates follow numbers, after a blank column or under a like header."""
     dated = [at for at, kind in enumerate(_kinds(whole)) if kind in ("both", "date")]
     numeric, opens = set(whole.numeric), [0]
@@ -61,7 +61,7 @@ def _side_by_side(cells: Cells, whole: Table) -> Iterator[Table]:
         yield part
 
 
-def _goes_on(cells: Cells, whole: Table) -> bool:
+def _goes_on(cells: Cells, whole: FileTable) -> bool:
     """Whether the row below the table still has a time."""
     below = int(np.searchsorted(cells.numbers, whole.numbers[-1])) + 1
     return below < len(cells) and any(moment_kind(cell) in ("both", "date") for cell in cells.row(below))
@@ -83,7 +83,7 @@ class _Stack:
         return differing > max(len(shared) / 20, heading[-1:] in ([], self.heading[-1:]))
 
 
-def _row_times(table: Table) -> Indices:
+def _row_times(table: FileTable) -> Indices:
     """A number for each row that is equal for equal times, however they are written."""
     kinds, times = _kinds(table), np.zeros(len(table.numbers), np.int64)
     for wanted in (("both", "date", "packed"), ("clock",)):
@@ -95,7 +95,7 @@ def _row_times(table: Table) -> Indices:
     return times
 
 
-def _stacked(cells: Cells, whole: Table) -> Iterator[Table]:
+def _stacked(cells: Cells, whole: FileTable) -> Iterator[FileTable]:
     """Blocks of rows are one table, unless they give different values for the same times."""
     body = np.searchsorted(cells.numbers, whole.numbers)
     blocks = np.split(np.arange(len(body)), np.flatnonzero(np.diff(body) > 1) + 1)
@@ -146,7 +146,7 @@ def _stacked(cells: Cells, whole: Table) -> Iterator[Table]:
         yield part
 
 
-def _names_rows(table: Table, column: int, blocks: list[Indices]) -> bool:
+def _names_rows(table: FileTable, column: int, blocks: list[Indices]) -> bool:
     """Whether a column keeps one value through each of the first blocks, as a meter's number does."""
     which = table.codes(column)[1]
     return all(np.ptp(which[block]) == 0 for block in blocks[:20])

@@ -27,7 +27,7 @@ from .layout import (
 from .numbers import Numbers
 from .signals import Fault, Signal, duration
 from .stamps import Stamps
-from .table import Table, words
+from .table import FileTable, words
 from .time_columns import read_stamps
 from .units import Unit, parse_unit
 from .wide import lengthened
@@ -39,7 +39,7 @@ _LOOSE_ZONE = re.compile(r"\b([ecmp][sdp]t|a[ecw][sd]t|nz[sd]t|mez|standard time
 class Reader:
     """One table, and all that has been worked out about it, for every series that it serves."""
 
-    def __init__(self, table: Table, zone: str, step_minutes: int = 60) -> None:
+    def __init__(self, table: FileTable, zone: str, step_minutes: int = 60) -> None:
         self.table = lengthened(table)
         self.default_zone = zone
         self._lone_step = step_minutes * MINUTE

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import tzinfo
 from pathlib import PurePosixPath
 
-from .channels import Channel
+from .channels import MeterChannel
 from .labels import Said, said_by
 from .vocabulary import OTHER_SUPPLY
 
@@ -20,7 +20,7 @@ _GENERAL = (None, "use", "dwelling")
 SHAPES = {"sun": "it flows only in daylight", "dark": "it flows by night too"}
 
 
-def weigh(channel: Channel, zone: tzinfo | None) -> None:
+def weigh(channel: MeterChannel, zone: tzinfo | None) -> None:
     """Give the channel a role and a reason, or a question."""
     if channel.role == "none":
         return
@@ -45,7 +45,7 @@ def weigh(channel: Channel, zone: tzinfo | None) -> None:
         _weigh_flow(channel, own, outer, zone)
 
 
-def _outer_labels(channel: Channel) -> list[tuple[str, Said]]:
+def _outer_labels(channel: MeterChannel) -> list[tuple[str, Said]]:
     path = PurePosixPath(channel.file)
     titles = [said_by(title) for title in channel.titles]
     if "table" not in channel.keys and len({said.flow for said in titles} - set(_GENERAL)) > 1:
@@ -61,7 +61,7 @@ def _outer_labels(channel: Channel) -> list[tuple[str, Said]]:
     ]
 
 
-def _why_no_flow(channel: Channel, own: list[Said], outer: list[tuple[str, Said]]) -> str | None:
+def _why_no_flow(channel: MeterChannel, own: list[Said], outer: list[tuple[str, Said]]) -> str | None:
     labels = own[: len(channel.rows) + 1]
     for said in labels:
         if said.other and not (channel.kind == "price" and said.other in ("money", "no measurement")):
@@ -74,7 +74,7 @@ def _why_no_flow(channel: Channel, own: list[Said], outer: list[tuple[str, Said]
 
 
 def _weigh_flow(
-    channel: Channel, own: list[Said], outer: list[tuple[str, Said]], zone: tzinfo | None
+    channel: MeterChannel, own: list[Said], outer: list[tuple[str, Said]], zone: tzinfo | None
 ) -> None:
     course = channel.course
     if course.below and course.above <= 0.002 * course.below and channel.role != "net":
@@ -114,7 +114,7 @@ def _weigh_flow(
         _weigh_by_surroundings(channel, outer, turned)
 
 
-def _weigh_signs(channel: Channel, said: Said, zone: tzinfo | None) -> bool:
+def _weigh_signs(channel: MeterChannel, said: Said, zone: tzinfo | None) -> bool:
     """Whether values on both sides of zero settle the role."""
     course = channel.course
     slight = course.below < 0.05 * course.above and -channel.limits[0] < 0.05 * channel.limits[1]
@@ -136,7 +136,7 @@ def _weigh_signs(channel: Channel, said: Said, zone: tzinfo | None) -> bool:
     return True
 
 
-def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turned: bool) -> None:
+def _weigh_by_surroundings(channel: MeterChannel, outer: list[tuple[str, Said]], turned: bool) -> None:
     """The column's own labels say no more than `consumption`, which some portals write over anything."""
     said, shape = channel.word, channel.shape
     where, hint = next((pair for pair in outer if pair[1].flow not in _GENERAL), ("", Said()))
@@ -174,7 +174,7 @@ def _weigh_by_surroundings(channel: Channel, outer: list[tuple[str, Said]], turn
             channel.notes.append("it was taken as use, though neither its labels nor its values show that")
 
 
-def confirm_feeds(home: list[Channel]) -> None:
+def confirm_feeds(home: list[MeterChannel]) -> None:
     """Settle the feeds that only a name or title speaks for, by whether their home has a draw as well."""
     draws = [one for one in home if one.role in DRAWS]
     for channel in home:
@@ -183,7 +183,7 @@ def confirm_feeds(home: list[Channel]) -> None:
             channel.unconfirmed = False
 
 
-def _confirm(channel: Channel, draws: list[Channel]) -> None:
+def _confirm(channel: MeterChannel, draws: list[MeterChannel]) -> None:
     if any(one.course.shared_time(channel.course) > 0.5 for one in draws):
         if channel.shape == "dark":
             channel.notes.append(f"it was taken as {channel.role}, but {SHAPES['dark']}")

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .channels import Channel, grouped
+from .channels import MeterChannel, grouped
 from .columns import POWER_WORD
 from .course import Course
 from .dates import HOUR
@@ -18,7 +18,7 @@ _MOST_COLUMNS = 12  # a table with more flows than this has a column for each ho
 _OPPOSITE = {"import": "export", "export": "import"}
 
 
-def weigh_together(channels: list[Channel]) -> None:
+def weigh_together(channels: list[MeterChannel]) -> None:
     """Correct or doubt the roles that the columns were given one by one."""
     for table in grouped(channels, lambda one: one.place):
         _trust_like_columns(table)
@@ -33,7 +33,7 @@ def weigh_together(channels: list[Channel]) -> None:
                 _doubt_unknown_columns([one for one in flows if one.role != "none"])
 
 
-def _trust_like_columns(table: list[Channel]) -> None:
+def _trust_like_columns(table: list[MeterChannel]) -> None:
     """Drop the doubt over a draw that flows only by day, where most like columns of its table bear it out."""
     for alike in grouped([one for one in table if one.role in DRAWS], lambda one: one.word.word):
         odd = [one for one in alike if one.shape == "sun" and one.question]
@@ -42,7 +42,7 @@ def _trust_like_columns(table: list[Channel]) -> None:
             channel.notes.append(f"it was taken as use, like the columns beside it, but {SHAPES['sun']}")
 
 
-def _oppose_two_way_words(table: list[Channel]) -> None:
+def _oppose_two_way_words(table: list[MeterChannel]) -> None:
     """Two words name two directions, though daylight cannot tell them apart, as with wind or cogeneration."""
     directed = [one for one in table if one.role in _OPPOSITE and one.word.flow in _OPPOSITE]
     by_word = grouped(directed, lambda one: one.word.word)
@@ -57,7 +57,7 @@ def _oppose_two_way_words(table: list[Channel]) -> None:
             channel.decide(_OPPOSITE[role], f"{channel.word.word!r}, beside the {role}")
 
 
-def _drop_power_twins(flows: list[Channel]) -> None:
+def _drop_power_twins(flows: list[MeterChannel]) -> None:
     """Where no unit is stated, the same flow as power is its energy over the step."""
     for power in (one for one in flows if not one.states_unit and POWER_WORD.search(words(one.heading))):
         steps = HOUR / power.course.step
@@ -67,7 +67,7 @@ def _drop_power_twins(flows: list[Channel]) -> None:
                 power.decide("none", f"the same flow as column {energy.number}, as power")
 
 
-def _doubt_unknown_columns(flows: list[Channel]) -> None:
+def _doubt_unknown_columns(flows: list[MeterChannel]) -> None:
     """A heading with no unit and no known word is a home's name only if its values are like a home's."""
     said = {one: said_by(one.heading) for one in flows}
     numbered = grouped(flows, lambda one: re.sub(r"\d+", "", one.heading))
@@ -92,7 +92,7 @@ def _doubt_unknown_columns(flows: list[Channel]) -> None:
                 channel.ask(f"it has no unit, and {doubt}", "none", "pv" if channel.role in FEEDS else "load")
 
 
-def _drop_cost(cost: Channel, others: list[Channel], unknown: list[Channel]) -> None:
+def _drop_cost(cost: MeterChannel, others: list[MeterChannel], unknown: list[MeterChannel]) -> None:
     for pair in combinations([one for one in others if not one.course.idle], 2):
         rate, amount = sorted(pair, key=lambda one: np.nanstd(one.course.kwh) / abs(one.integral or 1))
         if rate in unknown and rate.course.levels > 1 and cost.course.multiple_of(amount.course, rate.course):
@@ -100,7 +100,7 @@ def _drop_cost(cost: Channel, others: list[Channel], unknown: list[Channel]) -> 
             rate.decide("none", f"the rate at which column {cost.number} is charged")
 
 
-def _unlike_a_home(channel: Channel, others: list[Channel]) -> str | None:
+def _unlike_a_home(channel: MeterChannel, others: list[MeterChannel]) -> str | None:
     course = channel.course
     by_meter = any(said.key or said.part for said in channel.said()[: len(channel.rows)])
     if course.idle:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from . import vocabulary
-from .channels import Channel, grouped
+from .channels import MeterChannel, grouped
 from .columns import names_meter
 from .course import Course
 from .labels import Said, said_by
@@ -22,7 +22,7 @@ _ACTIVE = re.compile(r"\bact(ive)?\b|\bwirk")  # as an instrument writes, and a 
 class _Level:
     """Channels whose labels differ at one level, such as the heading. Do those labels name homes?"""
 
-    def __init__(self, labels: dict[Channel, Said]) -> None:
+    def __init__(self, labels: dict[MeterChannel, Said]) -> None:
         self.labels = labels
         common = set.intersection(*(set(said.key) for said in labels.values()))
         self.keys = {
@@ -31,7 +31,7 @@ class _Level:
             for key in [tuple(word for word in said.key if word not in common)]
         }
 
-    def side(self, roles: tuple[str, ...]) -> list[Channel]:
+    def side(self, roles: tuple[str, ...]) -> list[MeterChannel]:
         return [channel for channel in self.keys if channel.role in roles]
 
     def name_homes(self) -> bool:
@@ -91,7 +91,7 @@ class _Level:
                 if (summed or plain) if called_total else (summed and plain and len(rest) > 2):
                     total.decide("none", "the sum of the other columns")
 
-    def _holds(self, whole: Channel, appliance: Channel) -> bool:
+    def _holds(self, whole: MeterChannel, appliance: MeterChannel) -> bool:
         return not self.labels[whole].appliance and (
             not self.keys[whole] or appliance.course.lies_within(whole.course)
         )
@@ -116,14 +116,18 @@ class _Level:
             ):
                 registers.update(self.keys[group[0]] for group in named)
         live = {self.keys[one] for side in sides for one in side}
-        if phases := live == _PHASES and any(_ACTIVE.search(words(one.heading)) for one in sides[0]):
+        if (
+            phases := len(live) > 1
+            and live <= _PHASES
+            and any(_ACTIVE.search(words(one.heading)) for one in sides[0])
+        ):
             registers = live
         for channel, key in self.keys.items():
             if key in registers:
                 channel.part = " ".join([channel.part, *["phase"] * phases, *key]).strip()
                 self.keys[channel] = ()
 
-    def _check_pairing(self, draws: list[Channel], feeds: list[Channel]) -> None:
+    def _check_pairing(self, draws: list[MeterChannel], feeds: list[MeterChannel]) -> None:
         """Ask where one draw and one feed have names that may be those of two members."""
         if not (draws and feeds) or feeds[0].given or feeds[0].role == "export":
             return
@@ -136,11 +140,11 @@ class _Level:
             )
 
 
-def _twin(channel: Channel, others: list[Channel]) -> Channel | None:
+def _twin(channel: MeterChannel, others: list[MeterChannel]) -> MeterChannel | None:
     """A column that gives the same flow in a better form: a finer step, energy for power, or a counter."""
     course = channel.course
 
-    def form(one: Channel) -> tuple:
+    def form(one: MeterChannel) -> tuple:
         return one.course.step, one.is_power, not one.counter
 
     for other in others if not course.idle else ():
@@ -153,7 +157,7 @@ def _twin(channel: Channel, others: list[Channel]) -> Channel | None:
     return None
 
 
-def levels_of(channel: Channel, titled: bool) -> list[Said]:
+def levels_of(channel: MeterChannel, titled: bool) -> list[Said]:
     """Its labels, from the widest to its heading."""
     said = channel.said()
     rows = sorted(zip(channel.rows, said, strict=False), key=lambda pair: not names_meter(pair[0]))
@@ -166,16 +170,16 @@ def levels_of(channel: Channel, titled: bool) -> list[Said]:
     ]
 
 
-def names_in_file(channels: list[Channel]) -> dict[Channel, list[Said]]:
+def names_in_file(channels: list[MeterChannel]) -> dict[MeterChannel, list[Said]]:
     """For each channel, the labels that name its home; none where that is the file's own."""
     levels = {channel: levels_of(channel, "table" in channel.keys) for channel in channels}
     depth = max(map(len, levels.values()))
     levels = {one: [*said[:-1], *[Said()] * (depth - len(said)), said[-1]] for one, said in levels.items()}
-    names: dict[Channel, list[Said]] = {channel: [] for channel in channels}
+    names: dict[MeterChannel, list[Said]] = {channel: [] for channel in channels}
     for level in reversed(range(depth)):
         live = [channel for channel in channels if channel.role != "none"]
         wider = {channel: tuple(said.key for said in levels[channel][:level]) for channel in live}
-        verdicts: list[tuple[list[Channel], frozenset[_Key], bool]] = []
+        verdicts: list[tuple[list[MeterChannel], frozenset[_Key], bool]] = []
         for group in grouped(live, wider.__getitem__):
             labels = {channel: levels[channel][level] for channel in group}
             several = len({said.key for said in labels.values()}) > 1
@@ -194,7 +198,7 @@ def names_in_file(channels: list[Channel]) -> dict[Channel, list[Said]]:
     return names
 
 
-def clash(channels: list[Channel]) -> bool:
+def clash(channels: list[MeterChannel]) -> bool:
     """Whether two tables or meters give the same flow for the same time, with different values."""
     return any(
         (one.place, one.rows) != (other.place, other.rows)

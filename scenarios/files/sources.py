@@ -10,7 +10,7 @@ import pyarrow as pa
 from .. import limits
 from ..errors import ScenarioError
 from ..paths import check_size, read_bytes
-from ..schema.series import Frame
+from ..schema.series import PandasSource
 from ..text import decode
 from .cells import Cells, cell_text, from_text
 from .formats.green_button import green_button_table, is_green_button
@@ -19,7 +19,7 @@ from .formats.nem12 import is_nem12, nem12_table
 from .formats.records import json_table, xml_table, xml_tree
 from .formats.workbooks import XLS_MARK, workbook_cells
 from .parts import tables_in
-from .table import Table, distinct_names, typed_table
+from .table import FileTable, distinct_names, typed_table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".json", ".jsonl", ".xml", ".nem12")
 _WAS_FRAME = "peerwatt_frame"
@@ -43,9 +43,11 @@ def weather_format(path: Path) -> str | None:
     return "TMY3" if b"Date (MM/DD/YYYY),Time (HH:MM)" in head else None
 
 
-def open_table(source: Path | Frame, sheet: str | None = None, encoding: str | None = None) -> Table:
+def open_table(
+    source: Path | PandasSource, sheet: str | None = None, encoding: str | None = None
+) -> FileTable:
     """The table of times and values in a file or a pandas object. Several tables are its `parts`."""
-    if isinstance(source, Frame):
+    if isinstance(source, PandasSource):
         return frame_table(source.data, "DataFrame")
     if (kind := container(source)) == "Parquet":
         frame = _parquet_frame(source)
@@ -115,7 +117,7 @@ def _text_cells(text: str, encoding: str) -> Cells:
     return cells
 
 
-def _structured_table(text: str) -> Table:
+def _structured_table(text: str) -> FileTable:
     if len(text) > limits.DATA_BYTES // 8:  # a tree of objects takes many times the room of its text
         raise ScenarioError(
             f"it passes the limit of {limits.DATA_BYTES // 2**23:,} MB for JSON and XML; split it"
@@ -128,7 +130,7 @@ def _structured_table(text: str) -> Table:
     return green_button_table(root) if is_green_button(root) else xml_table(root)
 
 
-def frame_as_parquet(frame: Frame) -> bytes:
+def frame_as_parquet(frame: PandasSource) -> bytes:
     """A file that is read just as the pandas object is, with the same default units."""
     flat = _flat_frame(frame.data)
     flat.attrs = {_WAS_FRAME: True}
@@ -152,7 +154,7 @@ def _flat_frame(data: Any) -> pd.DataFrame:
     return frame.set_axis(distinct_names(names), axis="columns")
 
 
-def frame_table(data: Any, kind: str) -> Table:
+def frame_table(data: Any, kind: str) -> FileTable:
     frame = _flat_frame(data)
     try:
         columns = [pa.array(frame[name], from_pandas=True) for name in frame.columns]

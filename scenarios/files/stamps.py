@@ -22,7 +22,7 @@ from .dates import (
     moment_kind,
     parse_moments,
 )
-from .table import TIME_WORD, Table, words
+from .table import TIME_WORD, FileTable, words
 
 END_WORD = re.compile(r"\b(end(e|ing|time)?|to|until|stop|bis|tot|eind\w*|fin|fine|hasta|till?|slutt?)\b")
 START_WORD = re.compile(r"\b(start\w*|from|begin\w*|von|van|vanaf|debut|desde|inicio|fra|fran)\b")
@@ -76,7 +76,7 @@ def zone_in(header: str) -> str | None:
     return None
 
 
-def zone_around(table: Table) -> str | None:
+def zone_around(table: FileTable) -> str | None:
     """A zone named above or below the table. PVGIS names none, and always writes UTC."""
     for line in (" ".join(row) for row in table.around):
         if named := re.match(r"(?i)\W*(?:time ?zone|zeitzone|(?:all )?times (?:are )?in)\W+(\S+)", line):
@@ -86,7 +86,7 @@ def zone_around(table: Table) -> str | None:
     return None
 
 
-def _date_order(table: Table, dated: dict[int, list[Moments]], stated: bool | None) -> bool | None:
+def _date_order(table: FileTable, dated: dict[int, list[Moments]], stated: bool | None) -> bool | None:
     """Whether the day comes first, by each column's distinct cells; None if no date leaves room for doubt."""
     proof: dict[bool, tuple[int, int]] = {}
     doubtful, dotted, named = None, False, None
@@ -144,16 +144,16 @@ def _with_closing_midnights(midnight: Indices, clock: Indices) -> Indices:
     return np.where(clock == 0, DAY, clock) if len(late) and late.all() and clock[0] != 0 else clock
 
 
-def _whole_numbers(table: Table, column: int) -> Indices:
+def _whole_numbers(table: FileTable, column: int) -> Indices:
     values = table.values(column, None).values
     return np.where((values == np.round(values)) & (np.abs(values) < 1e6), values, NONE).astype(np.int64)
 
 
-def _headed(table: Table, pattern: str) -> int | None:
+def _headed(table: FileTable, pattern: str) -> int | None:
     return next((at for at in table.numeric if re.fullmatch(pattern, words(table.headers[at]))), None)
 
 
-def _parts_of_hours(table: Table, taken: list[int]) -> tuple[int, int] | None:
+def _parts_of_hours(table: FileTable, taken: list[int]) -> tuple[int, int] | None:
     """A column that counts the intervals within each hour, and how many an hour has."""
     for column in table.numeric:
         if column not in taken and re.search(r"\b(interval|quarter)$", words(table.headers[column])):
@@ -164,7 +164,7 @@ def _parts_of_hours(table: Table, taken: list[int]) -> tuple[int, int] | None:
     return None
 
 
-def _with_numbered_periods(table: Table, days: Stamps) -> Stamps:
+def _with_numbered_periods(table: FileTable, days: Stamps) -> Stamps:
     """Add any column that counts the hours or periods of each day, or holds times like 1330."""
     for column in table.numeric:
         name = words(table.headers[column])
@@ -204,7 +204,7 @@ def _with_numbered_periods(table: Table, days: Stamps) -> Stamps:
     return days
 
 
-def numeric_stamps(table: Table) -> list[Stamps]:
+def numeric_stamps(table: FileTable) -> list[Stamps]:
     """Times as numbers: year, month and day in columns, Unix time, or a spreadsheet's count of days."""
     naive = np.full(len(table.numbers), NONE)
     parts = [at for part in ("year", "month", "day") if (at := _headed(table, _PARTS[part])) is not None]
@@ -230,11 +230,11 @@ def numeric_stamps(table: Table) -> list[Stamps]:
     return found
 
 
-def _is_end(table: Table, column: int) -> bool:
+def _is_end(table: FileTable, column: int) -> bool:
     return bool(END_WORD.search(words(table.headers[column])))
 
 
-def written_stamps(table: Table, keys: TableKeys) -> list[Stamps]:
+def written_stamps(table: FileTable, keys: TableKeys) -> list[Stamps]:
     """Every reading of the time that the columns of dates and clocks offer."""
     parsed = {}
     for column, cells in enumerate(table.samples):

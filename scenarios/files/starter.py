@@ -10,9 +10,9 @@ from ..errors import ScenarioError
 from ..schema.time import zone as zone_named
 from ..yaml_text import inline
 from .answers import Question
-from .channels import Channel
+from .channels import MeterChannel
 from .dates import DAY, HOUR, MINUTE
-from .flows import Flow
+from .flows import MeterFlow
 from .members import Member
 from .signals import duration
 from .survey import Survey
@@ -21,14 +21,14 @@ from .zones import show, wall_time
 _MOST_QUESTIONS, _MOST_LINKED = 5, 30
 
 
-def question_text(question: Question, channel: Channel) -> str:
+def question_text(question: Question, channel: MeterChannel) -> str:
     """A question with its place, and the flags that answer it."""
     first, *others = question.choices
     answers = f"--role {question.number}={first}" + "".join(f" or ={choice}" for choice in others)
     return f"{channel.file}, column {question.number} ({channel.label!r}): {question.text}. Answer: {answers}"
 
 
-def agent_keys(member: Member) -> list[tuple[str, Flow, int]]:
+def agent_keys(member: Member) -> list[tuple[str, MeterFlow, int]]:
     """For each series of an agent: its dotted key, its flow, and -1 for the flow's part below zero."""
     if "net" in member:
         return [("meter.import", member["net"], 1), ("meter.export", member["net"], -1)]
@@ -148,7 +148,7 @@ class Starter:
         if problems:
             raise ScenarioError("\n".join(list(problems.values())[:_MOST_QUESTIONS]))
 
-    def _series(self, flow: Flow, sign: int = 1) -> str:
+    def _series(self, flow: MeterFlow, sign: int = 1) -> str:
         keys, fillings = flow.series(self._period, sign)
         if "join" in keys:
             for channel in flow.channels:

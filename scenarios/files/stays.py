@@ -8,14 +8,14 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..errors import ScenarioError
 from ..schema.ev import StaysFile
-from ..schema.series import Frame
+from ..schema.series import PandasSource
 from .dates import HOUR, NONE, Moments, parse_moments
 from .sources import open_table
 
 _KWH_PER_UNIT = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 
 
-def read_stays(source: Path | Frame, keys: StaysFile) -> tuple[Array, Array, Array, Indices]:
+def read_stays(source: Path | PandasSource, keys: StaysFile) -> tuple[Array, Array, Array, Indices]:
     """Arrivals and departures as wall-clock hours since 1970, their offsets or NaN, needs, and rows."""
     table = open_table(source, keys.sheet, keys.encoding)
     for number, fault in table.bad_rows.items():

@@ -15,10 +15,10 @@ from ..schema.time import zone as zone_named
 from ..text import listing
 from .answers import Answers, Question
 from .channel_reader import ChannelReader
-from .channels import Channel, grouped
+from .channels import MeterChannel, grouped
 from .data_file import DataFile
 from .dates import HOUR
-from .flows import Flow
+from .flows import MeterFlow
 from .formats.workbooks import data_sheets
 from .homes import assign_homes
 from .members import Member, member_of
@@ -45,7 +45,7 @@ class Survey:
     ) -> None:
         self.folder, self.answers, self._most = folder.resolve(), answers or Answers(), most
         self.timezone = self.answers.timezone or "UTC"
-        self.channels: list[Channel] = []
+        self.channels: list[MeterChannel] = []
         self.tables: dict[tuple, Selections] = {}  # by the `place` of their channels; only with `most`
         self.remarks: list[tuple[str, str]] = []  # subject and remark
         self.complete = True
@@ -101,7 +101,7 @@ class Survey:
             )
         return ["No.", "File", "Column", "Role", "Home", "kWh", "kWh a year", "Why"], rows
 
-    def _is_part(self, channel: Channel) -> bool:
+    def _is_part(self, channel: MeterChannel) -> bool:
         flow = self.members.get(channel.home, {}).get(channel.role)
         return flow is not None and len(flow.channels) > 1
 
@@ -193,10 +193,10 @@ class Survey:
                 raise
             self.remarks.append((file, "it holds no series, and was left out"))
 
-    def _price(self, key: str) -> Flow | None:
+    def _price(self, key: str) -> MeterFlow | None:
         """The first price of a kind, and the periods that follow it in other files."""
         offered = sorted((one for one in self.channels if one.role == key), key=lambda one: not one.given)
-        kept: list[Channel] = []
+        kept: list[MeterChannel] = []
         metered = {channel.file for channel in self.channels if channel.kind == "energy"}
         for channel in offered:
             if channel.unit_guessed and channel.keys["unit"] != "per kWh":
@@ -213,9 +213,9 @@ class Survey:
                     "none",
                     f"a further {key.replace('_', ' ')}; column {kept[0].number} holds",
                 )
-        return Flow(kept) if kept else None
+        return MeterFlow(kept) if kept else None
 
-    def _close(self, channel: Channel) -> None:
+    def _close(self, channel: MeterChannel) -> None:
         if channel.role == "none":
             channel.home = ""
         elif channel.kind == "energy" and not channel.unit_guessed:
@@ -232,8 +232,9 @@ class Survey:
                 )
 
 
-def _doubt_size(channel: Channel) -> None:
+def _doubt_size(channel: MeterChannel) -> None:
     if channel.outlier and not channel.given:
+        channel.question = None  # the row may have raised any other doubt
         channel.ask(f"{channel.outlier}; correct or blank it, or confirm the role", channel.role, "none")
     elif (mean_kw := channel.integral / channel.hours) > _LARGE_KW:
         channel.notes.append(f"its mean is {mean_kw:,.0f} kW, far above a home's; check its unit")

@@ -51,7 +51,7 @@ def sample_places(count: int) -> Indices:
 
 
 @dataclass(eq=False)
-class Table:
+class FileTable:
     """Named columns of equal length. Each is cut out of the file when it is asked for."""
 
     headers: list[str]
@@ -65,7 +65,7 @@ class Table:
     only_values: int | None = None  # the column of values, where the layout leaves no choice
     titles: list[str] = field(default_factory=list)  # lines above the table, the nearest first
     zone: str | None = None  # where the meter stands, if the file tells; its times say their own zone
-    parts: list["Table"] = field(default_factory=list)  # the tables that it is made of, if there are several
+    parts: list["FileTable"] = field(default_factory=list)  # of which it is made, if there are several
     numbers_beside: list[str] = field(default_factory=list)  # some cells of the file's other tables
     _codes: dict[int, tuple[list[str], Indices]] = field(default_factory=dict)
 
@@ -182,10 +182,12 @@ def distinct_names(headers: list[str]) -> list[str]:
     return names
 
 
-def typed_table(headers: list[str], columns: list[pa.Array], kind: str) -> Table:
+def typed_table(headers: list[str], columns: list[pa.Array], kind: str) -> FileTable:
     """A table whose columns are already known."""
     if not columns or not len(columns[0]):
         raise ScenarioError("it has no rows; give it a row for each interval")
     numbers = np.arange(1, len(columns[0]) + 1)
     names = distinct_names([tidy(header) for header in headers])
-    return Table(names, columns.__getitem__, lambda at, rows: columns[at].take(rows), numbers, facts=[kind])
+    return FileTable(
+        names, columns.__getitem__, lambda at, rows: columns[at].take(rows), numbers, facts=[kind]
+    )

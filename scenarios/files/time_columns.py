@@ -10,7 +10,7 @@ from ..schema.time import zone as zone_named
 from ..text import listing
 from .dates import DAY, MINUTE, NONE, zone_offset
 from .stamps import END_WORD, START_WORD, Stamps, numeric_stamps, written_stamps, zone_around, zone_in
-from .table import Table, words
+from .table import FileTable, words
 from .zones import readings, wall_time
 
 
@@ -32,7 +32,7 @@ def _on_clock(starts: list[Stamps], zone: str) -> list[Stamps]:
     return [offer for offer in starts if (offer.wall[rows] == shown).mean() > 0.9]
 
 
-def _chosen(table: Table, offers: list[Stamps], keys: TableKeys) -> Stamps:
+def _chosen(table: FileTable, offers: list[Stamps], keys: TableKeys) -> Stamps:
     def name(stamps: Stamps) -> str:
         return " ".join(words(table.headers[column]) for column in stamps.columns)
 
@@ -68,7 +68,7 @@ def _chosen(table: Table, offers: list[Stamps], keys: TableKeys) -> Stamps:
     return replace(start, end=matching[0]) if matching and not start.end and not start.period else start
 
 
-def read_stamps(table: Table, keys: TableKeys) -> tuple[Stamps, set[int]]:
+def read_stamps(table: FileTable, keys: TableKeys) -> tuple[Stamps, set[int]]:
     """The time of each row, and all the columns that have to do with time."""
     offers = written_stamps(table, keys)
     if not any(((offer.wall != NONE) & (offer.wall % DAY != 0)).any() for offer in offers):

@@ -78,7 +78,8 @@ NO_FLOW = {
         specific spezifisch* fund(amental)?_act* duration latitude longitude"""),
     "no measurement": _any("""
         theoreti* expected forecast* predict* prognos* previs* target soll(wert|ertrag)? budget potential
-        ^loss(es)? verlust* previous_year last_year vorjahr* neighbou?rs ^check"""),
+        ^loss(es)? verlust* previous_year last_year vorjahr* neighbou?rs ^check
+        limit(e|s|ation|ing)? *begrenzung set_?point contracted allowed"""),
     "an extreme, not a mean": _any("""
         max min maxim(um|al*|[ao]) minim* peak_(demand|power) piekvermogen *spitze"""),
     SHARE: _any("""

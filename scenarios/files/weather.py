@@ -24,7 +24,7 @@ from .reader import Reader
 from .signals import Signal
 from .slots import Window, on_slots
 from .sources import open_table, weather_format
-from .table import Table, words
+from .table import FileTable, words
 
 _HEADERS = {
     "ghi": r"\bghi\b|^g\(h\)|global.*(horiz|rad|irr|strahl)|^shortwave radiation"
@@ -64,7 +64,7 @@ class _Weather:
     sun_after: int | None = None  # from a span's start to the moment its values are for
 
 
-def _stated(table: Table, name: str) -> float | None:
+def _stated(table: FileTable, name: str) -> float | None:
     """A figure above the table, written as `Latitude: 55.8`, or under or beside its name."""
     for row, below in zip(table.around, [*table.around[1:], []], strict=False):
         for at, cell in enumerate(row):
@@ -75,7 +75,7 @@ def _stated(table: Table, name: str) -> float | None:
     return None
 
 
-def _weather_columns(table: Table, keys: WeatherSeries) -> dict[str, int]:
+def _weather_columns(table: FileTable, keys: WeatherSeries) -> dict[str, int]:
     found = {str(name): table.find(header, f"columns.{name}") for name, header in keys.columns.items()}
     for name, pattern in _HEADERS.items():
         fitting = [

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..arrays import Indices
 from .cells import TEXT
 from .dates import moment_kind
-from .table import Table
+from .table import FileTable
 from .units import unit_in
 
 _UNIT_AND_TWIN = re.compile(r"(?i)[(\[]?\b[km]?wh?\b[)\]]?| #\d+$")
@@ -20,7 +20,7 @@ _FORMS = {"date": "a day a column", "time": "a series a row"}
 _PERIODS_A_DAY = (24, 25, 48, 50, 96, 100, 288)
 
 
-def _spread_over(table: Table) -> tuple[str, dict[int, str]]:
+def _spread_over(table: FileTable) -> tuple[str, dict[int, str]]:
     """What the headers of a wide table are, and each such column's header as a cell."""
     labels = {at: _UNIT_AND_TWIN.sub("", header).strip(" _") for at, header in enumerate(table.headers)}
     clocks = {at: label for at, label in labels.items() if moment_kind(label) == "clock"}
@@ -50,7 +50,7 @@ def _spread_over(table: Table) -> tuple[str, dict[int, str]]:
     return "", {}
 
 
-def lengthened(table: Table) -> Table:
+def lengthened(table: FileTable) -> FileTable:
     """The table itself, unless times or dates run along its header."""
     meaning, spread = _spread_over(table)
     if not spread:
@@ -88,5 +88,5 @@ def lengthened(table: Table) -> Table:
     )
 
 
-def _one_type(table: Table, spread: dict[int, str]) -> bool:
+def _one_type(table: FileTable, spread: dict[int, str]) -> bool:
     return len({table.some(at, np.zeros(1, np.int64)).type for at in spread}) == 1

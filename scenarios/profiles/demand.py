@@ -18,7 +18,7 @@ from .calendar import QUARTERS, Calendar, noise
 
 
 @dataclass(frozen=True)
-class Building:
+class BuildingKind:
     """A kind of building. All but the first two figures are standard deviations."""
 
     profile: str
@@ -31,10 +31,10 @@ class Building:
 
 
 BUILDINGS = {
-    "household": Building("h25", 3_500, shift_hours=0.8, habit=0.2, day=0.2, hour=0.5, quarter=0.4),
-    "shop": Building("g4", 20_000, shift_hours=0.5, habit=0.08, day=0.08, hour=0.1, quarter=0.1),
-    "office": Building("g1", 30_000, shift_hours=0.5, habit=0.08, day=0.1, hour=0.1, quarter=0.08),
-    "industry": Building("g3", 200_000, shift_hours=0.5, habit=0.08, day=0.1, hour=0.08, quarter=0.05),
+    "household": BuildingKind("h25", 3_500, shift_hours=0.8, habit=0.2, day=0.2, hour=0.5, quarter=0.4),
+    "shop": BuildingKind("g4", 20_000, shift_hours=0.5, habit=0.08, day=0.08, hour=0.1, quarter=0.1),
+    "office": BuildingKind("g1", 30_000, shift_hours=0.5, habit=0.08, day=0.1, hour=0.1, quarter=0.08),
+    "industry": BuildingKind("g3", 200_000, shift_hours=0.5, habit=0.08, day=0.1, hour=0.08, quarter=0.05),
 }
 _ANGLES = np.outer([1, 2], np.arange(QUARTERS)) * 2 * np.pi / QUARTERS
 _WAVES = np.vstack([np.sin(_ANGLES), np.cos(_ANGLES)]) / np.sqrt(2)  # normal weights give unit variance

@@ -23,19 +23,19 @@ from .tariff import TariffSeries
 from .time import ZoneName
 
 
-class Frame:
+class PandasSource:
     """A pandas table that stands in for a file. It is shared, not copied, and equal only to itself."""
 
     def __init__(self, data: Any) -> None:
         self.data = data
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frame) and other.data is self.data
+        return isinstance(other, PandasSource) and other.data is self.data
 
     def __hash__(self) -> int:
         return id(self.data)
 
-    def __deepcopy__(self, memo: Any) -> "Frame":
+    def __deepcopy__(self, memo: Any) -> "PandasSource":
         return self
 
     def __repr__(self) -> str:
@@ -46,10 +46,10 @@ def _is_pandas(value: Any) -> bool:
     return hasattr(value, "iloc")
 
 
-def _source(file: Any) -> str | Frame:
+def _source(file: Any) -> str | PandasSource:
     if _is_pandas(file):
-        return Frame(file)
-    if isinstance(file, Frame):
+        return PandasSource(file)
+    if isinstance(file, PandasSource):
         return file
     if isinstance(file, PathLike):
         return str(fspath(file))
@@ -59,7 +59,7 @@ def _source(file: Any) -> str | Frame:
 
 
 Source = Annotated[
-    str | Frame,
+    str | PandasSource,
     PlainValidator(_source, json_schema_input_type=str),
     PlainSerializer(lambda file, info: str(file) if info.mode == "json" else file, return_type=Any),
     NamesFile(),

@@ -14,8 +14,8 @@ from . import cluster, local
 from .earlier import EarlierStudy
 from .identity import Identity
 from .job import make_job
-from .journal import JOURNAL, Journal, open_journal
-from .plan import Checking, Plan, Task, counted, unheard
+from .journal import JOURNAL, RunJournal, open_journal
+from .plan import Checking, StudyPlan, Task, counted, unheard
 from .preview import preview
 from .runner import Outcome
 from .study import FILES, Study
@@ -42,7 +42,7 @@ class Listener:
 
 
 def conduct(
-    plan: Plan,
+    plan: StudyPlan,
     folder: Path | None,
     listener: Listener,
     report: Report | None = None,
@@ -58,7 +58,7 @@ def conduct(
         check_folder(folder, [*FILES, *(report.files if report else ())])
     job = make_job(plan, listener.checking)
     with ExitStack() as stack:
-        record = _Record(plan, folder, Identity(plan, job)) if folder else None
+        record = _StudyFolder(plan, folder, Identity(plan, job)) if folder else None
         if record and (record.folder / JOURNAL).exists():  # else no folder is made until all is checked
             journal = record.open(stack)
             if journal.header.get("version", __version__) != __version__:
@@ -68,7 +68,7 @@ def conduct(
         with ExitStack() as running:
             if scheduler is None:
                 pool = running.enter_context(
-                    closing(local.Pool(job, min(workers, plan.size - len(outcomes))))
+                    closing(local.WorkerPool(job, min(workers, plan.size - len(outcomes))))
                 )
             doubts, remarks = preview(plan, listener.checking)
             if scheduler is None:
@@ -95,15 +95,15 @@ def conduct(
 
 
 @dataclass
-class _Record:
+class _StudyFolder:
     """Where a study is kept, and its journal once that is open."""
 
-    plan: Plan
+    plan: StudyPlan
     folder: Path
     identity: Identity
-    journal: Journal | None = None
+    journal: RunJournal | None = None
 
-    def open(self, stack: ExitStack) -> Journal:
+    def open(self, stack: ExitStack) -> RunJournal:
         self.journal = stack.enter_context(open_journal(self.folder))
         return self.journal
 
@@ -137,7 +137,7 @@ def _save(study: Study, folder: Path, report: Report | None) -> None:
 
 
 def _collect(
-    ending: Iterable[tuple[Task, Outcome]], study: Study, record: _Record | None, listener: Listener
+    ending: Iterable[tuple[Task, Outcome]], study: Study, record: _StudyFolder | None, listener: Listener
 ) -> None:
     """Take the runs into the study as they end. The journal gets each at once, and `runs.csv` follows it."""
     outcomes, size = study._outcomes, study._plan.size

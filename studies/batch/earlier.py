@@ -23,8 +23,8 @@ from ...scenarios.schema.market import MarketSpec
 from ...scenarios.schema.scenario import Scenario
 from ...simulation.formats import write_csv
 from .identity import Identity, digest, first_change, leaves
-from .journal import Journal
-from .plan import Plan, Task
+from .journal import RunJournal
+from .plan import StudyPlan, Task
 from .runner import Outcome
 from .study import Study
 
@@ -38,7 +38,7 @@ FORMER_BUNDLED = {"0.1.0": bundled.FOLDER / "release_0_1"}
 class EarlierStudy:
     """The study in a journal of another version, set against a call that asks for it."""
 
-    def __init__(self, journal: Journal, plan: Plan, identity: Identity) -> None:
+    def __init__(self, journal: RunJournal, plan: StudyPlan, identity: Identity) -> None:
         self.journal, self.plan, self.identity = journal, plan, identity
         self.version: str = journal.header["version"]
         self.stored = yaml_text.parse(journal.header["scenario"])

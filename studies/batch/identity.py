@@ -10,7 +10,7 @@ from ... import __version__
 from ...scenarios.loading import dump, with_files
 from ...scenarios.schema.scenario import Scenario
 from .job import Job
-from .plan import Plan
+from .plan import StudyPlan
 
 FILE_MARK = " with SHA-256 "
 ABSENT = "not given"
@@ -19,7 +19,7 @@ ABSENT = "not given"
 class Identity:
     """The header of a study's journal, and a digest of each variant. Files count by content, not by place."""
 
-    def __init__(self, plan: Plan, job: Job) -> None:
+    def __init__(self, plan: StudyPlan, job: Job) -> None:
         self.job = job
         self.file_names: dict[Path, str] = {}
         self._digests: dict[int, str] = {}

@@ -8,17 +8,17 @@ from pathlib import Path, PurePosixPath
 from ...scenarios.errors import ScenarioError
 from ...scenarios.loading import data_files, with_files
 from ...scenarios.schema.scenario import Scenario
-from .parts import Part, own_names, pack
-from .plan import Checking, Plan, unheard
+from .parts import PackedFunction, own_names, pack
+from .plan import Checking, StudyPlan, unheard
 
 
 @dataclass(frozen=True)
-class Work:
+class VariantJob:
     """One variant, as a worker needs it."""
 
     scenario: Scenario
     family: int
-    parts: list[Part]
+    parts: list[PackedFunction]
     stamps: dict[Path, tuple[int, int]]  # of its data files, when the study began
 
 
@@ -26,7 +26,7 @@ class Work:
 class Job:
     """The variants, and the data files by name if workers lack them."""
 
-    works: list[Work]
+    works: list[VariantJob]
     files: dict[str, bytes]
 
 
@@ -39,7 +39,7 @@ def stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def make_job(plan: Plan, checking: Checking = unheard) -> Job:
+def make_job(plan: StudyPlan, checking: Checking = unheard) -> Job:
     """The job for workers that can read the user's files."""
     packed, stamped = cache(pack), cache(stamp)
     works = []
@@ -47,11 +47,11 @@ def make_job(plan: Plan, checking: Checking = unheard) -> Job:
         checking(done, len(plan.variants), "Finding the data files")
         parts = [packed(*named) for named in own_names(variant.scenario)]
         stamps = {path: stamped(path) for path in data_files(variant.scenario)}
-        works.append(Work(variant.scenario, variant.family, parts, stamps))
+        works.append(VariantJob(variant.scenario, variant.family, parts, stamps))
     return Job(works, {})
 
 
-def check_unchanged(work: Work) -> None:
+def check_unchanged(work: VariantJob) -> None:
     """Refuse data files that are no longer those with which the study began."""
     for path, before in work.stamps.items():
         if stamp(path) != before:

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from ...scenarios import yaml_text
 from ...scenarios.errors import ScenarioError
 from .identity import Identity, first_change, leaves
-from .plan import Checking, Plan, Task, Variant
+from .plan import Checking, StudyPlan, Task, Variant
 from .runner import Outcome
 
 JOURNAL = "journal.jsonl"
@@ -23,7 +23,7 @@ _HEADER_KEYS = {"format", "version", "keys", "scenario"}
 _RUN_KEYS = {"settings", "digest", "seed"}
 
 
-class Journal:
+class RunJournal:
     """A study's journal, as it was when it was opened. One with no finished run counts as empty."""
 
     def __init__(self, folder: Path) -> None:
@@ -35,7 +35,7 @@ class Journal:
             lines, self._whole_bytes = [{}], 0
         self.header, *self._runs = lines
 
-    def saved(self, plan: Plan) -> Iterator[tuple[Task, str, Outcome]]:
+    def saved(self, plan: StudyPlan) -> Iterator[tuple[Task, str, Outcome]]:
         """Those of its runs that the plan asks for, each with its variant's digest, in the order saved."""
         if self.header and self.header["keys"] != sorted(plan.keys):
             swept = [", ".join(keys) or "nothing" for keys in (self.header["keys"], sorted(plan.keys))]
@@ -47,7 +47,7 @@ class Journal:
                 outcome = {key: value for key, value in run.items() if key not in _RUN_KEYS}
                 yield Task(index, run["seed"]), run["digest"], outcome
 
-    def finished(self, plan: Plan, identity: Identity, checking: Checking) -> dict[Task, Outcome]:
+    def finished(self, plan: StudyPlan, identity: Identity, checking: Checking) -> dict[Task, Outcome]:
         """The planned runs that need not be repeated. The journal of another study is refused."""
         saved = [run for run in self.saved(plan) if "error" not in run[2]]
         if self.header and self.header["scenario"] != identity.header["scenario"]:
@@ -74,7 +74,7 @@ class Journal:
         where = variant.name or "the scenario"
         return self.refusal(f"a data file, strategy or mechanism of {where} has changed")
 
-    def add(self, plan: Plan, identity: Identity, task: Task, outcome: Outcome) -> None:
+    def add(self, plan: StudyPlan, identity: Identity, task: Task, outcome: Outcome) -> None:
         """Save a run."""
         settings, digest = plan.variants[task.variant].spellings, identity.of_variant(task.variant)
         lines = [{"settings": settings, "digest": digest, "seed": task.seed, **outcome}]
@@ -118,7 +118,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path) -> Iterator[Journal]:
+def open_journal(folder: Path) -> Iterator[RunJournal]:
     """The journal in `folder`, which no other study may use meanwhile."""
     from filelock import FileLock, Timeout
 
@@ -127,7 +127,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             lock.acquire()
-            journal = Journal(folder)
+            journal = RunJournal(folder)
         except Timeout:
             raise ScenarioError(
                 f"{folder}: a study is running there; wait, or choose another folder"

@@ -80,7 +80,7 @@ def _allowed_children() -> Iterator[None]:
         process.daemon = was_daemon
 
 
-class Pool:
+class WorkerPool:
     """Worker processes, which begin to load their libraries at once."""
 
     def __init__(self, job: Job, workers: int) -> None:

@@ -16,7 +16,7 @@ from ...scenarios.schema.scenario import Scenario
 _PACKAGE = __name__.partition(".")[0]
 
 
-class Part(NamedTuple):
+class PackedFunction(NamedTuple):
     """A registry's entry, ready to travel."""
 
     kind: str
@@ -47,7 +47,7 @@ def own_names(scenario: Scenario) -> list[tuple[str, str]]:
     ]
 
 
-def pack(kind: str, name: str) -> Part:
+def pack(kind: str, name: str) -> PackedFunction:
     """The entry with the code of the user's own modules, which a worker may not have."""
     import cloudpickle
 
@@ -58,7 +58,7 @@ def pack(kind: str, name: str) -> Part:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return Part(kind, name, cloudpickle.dumps(entry), digest)
+        return PackedFunction(kind, name, cloudpickle.dumps(entry), digest)
     except Exception as error:
         raise ScenarioError(
             f"the {kind} {name!r} cannot be sent to worker processes ({error}); "
@@ -69,7 +69,7 @@ def pack(kind: str, name: str) -> Part:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def install(part: Part) -> None:
+def install(part: PackedFunction) -> None:
     """Register a fresh copy, so that what one run leaves in the function's variables cannot reach another."""
     try:
         _registry(part.kind)[part.name] = pickle.loads(part.pickled)

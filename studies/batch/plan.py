@@ -46,7 +46,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """Every variant is run with every seed."""
 
     scenario: Scenario
@@ -80,7 +80,7 @@ def make_plan(
     sweep: Mapping[str, Iterable[Any]] | None,
     overrides: Mapping[str, Any] | None,
     checking: Checking = unheard,
-) -> Plan:
+) -> StudyPlan:
     """Load the scenario once for each combination of swept values, as `peerwatt run --set` would."""
     runs = counted("runs", runs)
     swept, overrides = checked_sweep(sweep), dict(overrides or {})
@@ -110,7 +110,7 @@ def make_plan(
         variants.append(
             Variant(changed, {key: shown[key][at] for key, at in place.items()}, spellings, family)
         )
-    return Plan(scenario, variants, replication_seeds(scenario.seed, runs))
+    return StudyPlan(scenario, variants, replication_seeds(scenario.seed, runs))
 
 
 def _before_the_sweep(draft: Draft, overrides: dict[str, Any], swept: Sweep) -> Scenario:

@@ -13,7 +13,7 @@ from ...scenarios.schema.generated import GeneratedLoad, GeneratedSeries, Genera
 from ...scenarios.schema.outages import OutageSpec
 from ...scenarios.uncertainty import AGENT_SERIES
 from .parts import own_names
-from .plan import Checking, Plan, Variant, unheard
+from .plan import Checking, StudyPlan, Variant, unheard
 
 MOST_PREVIEWS = 50
 _NOTHING_RANDOM = (
@@ -27,7 +27,7 @@ _REDRAWN = (
 )
 
 
-def preview(plan: Plan, checking: Checking = unheard) -> tuple[list[str], list[str]]:
+def preview(plan: StudyPlan, checking: Checking = unheard) -> tuple[list[str], list[str]]:
     """Read the variants' data with the first seed, which refuses bad ones.
 
     Returns a warning if replications will be identical, and the other notices.
@@ -55,7 +55,7 @@ def preview(plan: Plan, checking: Checking = unheard) -> tuple[list[str], list[s
     return [_NOTHING_RANDOM.format("this scenario" if every else some)], list(notices)
 
 
-def _sample(plan: Plan) -> list[list[int]]:
+def _sample(plan: StudyPlan) -> list[list[int]]:
     """Every family; or, of very many, those on a line from each key's first value to its last."""
     families = plan.families()
     if len(families) <= MOST_PREVIEWS:

@@ -18,7 +18,7 @@ from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs, resolve
 from ...simulation.result import Result
 from ...simulation.runner import simulate, with_mechanism
-from .job import Job, Work, check_unchanged
+from .job import Job, VariantJob, check_unchanged
 from .parts import install
 from .plan import Task
 
@@ -69,7 +69,7 @@ class TaskRunner:
         agents = {name: result.agents[name].tolist() for name in ("agent", "cost", "cost_without_market")}
         return {"figures": figures, "notices": result.summary["notices"], "agents": agents}
 
-    def _simulate(self, work: Work, seed: int) -> Result:
+    def _simulate(self, work: VariantJob, seed: int) -> Result:
         for part in work.parts:
             install(part)
         if self._inputs is None or self._last != (work.family, seed):

@@ -19,7 +19,7 @@ from ...simulation.formats import write_csv, write_json
 from ...simulation.output import keep, output_folder
 from ...simulation.storage import Extras
 from . import statistics
-from .plan import Plan, Task
+from .plan import StudyPlan, Task
 from .runner import Outcome
 
 TABLES = ("runs", "agents", "statistics", "differences", "losses")
@@ -54,7 +54,7 @@ def _side_by_side(
 class Study:
     """The outcome of `batch`. Its tables are `runs`, `agents`, `statistics`, `differences` and `losses`."""
 
-    _plan: Plan
+    _plan: StudyPlan
     _outcomes: dict[Task, Outcome]
     _notices: list[str]
 

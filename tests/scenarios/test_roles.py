@@ -210,6 +210,11 @@ def test_values_alone_tell_homes_from_costs_and_power():
     check(surveyed(table(scaled), unit="kWh"), [(kwh, NOTHING) for kwh in scaled.values()])
 
 
+def test_a_code_for_a_failed_reading_is_named_and_not_taken_for_export():
+    (question,) = surveyed(table({"kWh": [*USE[:99], -9999, *USE[100:]]})).questions
+    assert "row 101 leaps to -39,996 kW" in question.text
+
+
 def test_mean_far_above_a_homes_gets_a_note():
     assert any("check its unit" in note for note in Starter(surveyed(table({"kWh": USE * 1000}))).notes)
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...studies.batch.driver import Report
-from ...studies.batch.plan import Plan
+from ...studies.batch.plan import StudyPlan
 from ...studies.batch.study import Study
 from .. import file_names
 
 
-def report_on(plan: Plan) -> Report:
+def report_on(plan: StudyPlan) -> Report:
     """The report that a plan will get."""
 
     def load() -> Callable[[Study, Path], None]:

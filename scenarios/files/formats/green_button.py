@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ...errors import ScenarioError
 from ..cells import TEXT
-from ..table import Table, typed_table
+from ..table import FileTable, typed_table
 
 _UNITS = {
     "72": "Wh",
@@ -109,7 +109,7 @@ def _rows(root: Element) -> list[tuple]:
     return rows
 
 
-def green_button_table(root: Element) -> Table:
+def green_button_table(root: Element) -> FileTable:
     """A row for each meter, direction and interval."""
     try:
         rows, zone = _rows(root), _zone(root)

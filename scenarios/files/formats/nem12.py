@@ -8,7 +8,7 @@ import pyarrow as pa
 from ...errors import ScenarioError
 from ..cells import TEXT, Cells
 from ..numbers import is_missing, is_number
-from ..table import Table, typed_table
+from ..table import FileTable, typed_table
 
 # By the first letter of a channel's suffix. The market's "export" flows to the customer.
 _FLOWS = {"E": "import", "B": "export", "N": "net", "Q": "reactive", "K": "reactive"}
@@ -47,7 +47,7 @@ def _records(cells: Cells) -> list[list[str]]:
     return [*records, ["900"]]
 
 
-def nem12_table(cells: Cells) -> Table:
+def nem12_table(cells: Cells) -> FileTable:
     """A row for each meter, channel and interval."""
     from nemreader.nem_reader import parse_nem12_rows
 

@@ -14,7 +14,7 @@ from ...errors import ScenarioError
 from ..cells import TEXT, cell_text
 from ..dates import moment_kind
 from ..numbers import is_number
-from ..table import Table, typed_table, words
+from ..table import FileTable, typed_table, words
 from ..units import unit_in
 
 _Record = dict[str, Any]
@@ -24,7 +24,7 @@ _Found = tuple[
 _STEP_KEY = re.compile(r"resolution|interval( length)?|step|granularity")
 
 
-def json_table(text: str) -> Table:
+def json_table(text: str) -> FileTable:
     """The series in a JSON document, or in one with a record on each line."""
     try:
         try:
@@ -50,7 +50,7 @@ def xml_tree(text: str) -> Element:
         raise ScenarioError(f"it is XML that cannot be read ({error}); export it again") from None
 
 
-def xml_table(root: Element) -> Table:
+def xml_table(root: Element) -> FileTable:
     """The series in a document whose repeated elements hold times and values."""
     try:
         return _table_of(_as_data(root), "XML")
@@ -195,7 +195,7 @@ def _series_within(node: _Record, path: tuple[str, ...], beside: _Record) -> Ite
             yield from _series_in(value, (*path, name), beside, names)
 
 
-def _one_table(path: tuple[str, ...], found: list[tuple[_Record, list[_Record]]], kind: str) -> Table:
+def _one_table(path: tuple[str, ...], found: list[tuple[_Record, list[_Record]]], kind: str) -> FileTable:
     """The lists at one path as one table. What differs beside them is a column, and the rest its title."""
     shared = {
         name: value for name, value in found[0][0].items() if all(one.get(name) == value for one, _ in found)
@@ -228,7 +228,7 @@ def _last_words(name: str) -> str:
     return name.rpartition(" ")[2].replace("_", " ")
 
 
-def _table_of(tree: Any, kind: str) -> Table:
+def _table_of(tree: Any, kind: str) -> FileTable:
     by_path: dict[tuple[str, ...], list[tuple[_Record, list[_Record]]]] = {}
     for path, beside, rows in _series_in(tree, (), {}, []):
         by_path.setdefault(path, []).append((beside, rows))

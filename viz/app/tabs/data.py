@@ -3,7 +3,7 @@
 from markupsafe import Markup
 
 from ....scenarios.countries import COUNTRIES
-from ....scenarios.files.channels import Channel
+from ....scenarios.files.channels import MeterChannel
 from ...wording import count, number
 from ..frame import Frame
 from ..markup import Part, act, blank, button, card, hint, join, select, table, tag, upload_button
@@ -76,7 +76,7 @@ def draw(state: State, frame: Frame) -> Markup:
     )
 
 
-def _row(data: OwnData, channel: Channel) -> list[Part]:
+def _row(data: OwnData, channel: MeterChannel) -> list[Part]:
     at, question = channel.number, channel.question
 
     def chooser(what: str, options: dict[str, str], chosen: str) -> Markup:
