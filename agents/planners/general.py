@@ -25,6 +25,7 @@ class GeneralPlanner:
         program.add(self.stated.balance, self.net_import, 1)
         self.matrices = program.matrices()
         self.start: Point | None = None  # an answer to a like problem, from which to set out
+        self.rough = False  # whether its responses may be inexact, for a tariff that is only being tried
         self._negotiate_with(self.matrices)
 
     def _negotiate_with(self, matrices: Matrices) -> None:
@@ -44,7 +45,7 @@ class GeneralPlanner:
         self._penalise(self._convex, target_kwh, slope, congestion)
         open_slots = (slope > 0).tobytes()
         if self._solver is None or open_slots != self._open_slots:
-            self._solver = WarmSolver(self._opened(self._convex, slope), self.scale, self.start)
+            self._solver = WarmSolver(self._opened(self._convex, slope), self.scale, self.start, self.rough)
             self._open_slots = open_slots
         prices, battery = self._solver.solve(), self.stated.battery
         return prices[self.stated.balance], prices[battery.storage_rows] if battery else np.zeros_like(slope)

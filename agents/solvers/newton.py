@@ -13,6 +13,8 @@ import numpy as np
 from ...network.compiled import inline, kernel
 from ...scenarios.arrays import Array, Indices
 
+INDEX: type = np.uint32  # Numba tests a signed index for being negative, which takes a third of the time here
+
 
 class Sparse(NamedTuple):
     """A compressed matrix. Within each row, or column, the indices rise."""
@@ -121,9 +123,19 @@ def _step_length(program: Scaled, wanted: Array, push: Array, ease: Array, gain:
 
 @kernel
 def solve_rounds(
-    program: Scaled, factor: Factor, x: Array, y: Array, pull: float, tolerance: float, most_steps: int
+    program: Scaled,
+    factor: Factor,
+    x: Array,
+    y: Array,
+    pull: float,
+    tolerance: float,
+    most_steps: int,
+    once: bool,
 ) -> bool:
-    """Move x and y, in place, to within `tolerance` of the optimum's conditions. Returns whether it could."""
+    """Move x and y, in place, to within `tolerance` of the optimum's conditions. Returns whether it could.
+
+    With `once` it stops after the first round.
+    """
     ease = 1 / (program.curvature + pull)
     x_last, y_last = x.copy(), y.copy()
     wanted, push, gap, step = np.empty_like(x), np.empty_like(x), np.empty_like(y), np.empty_like(y)
@@ -145,7 +157,7 @@ def solve_rounds(
                 x_last[j] = x[j]
             for i in range(len(y)):
                 moved, y_last[i] = max(moved, abs(y[i] - y_last[i])), y[i]
-            if pull * moved <= tolerance:
+            if once or pull * moved <= tolerance:
                 return True
             continue
 

@@ -16,7 +16,7 @@ from ...scenarios.arrays import Array
 from ..day_ahead.admm import Admm
 from ..day_ahead.contracting import DayAhead
 
-LOOSER = 10  # a rehearsal's ADMM stops at this many times `market.tolerance`
+LOOSER = 100  # a rehearsal's ADMM stops at this many times `market.tolerance`
 MEMORY = 50  # rehearsals that the agents keep, to start the next from the most alike
 
 
@@ -49,7 +49,7 @@ class Poll:
         self.market.community = self.community = replace(scheduler.community, observer=None)
         self.market.measures_gap = False
         tolerance = self.community.scenario.market.tolerance
-        self._tolerance = min(LOOSER * tolerance, max(tolerance, 0.01))
+        self._tolerance = min(LOOSER * tolerance, max(tolerance, 0.05))
         self._rehearsals: deque[_Rehearsal] = deque(maxlen=MEMORY)
 
     def ask(self, price: Array) -> Demand:
@@ -71,7 +71,7 @@ class Poll:
         negotiation = Negotiation(population.state, population.sites, terms, self._tolerance)
         planners, everyone = negotiation.planners, negotiation.everyone
         for row, point in alike.points.items() if alike else ():
-            planners.general[row].start = point
+            planners.general[row].start, planners.general[row].rough = point, bool(everyone.me["degree"][row])
         admm = Admm(community, negotiation, self.day)
         admm.run(relaxed=True)
 
