@@ -1,6 +1,6 @@
-"""Wang et al. 2023: the three models, the redistribution of the gain, and three sensitivity studies."""
+"""Wang et al. 2023: the three models, the redistribution of the gain, and the sensitivity studies."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,21 +10,27 @@ from ...scenarios.inputs import resolve
 from ...simulation.result import Result
 from ...simulation.runner import simulate
 from .common import Reproduction, Request, Row
+from .wang_sensitivity import MIN_PRICE, Answer, Setting, Tariffs, figures, money
 
+BASE = Setting()
 RETAILER = {
     "strategy": "swarm",
-    "swarm": {"min_price": 0.4, "max_price": 1.1, "peak_valley_price_per_kw": 0.5},
+    "swarm": {
+        "min_price": MIN_PRICE,
+        "max_price": BASE.max_price,
+        "peak_valley_price_per_kw": BASE.reward_per_kw,
+    },
 }
-SMALL = {"retailer.swarm.particles": 10, "retailer.swarm.iterations": 8, "retailer.swarm.finalists": 2}
+SWARM, FULL_SWARM = (10, 5), (50, 20)  # particles and iterations for each point of a sensitivity study
 STUDIES = {
     "max_price": (0.7, 0.8, 0.95, 1.1, 1.3),
     "mean_cap": (0.7, 0.85, 1.0, 1.15),
     "purchase_factor": (0.8, 1.0, 1.2, 1.4),
 }
-BASE = {"max_price": 1.1, "mean_cap": 1.0, "purchase_factor": 1.0}
+GAS_PRICES = (0.3, 0.6)  # the first is that of `buildings`
 MODELS = ("alone", "sharing", "retailer")
 ASSUMED = "sizes and profiles are assumed"
-SELF_SUPPLY = "here dearer nights move the buildings to their CCHP, and the grid pays the reward"
+SELF_SUPPLY = "ours rests on the assumed gas price and reward: see assumptions.csv"
 
 # Table 2, and the text of section 5.4.2.
 PAPER = pd.DataFrame(
@@ -43,7 +49,12 @@ PAPER = pd.DataFrame(
 
 def reproduce(request: Request) -> Reproduction:
     """Run the study on `buildings`."""
-    steps, done = 3 + sum(len(values) - 1 for values in STUDIES.values()), 0
+    points = [(study, BASE._replace(**{study: value})) for study in STUDIES for value in STUDIES[study]]
+    cases = [
+        (gas, BASE._replace(reward_per_kw=each)) for gas in GAS_PRICES for each in (BASE.reward_per_kw, 0)
+    ]
+    searches = [(GAS_PRICES[0], setting) for _, setting in points if setting != BASE] + cases[1:]
+    steps, done = 3 + len(GAS_PRICES[1:]) + len(searches), 0
 
     def run(doing: str, keys: dict[str, Any]) -> Result:
         nonlocal done
@@ -56,40 +67,31 @@ def reproduce(request: Request) -> Reproduction:
         done += 1
         return result
 
+    no_gap = {"market.central_gap": False}
     models = {
         "alone": run("Model 1: each building alone", {"network.links": "none"}),
         "sharing": run("Model 2: sharing", {}),
-        "retailer": run("Model 3: sharing under a retailer", {"retailer": RETAILER}),
+        "retailer": run("Model 3: sharing under a retailer", {"retailer": RETAILER} | no_gap),
     }
-    limit_kw = float(models["retailer"].tables["retailer_days"]["peak_valley_limit_kw"].iloc[0])
-    common = {
-        "retailer": RETAILER,
-        "retailer.swarm.peak_valley_limit_kw": limit_kw,
-        "market.central_gap": False,
-    }
-    common |= {} if request.full else SMALL
-    grid_price = _by_slot(models["sharing"], "import_price").iloc[:, 0].to_numpy()
+    by_gas = {GAS_PRICES[0]: Tariffs(request, {}, models["sharing"])}
+    tariffs = by_gas[GAS_PRICES[0]]
+    tariffs.answers.append(Answer.of(models["retailer"]))
+    for gas in GAS_PRICES[1:]:
+        keys = {f"agents.{name}.building.gas_price": gas for name in PAPER.index}
+        by_gas[gas] = Tariffs(request, keys, run(f"Sharing with gas at {gas}", keys | no_gap))
+    for step, (gas, setting) in enumerate(searches, done):
+        request.progress(100 * step, 100 * steps, "Sensitivity studies")
+        by_gas[gas].search(setting, *(FULL_SWARM if request.full else SWARM))
 
-    def vary(setting: dict[str, float], doing: str) -> Result:
-        keys = {f"retailer.swarm.{name}": setting[name] for name in ("max_price", "mean_cap")}
-        wholesale_price = (setting["purchase_factor"] * grid_price).tolist()
-        return run(doing, common | keys | {"retailer.wholesale_buy_price": wholesale_price})
-
-    settings = [(study, BASE | {study: value}) for study, values in STUDIES.items() for value in values]
-    answers = [_Answer.of(models["retailer"], BASE)] + [
-        _Answer.of(vary(setting, f"Sensitivity: {study} {setting[study]}"), setting)
-        for study, setting in settings
-        if setting != BASE
-    ]
-    points = [
-        {"study": study, "value": setting[study]} | _best(answers, setting, grid_price)
-        for study, setting in settings
-    ]
     tables = {
         "models": pd.DataFrame([{"model": name} | _accounts(result) for name, result in models.items()]),
         "redistribution": _redistribution(models["alone"], models["sharing"]),
-        "sensitivity": pd.DataFrame(points),
-        "tariffs": _tariffs(models, grid_price),
+        "sensitivity": pd.DataFrame(
+            {"study": study, "value": getattr(setting, study)} | tariffs.best(setting)
+            for study, setting in points
+        ),
+        "assumptions": pd.DataFrame({"gas_price": gas} | _assumed(by_gas[gas], each) for gas, each in cases),
+        "tariffs": _tariffs(models),
         "sharing": pd.concat([_sharing(models[name]).assign(model=name) for name in MODELS[1:]]),
         "balances": models["retailer"].slots,
         "swarm": models["retailer"].tables["swarm"],
@@ -99,23 +101,19 @@ def reproduce(request: Request) -> Reproduction:
         "can be compared with the paper's, but not amounts."
     ]
     if not request.full:
-        particles, iterations, _ = SMALL.values()
         notes.append(
             f"Model 3 has the paper's swarm of 50 by 20. Each point of the sensitivity studies has one of "
-            f"{particles} by {iterations}, which finds less profit; --full gives them 50 by 20 too."
+            f"{SWARM[0]} by {SWARM[1]}, which starts from the best tariffs so far; --full gives them 50 by 20."
         )
-    if not all(result.summary["converged"] for result in models.values()):
-        notes.append("ADMM did not converge in one of the three models.")
+    runs = [*models.values(), *(answer for each in by_gas.values() for answer in each.answers)]
+    if not all(each.summary["converged"] for each in runs):
+        notes.append("ADMM did not converge in one of the runs.")
     return Reproduction(_rows(models, tables), tables, notes)
 
 
 def _by_slot(result: Result, column: str) -> pd.DataFrame:
     """Slots by agents."""
     return result.slots.pivot(index="slot", columns="agent", values=column)[result.agents["agent"].tolist()]
-
-
-def _net_kwh(result: Result) -> np.ndarray:
-    return (_by_slot(result, "import_kwh") - _by_slot(result, "export_kwh")).sum(axis=1).to_numpy()
 
 
 def _sharing(result: Result) -> pd.DataFrame:
@@ -125,53 +123,25 @@ def _sharing(result: Result) -> pd.DataFrame:
 
 
 def _accounts(result: Result) -> dict[str, float]:
-    """Who pays and earns what. The grid earns the electricity bills, less what the retailer keeps."""
+    """Who pays and earns what, by the run's own ledger."""
     summary, bills = result.summary, float(result.agents["grid_bill"].sum())
-    profit = summary.get("retailer_profit", 0.0)
-    return {
-        "buildings_cost": summary["total_cost"],
-        "electricity_bills": bills,
-        "retailer_profit": profit,
-        "grid_income": bills - profit,
-        "peak_to_valley_kw": float(np.ptp(_net_kwh(result))),
-        **{name: summary[name] for name in ("traded_kwh", "fees", "curtailed_kwh", "emissions_kg")},
-    }
+    reward = summary.get("retailer", {}).get("reward", 0.0)
+    return money(bills, summary.get("retailer_profit", 0.0), reward) | figures(Answer.of(result))
 
 
-class _Answer(NamedTuple):
-    """A tariff that some search posted, and what came of it."""
-
-    price: np.ndarray
-    wholesale_kwh: np.ndarray
-    purchase_factor: float
-    accounts: dict[str, float]
-
-    @classmethod
-    def of(cls, result: Result, setting: dict[str, float]) -> "_Answer":
-        posted = result.tables["retailer_slots"]
-        price, wholesale_kwh = posted[["import_price", "wholesale_bought_kwh"]].to_numpy().T
-        return cls(price, wholesale_kwh, setting["purchase_factor"], _accounts(result))
+def _assumed(tariffs: Tariffs, setting: Setting) -> dict[str, Any]:
+    """Model 3's accounts, beside the grid's income in model 2."""
+    before = tariffs.accounts(tariffs.usual, setting)["electricity_bills"]
+    return {"reward_per_kw": setting.reward_per_kw, "grid_income_without_retailer": before} | tariffs.best(
+        setting
+    )
 
 
-def _best(answers: list[_Answer], setting: dict[str, float], grid_price: np.ndarray) -> dict[str, float]:
-    """The accounts under the most profitable of all posted tariffs that a setting allows.
-
-    The buildings answer the tariff alone, so each answer holds under every setting. Sharing them keeps one
-    search's luck from passing for the effect of its setting.
-    """
-    allowed = []
-    for price, wholesale_kwh, factor, accounts in answers:
-        if max(price.max() - setting["max_price"], (price - setting["mean_cap"] * grid_price).mean()) < 1e-9:
-            dearer = (setting["purchase_factor"] - factor) * float(grid_price @ wholesale_kwh)
-            profit, income = accounts["retailer_profit"] - dearer, accounts["grid_income"] + dearer
-            allowed.append(accounts | {"retailer_profit": profit, "grid_income": income})
-    return max(allowed, key=lambda accounts: accounts["retailer_profit"])
-
-
-def _tariffs(models: dict[str, Result], grid_price: np.ndarray) -> pd.DataFrame:
-    posted = models["retailer"].tables["retailer_slots"]
-    prices = {"slot": posted["slot"], "grid_price": grid_price, "retail_price": posted["import_price"]}
-    return pd.DataFrame(prices | {f"net_kwh_{name}": _net_kwh(result) for name, result in models.items()})
+def _tariffs(models: dict[str, Result]) -> pd.DataFrame:
+    answers = {name: Answer.of(result) for name, result in models.items()}
+    prices = {"grid_price": answers["sharing"].price, "retail_price": answers["retailer"].price}
+    demand = {f"net_kwh_{name}": answer.net_kwh for name, answer in answers.items()}
+    return pd.DataFrame(prices | demand).rename_axis("slot").reset_index()
 
 
 def _redistribution(alone: Result, sharing: Result) -> pd.DataFrame:
@@ -226,6 +196,8 @@ def _rows(models: dict[str, Result], tables: dict[str, pd.DataFrame]) -> list[Ro
         Row(
             "Model 3: retailer's profit, RMB", None, retailer["retailer_profit"], "paper: positive (Figure 4)"
         ),
+        Row("Model 3: of that, the reward, RMB", None, retailer["reward"], "its rate is assumed"),
+        Row("Model 3: of that, the margin on energy, RMB", None, retailer["retailer_margin"]),
         Row(
             "Model 3: iterations to 99% of the best profit",
             10,
@@ -241,6 +213,12 @@ def _rows(models: dict[str, Result], tables: dict[str, pd.DataFrame]) -> list[Ro
         ),
         Row("Model 3 against 2: peak to valley, %", None, change("peak_to_valley_kw")),
     ]
+    for case in tables["assumptions"].iloc[1:].itertuples():
+        rise = 100 * (case.grid_income / case.grid_income_without_retailer - 1)
+        place = f"Gas at {case.gas_price:g} and a reward of {case.reward_per_kw:g}"
+        rows.append(
+            Row(f"{place}: the retailer raises the grid's income by, %", None, rise, "paper: it rises")
+        )
     for ours in tables["redistribution"].to_dict("records"):
         paper, place = PAPER.loc[ours["agent"]], f"Table 2, {ours['agent']}"
         rows += [
@@ -291,7 +269,7 @@ def _sensitivity_rows(table: pd.DataFrame) -> list[Row]:
             "Figure 9: rise in the grid's income, RMB",
             None,
             rise(factor, "grid_income"),
-            f"paper: it rises; {SELF_SUPPLY}",
+            "paper: it rises; here a dearer purchase makes the retailer price the buildings onto their CCHP",
         ),
         Row(
             "Figure 9: rise in the retailer's profit, RMB",

@@ -16,6 +16,7 @@ ACCOUNTS = {
     "electricity_bills": "Their electricity bills",
     "grid_income": "Grid's income",
     "retailer_profit": "Retailer's profit",
+    "reward": "Of that, the reward",
 }
 STUDIES = {
     "max_price": ("fig7-highest-price", "Fig. 7: the highest price allowed", "Highest price (RMB per kWh)"),
@@ -66,6 +67,7 @@ def figures(reproduction: Reproduction) -> dict[str, Figure]:
         "fig5-sharing": _sharing(tables["sharing"]),
         "fig6-tariff": _tariff(tables["tariffs"]),
         **{name: _study(points[points["study"] == key], *texts) for key, (name, *texts) in STUDIES.items()},
+        "grid-income": _grid_income(tables["assumptions"]),
         "table2-redistribution": _redistribution(tables["redistribution"]),
         "balances": _balances(flows),
     }
@@ -174,7 +176,7 @@ def _tariff(tariffs: pd.DataFrame) -> Figure:
 
 
 def _study(points: pd.DataFrame, title: str, label: str) -> Figure:
-    with canvas(3.2, 11) as figure:
+    with canvas(3.2, 13.5) as figure:
         row = figure.subplots(1, len(ACCOUNTS))
         for axes, (column, name), colour in zip(row, ACCOUNTS.items(), palette.CYCLE, strict=False):
             axes.plot(points["value"], points[column], marker="o", color=colour)
@@ -185,23 +187,36 @@ def _study(points: pd.DataFrame, title: str, label: str) -> Figure:
     return figure
 
 
+def _grid_income(table: pd.DataFrame) -> Figure:
+    stages = {
+        "grid_income_without_retailer": "No retailer",
+        "grid_sales": "With one, before the reward",
+        "grid_income": "After the reward",
+    }
+    names = [f"Gas at {row.gas_price:g}\nReward of {row.reward_per_kw:g}" for row in table.itertuples()]
+    return _side_by_side(table, stages, names, title="The grid's income under our assumptions", ylabel="RMB")
+
+
 def _redistribution(table: pd.DataFrame) -> Figure:
     stages = {
         "cost_alone": "Alone",
         "cost_before_payments": "Sharing, before payments",
         "cost": "After payments",
     }
-    with canvas() as figure:
+    names = [f"{row.agent}\n{row.share:.0%} of the gain" for row in table.itertuples()]
+    return _side_by_side(
+        table, stages, names, title="Table 2: the gain, split by contribution", ylabel="Cost (RMB)"
+    )
+
+
+def _side_by_side(table: pd.DataFrame, stages: dict[str, str], names: list[str], **texts: str) -> Figure:
+    with canvas(4.0, 10) as figure:
         axes, places = figure.subplots(), np.arange(len(table))
         for offset, (column, label) in enumerate(stages.items(), -1):
             bars = axes.bar(places + 0.27 * offset, table[column], 0.25, label=label)
             axes.bar_label(bars, fmt="{:,.0f}", fontsize="small")
-        names = [
-            f"{name}\n{share:.0%} of the gain"
-            for name, share in zip(table["agent"], table["share"], strict=True)
-        ]
         axes.set_xticks(places, names)
-        axes.set(title="Table 2: the gain, split by contribution", ylabel="Cost (RMB)")
+        axes.set(**texts)
         legend_beside(axes)
     return figure
 

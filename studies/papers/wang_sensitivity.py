@@ -1,0 +1,126 @@
+"""The retailer's best tariff for `buildings` under other limits, purchase prices and rewards.
+
+The buildings answer the tariff alone, so an answer to one tariff holds under every setting of the retailer's.
+Each search therefore sets out from the best that earlier ones found, and each setting takes the best of all
+the tariffs that it allows. That also keeps one search's luck from passing for the effect of its setting.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...market.day_ahead.contracting import DayAhead
+from ...market.retail.swarm_poll import Poll
+from ...market.retail.swarm_search import Allowed, scatter, search
+from ...scenarios.arrays import Array
+from ...scenarios.inputs import resolve
+from ...scenarios.randomness import stream
+from ...simulation.model import MarketModel
+from ...simulation.result import Result
+from ...simulation.runner import simulate
+from .common import Request
+
+MIN_PRICE = 0.4
+
+
+class Setting(NamedTuple):
+    """The retailer's terms. The defaults are model 3's."""
+
+    max_price: float = 1.1
+    mean_cap: float = 1.0
+    purchase_factor: float = 1.0
+    reward_per_kw: float = 0.5
+
+
+class Answer(NamedTuple):
+    """What the buildings buy and sell in each hour under a tariff."""
+
+    price: Array
+    import_kwh: Array
+    export_kwh: Array
+    summary: dict[str, Any]  # of the run; empty for a rehearsal
+
+    @classmethod
+    def of(cls, result: Result) -> "Answer":
+        hours = result.slots.groupby("slot")
+        import_kwh, export_kwh = hours[["import_kwh", "export_kwh"]].sum().to_numpy().T
+        return cls(hours["import_price"].first().to_numpy(), import_kwh, export_kwh, result.summary)
+
+    @property
+    def net_kwh(self) -> Array:
+        return self.import_kwh - self.export_kwh
+
+
+class Tariffs:
+    """The tariffs tried on `buildings` with some keys changed. `usual` is its run at the grid's tariff."""
+
+    def __init__(self, request: Request, keys: dict[str, Any], usual: Result) -> None:
+        self.request, self.keys = request, keys | {"market.central_gap": False}
+        self.usual = Answer.of(usual)
+        self.export_price = usual.slots.groupby("slot")["export_price"].first().to_numpy()
+        self.answers = [self.usual]  # of the whole market
+        model = MarketModel(request.load("buildings", self.keys))
+        assert isinstance(model.scheduler, DayAhead)
+        self._poll = Poll(model.scheduler, model.clock.days[0], self.export_price)
+        self._random = stream(model.inputs.scenario.seed, "sensitivity")
+
+    def accounts(self, answer: Answer, setting: Setting) -> dict[str, float]:
+        """Eqs. 16 to 19. The grid sells to the retailer, and pays the reward out of that."""
+        net_kwh, buy_price = answer.net_kwh, setting.purchase_factor * self.usual.price
+        bills = float(answer.import_kwh @ answer.price - answer.export_kwh @ self.export_price)
+        sales = float(net_kwh @ np.where(net_kwh > 0, buy_price, self.export_price))
+        reward = setting.reward_per_kw * float(np.ptp(self.usual.net_kwh) - np.ptp(net_kwh))
+        return money(bills, bills - sales + reward, reward)
+
+    def best(self, setting: Setting) -> dict[str, float]:
+        """The accounts under the most profitable tariff that the setting allows and the market has run."""
+        allowed = self._allowed(setting)
+        answers = [each for each in self.answers if np.allclose(allowed.nearest(each.price), each.price)]
+        answer = max(answers, key=lambda each: self._profit(each, setting))
+        return self.accounts(answer, setting) | figures(answer)
+
+    def search(self, setting: Setting, particles: int, iterations: int) -> None:
+        """Let a swarm seek a tariff for the setting, and run the whole market under the one that it finds."""
+        allowed = self._allowed(setting)
+
+        def profit(price: Array) -> float:
+            demand = self._poll.rehearse(price)
+            return self._profit(Answer(price, demand.import_kwh, demand.export_kwh, {}), setting)
+
+        # Cut to the new limits, an earlier tariff is judged as if the buildings' answer stayed the same.
+        earlier = [each._replace(price=allowed.nearest(each.price)) for each in self.answers]
+        earlier.sort(key=lambda each: -self._profit(each, setting))
+        known = [each.price for each in earlier[: max(particles // 2, 1)]]
+        start = np.array([*known, *scatter(allowed, known[0], 2 * particles, self._random)[1:]])[:particles]
+        price = search(profit, allowed, start, iterations, self._random)[0]
+        if not any(np.allclose(price, each.price) for each in self.answers):
+            scenario = self.request.load("buildings", self.keys | {"grid.import_price": price.tolist()})
+            self.answers.append(Answer.of(simulate(resolve(scenario), baseline=False)))
+
+    def _profit(self, answer: Answer, setting: Setting) -> float:
+        return self.accounts(answer, setting)["retailer_profit"]
+
+    def _allowed(self, setting: Setting) -> Allowed:
+        lowest, highest = (np.full(len(self.usual.price), price) for price in (MIN_PRICE, setting.max_price))
+        return Allowed(lowest, highest, setting.mean_cap * float(self.usual.price.mean()))
+
+
+def money(bills: float, profit: float, reward: float) -> dict[str, float]:
+    """How the electricity bills divide between the retailer and the grid, before and after the reward."""
+    return {
+        "electricity_bills": bills,
+        "retailer_margin": profit - reward,
+        "reward": reward,
+        "retailer_profit": profit,
+        "grid_sales": bills - profit + reward,
+        "grid_income": bills - profit,
+    }
+
+
+def figures(answer: Answer) -> dict[str, float]:
+    """What a run means for the buildings."""
+    return {
+        "buildings_cost": answer.summary["total_cost"],
+        "peak_to_valley_kw": float(np.ptp(answer.net_kwh)),
+        **{name: answer.summary[name] for name in ("traded_kwh", "fees", "curtailed_kwh", "emissions_kg")},
+    }
