@@ -74,3 +74,13 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_and_functions_that_a_page_names_exist(page):
+    text = page.read_text(encoding="utf-8")
+    folders = "|".join(path.name for path in ROOT.iterdir() if path.is_dir() and path.name.isalpha())
+    for name, path in re.findall(rf"(?:`([\w.]+)`\sin\s)?`((?:{folders})/[\w/]+\.py)`", text):
+        assert (ROOT / path).exists(), path
+        source = (ROOT / path).read_text(encoding="utf-8")
+        assert all(re.search(rf"\b{part}\b", source) for part in name.split(".") if part), (name, path)
