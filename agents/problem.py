@@ -200,7 +200,7 @@ class Problem:
         count = max((len(alike) for _, alike in later), default=0)
         if count and np.isfinite(spare_kwh).any():
             longest = next(alike for _, alike in later if len(alike) == count)
-            unserved = program.variables(count, cost=self.outlook.prices.lost_load_price[longest])
+            unserved = program.last_resort(count, self.outlook.prices.lost_load_price[longest])
             rows = program.between([(unserved, -1)], upper=spare_kwh[longest])
             for variables, _ in later:
                 program.add(rows[: len(variables)], variables, 1)

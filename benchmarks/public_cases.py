@@ -37,7 +37,7 @@ def homes(wheel: Path, out: Path) -> pd.DataFrame:
         tables = {
             name: pd.read_csv(archive.open(f"{CITYLEARN}{name}.csv")) for name in [*buildings, "pricing"]
         }
-    series = {"price": tables["pricing"]["Electricity Pricing [$/kWh]"]}
+    series = {"price": tables["pricing"].iloc[:, 0]}
     places_km = np.random.default_rng(0).uniform(0, 0.05 * len(buildings) ** 0.5, (len(buildings), 2))
     agents = []
     for number, (name, building) in enumerate(buildings.items()):

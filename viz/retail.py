@@ -32,6 +32,8 @@ def section(result: Result) -> Section | None:
     money, books = wording.money_format(result), result.summary["retailer"]
     rows = [[label, money(sign * books[key])] for key, (label, sign) in _BOOKS.items() if books[key]]
     rows.append(["Profit", money(result.summary["retailer_profit"])])
+    if "retailer_planned_profit" in result.summary:
+        rows.append(["Profit as planned", money(result.summary["retailer_planned_profit"])])
     accounts = page.table(["Account", wording.with_currency("Amount", result.scenario)], rows)
     caption = "What the retailer posted, beside its own prices on the wholesale market."
     return Section("Retailer", [Chart("retail-prices", prices(result), caption), accounts])

@@ -92,6 +92,8 @@ def headline(result: "Result") -> Table:
     lines = [line for line in lines if line[1] in summary]
     if "retailer_profit" in summary:
         lines.insert(1, (with_currency("Retailer's profit", result.scenario), "retailer_profit", money))
+    if "retailer_planned_profit" in summary:
+        lines.insert(2, ("Its profit as planned", "retailer_planned_profit", money))
     columns = {
         "No market": dict.fromkeys(("shared_kwh", "traded_kwh", "loss_kwh"), 0.0)
         | (summary.get("without_market") or {})

@@ -167,7 +167,7 @@ def state_battery(
     rows = program.equal([(charge, gain), (discharge, -drain), (above_floor, -1)], opening)
     program.add(rows[1:], above_floor[:-1], battery.retention)
 
-    shortfall = program.variables(1, cost=shortfall_price)
+    shortfall = program.last_resort(1, shortfall_price)
     final_kwh = battery.final_soc * battery.capacity_kwh - battery.floor_kwh
     final = program.between([(above_floor[-1:], 1), (shortfall, 1)], lower=final_kwh)
 

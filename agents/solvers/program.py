@@ -67,6 +67,7 @@ class Program:
         self._entries: list[Array] = []
         self._squares: list[Array] = []
         self._exclusive: list[Indices] = []
+        self.last_resorts: list[Indices] = []
 
     def variables(
         self,
@@ -81,6 +82,11 @@ class Program:
         self._variables.append(_stack(count, lower, upper, cost, quadratic, integer))
         self.size += count
         return np.arange(self.size - count, self.size)
+
+    def last_resort(self, count: int, penalty: Figure, upper: Figure = np.inf) -> Indices:
+        """New variables for what is left undone where nothing else is possible. Nobody pays their penalty."""
+        self.last_resorts.append(self.variables(count, 0, upper, penalty))
+        return self.last_resorts[-1]
 
     def fixed(self, value: float) -> Indices:
         """One variable that can take only this value, such as a state before the first slot."""

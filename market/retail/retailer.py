@@ -13,12 +13,13 @@ from ...scenarios.errors import ScenarioError
 from ..community import Community
 from ..day_ahead.schedule import Scheduler
 from .strategies import STRATEGIES
-from .strategy import Quote
+from .strategy import Quote, Strategy
 from .supplier import Supplier
 from .tariff import Tariff
 from .terms import Wholesale
 
 WHOLESALE_MARKET, DISTRIBUTOR = "wholesale market", "distributor"
+AS_PLANNED = 0.01  # a profit within this share of the plan needs no notice
 ENERGY = ("sold_kwh", "bought_kwh", "peer_kwh", "wholesale_bought_kwh", "wholesale_sold_kwh")
 INCOME = ("sales", "wholesale_sales", "reward")
 OUTLAY = ("buy_back", "wholesale_purchases", "network_charges")
@@ -108,12 +109,33 @@ class Retailer(Supplier, mesa.Agent):
         }
         for name, value in row.items():
             books[name][slot] = value
-        if self.strategy and self.slots == day.stop:
+        if self.strategy and self.slots == day.stop and self._has_plan:
             books["reward"][slot] = self.strategy.reward(
                 day, books["sold_kwh"][day] - books["bought_kwh"][day]
             )
         ledger.transfer(self.name, WHOLESALE_MARKET, row["wholesale_purchases"] - row["wholesale_sales"])
         ledger.transfer(self.name, DISTRIBUTOR, row["network_charges"] - books["reward"][slot])
+        if self.strategy and self.slots == day.stop and self._has_plan:
+            self._compare_with_plan(self.strategy)
+
+    @property
+    def _has_plan(self) -> bool:
+        return self.strategy is not None and "planned_profit" in self.quotes[0].figures
+
+    def _planned(self) -> dict[str, float]:
+        """The sums of the figures that came with its quotes."""
+        return {
+            name: float(sum(each.figures[name] for each in self.quotes)) for name in self.quotes[0].figures
+        }
+
+    def _compare_with_plan(self, strategy: Strategy) -> None:
+        """As a day ends, say so if the profit so far is not what was planned."""
+        planned, profit = self._planned(), self.community.ledger.others[self.name]
+        turnover = sum(np.abs(self.books[name]).sum() for name in INCOME)
+        if abs(profit - planned["planned_profit"]) > AS_PLANNED * max(abs(profit), 0.01 * turnover):
+            cause = strategy.explain(planned, {name: values.sum() for name, values in self.books.items()})
+            figures = f"a profit of {planned['planned_profit']:,.2f}, and made {profit:,.2f}"
+            self.notices.append(f"The retailer planned {figures}. {cause}")
 
     def audit(self, columns: dict[str, Array]) -> dict[str, float]:
         accounts, wholesale = self.community.ledger.others, Wholesale.of(self.inputs, slice(0, self.slots))
@@ -133,6 +155,8 @@ class Retailer(Supplier, mesa.Agent):
     def summary(self) -> dict[str, Any]:
         totals = {name: float(values.sum()) for name, values in self.books.items()}
         further = self.strategy.summary() if self.strategy else {}
+        if self._has_plan:
+            further = {"retailer_planned_profit": self._planned()["planned_profit"], **further}
         profit = float(self.community.ledger.others[self.name])
         return {"retailer_profit": profit, **further, "retailer": totals}
 

@@ -1,7 +1,7 @@
 """What every pricing strategy does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -44,6 +44,10 @@ class Strategy(ABC):
 
     def traded(self, entry: Entry) -> None:  # noqa: B027
         """Learn of trades between peers that the ledger has booked."""
+
+    def explain(self, planned: Mapping[str, float], books: Mapping[str, float]) -> str:
+        """Why a run's totals can differ from the sums of its quotes' `figures`."""
+        return "The plan rests on forecasts, and counts no trade in real time."
 
     def summary(self) -> dict[str, float]:
         """Further figures for summary.json."""

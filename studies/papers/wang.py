@@ -103,7 +103,7 @@ def reproduce(request: Request) -> Reproduction:
     if not request.full:
         notes.append(
             f"Model 3 has the paper's swarm of 50 by 20. Each point of the sensitivity studies has one of "
-            f"{SWARM[0]} by {SWARM[1]}, which starts from the best tariffs so far; --full gives them 50 by 20."
+            f"{SWARM[0]} by {SWARM[1]}, started from the best tariffs so far; --full gives them 50 by 20."
         )
     runs = [*models.values(), *(answer for each in by_gas.values() for answer in each.answers)]
     if not all(each.summary["converged"] for each in runs):

@@ -25,7 +25,7 @@ class HeatLoad(Part):
         program, outlook = building.program, building.outlook
         demand_kwh = self.demand_kwh(outlook)
         room_kwh = self.share * demand_kwh
-        unserved = program.variables(outlook.slots, 0, demand_kwh + room_kwh, outlook.prices.lost_load_price)
+        unserved = program.last_resort(outlook.slots, outlook.prices.lost_load_price, demand_kwh + room_kwh)
         program.add(building.heat, unserved, 1)
         building.schedule.decisions["heat_unserved_kwh"] = unserved
         if self.share:

@@ -70,7 +70,7 @@ class Room(Part):
 
         # Temperature is stated as heat above the band's lower edge. Leaving the band costs as lost load.
         within = program.variables(slots, 0, (highest_c - lowest_c) / rise)
-        over, under = (program.variables(slots, cost=prices.lost_load_price) for _ in range(2))
+        over, under = (program.last_resort(slots, prices.lost_load_price) for _ in range(2))
         drift_c = outdoor_c + kept * (np.append(self.indoor_c, lowest_c[:-1]) - outdoor_c) - lowest_c
         warmth = [(within, 1.0), (over, 1.0), (under, -1.0)]
         rows = program.equal([*warmth, (heating, -1), (cooling, 1), (chilling, 1)], drift_c / rise)

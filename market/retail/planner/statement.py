@@ -149,9 +149,10 @@ class Statement:
     def _state_devices(self) -> None:
         """Devices cost the prosumers what they state. Last resorts, such as shedding load, are barred."""
         self._device_cost = cost = self._own.cost.copy()
-        last_resort = cost >= self.members[0].problem.outlook.prices.lost_load_price.min()
+        last_resort = np.zeros(len(cost), dtype=bool)
+        for variables in self.program.last_resorts:
+            last_resort[variables] = True
         for member in self.members:
-            last_resort[np.concatenate(member.stated.blocks)] = False
             last_resort[np.concatenate(member.stated.unserved)] = True
             for variables, _ in member.imports + member.exports:
                 cost[variables] = 0

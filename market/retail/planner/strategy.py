@@ -1,5 +1,6 @@
 """The planner as a retailer's strategy: state the day, search, and post the answer."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -83,6 +84,8 @@ class Planner(Strategy):
             "The planner set the prices, but under this mechanism agents make their own trades": not followed,
             "Agents with no past to forecast from made no contracts": followed and not ready.all(),
         }
+        exports = [x[variables].sum() for member in statement.members for variables, _ in member.exports]
+        figures["planned_bought_kwh"] = float(sum(exports))
         quote = Quote(
             retail_price + rules.surcharge,
             np.full(statement.slots, statement.buy_back_price(x)),
@@ -103,6 +106,15 @@ class Planner(Strategy):
             links = self.community.links
             km = np.bincount(links.owner[entry.end], links.length_km[entry.end // 2], len(links.names))
             self.community.ledger.operating_cost += self.spec.connection_charge_per_km * km
+
+    def explain(self, planned: Mapping[str, float], books: Mapping[str, float]) -> str:
+        if isinstance(self.scheduler, FollowPlanner):
+            return super().explain(planned, books)
+        return (
+            "The plan dictates flows, even at their owners' loss. Left to answer the prices, agents sold it "
+            f"{books['bought_kwh']:,.0f} kWh of the {planned['planned_bought_kwh']:,.0f} that it had "
+            "planned to buy; `strategy: swarm` prices for what they will do."
+        )
 
     def summary(self) -> dict[str, float]:
         cost = self.community.ledger.cost

@@ -189,3 +189,20 @@ def test_scheduled_devices_live_the_day_as_planned(name):
     result = peerwatt.run(peerwatt.load(name, keys | {"retailer": retailer, "market.forecast": "perfect"}))
     day = result.tables["retailer_days"].iloc[0]
     assert outcome(result) == pytest.approx((day.planned_profit, day.planned_prosumer_cost), rel=1e-4)
+
+
+def test_a_run_that_misses_the_planned_profit_gives_both_figures_and_the_cause():
+    """The planner takes 4 kWh for nothing and sells them at 0.5. A free owner would not make them at 0.2."""
+    agents = {"roof": {"pv": 4, "pv_cost_per_kwh": 0.2}}
+    retailer = {"wholesale_buy_price": 0.1, "wholesale_sell_price": 0.5}
+    dictated, free = (
+        peerwatt.run(
+            with_planner(community(agents, mechanism, 1, retailer=retailer), objective="retailer-profit")
+        ).summary
+        for mechanism in ("planner", "two-settlement")
+    )
+    assert dictated["retailer_profit"] == pytest.approx(2) and not dictated["notices"]
+    assert (free["retailer_planned_profit"], free["retailer_profit"]) == pytest.approx((2, 0))
+    assert any(
+        "profit of 2.00, and made 0.00" in text and "0 kWh of the 4" in text for text in free["notices"]
+    )

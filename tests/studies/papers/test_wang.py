@@ -6,6 +6,7 @@ from communities import column
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.studies.papers import wang
 from peerwatt.studies.papers.common import Request
+from peerwatt.studies.papers.wang_sensitivity import Answer, Setting, Tariffs
 from peerwatt.viz.papers import images
 from scip_building import least_cost
 
@@ -70,9 +71,9 @@ class Quick(Request):
 
 
 def test_the_study_gives_the_models_the_table_and_the_sensitivities(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        wang, "STUDIES", {key: (values[0], wang.BASE[key]) for key, values in wang.STUDIES.items()}
-    )
+    studies = {key: (values[0], getattr(wang.BASE, key)) for key, values in wang.STUDIES.items()}
+    monkeypatch.setattr(wang, "STUDIES", studies)
+    monkeypatch.setattr(wang, "SWARM", (2, 1))
     study = wang.reproduce(Quick())
     study.save(tmp_path, images("wang", study))
     assert {f"fig{n}" for n in range(3, 10)} <= {path.name[:4] for path in tmp_path.glob("*.png")}
@@ -87,18 +88,39 @@ def test_the_study_gives_the_models_the_table_and_the_sensitivities(tmp_path, mo
         study.tables["sensitivity"].groupby("study")["retailer_profit"].agg(lambda each: np.diff(each)[0])
     )
     assert profit["max_price"] > 0 and profit["mean_cap"] > 0 and profit["purchase_factor"] < 0
+    cases = study.tables["assumptions"]
+    assert np.allclose(cases["retailer_margin"] + cases["reward"], cases["retailer_profit"])
+    assert np.allclose(cases["grid_income"] + cases["retailer_profit"], cases["electricity_bills"])
+    assert (cases["reward"][cases["reward_per_kw"] == 0] == 0).all()
+    assert cases["grid_income_without_retailer"].is_monotonic_increasing  # dearer gas, more bought
 
 
-def test_a_point_takes_the_best_tariff_that_it_allows_at_its_own_purchase_price():
-    def answer(price, wholesale_kwh, profit):
-        accounts = {"retailer_profit": profit, "grid_income": 0}
-        return wang._Answer(np.array(price), np.array(wholesale_kwh), 1.0, accounts)
+def test_the_studys_accounts_are_those_of_the_retailers_ledger():
+    request, swarm = Quick(), wang.RETAILER | {"wholesale_discount": 0.2}
+    usual = peerwatt.run(request.load("buildings"))
+    run = peerwatt.run(request.load("buildings", {"retailer": swarm, "retailer.swarm.max_price": 0.8}))
+    accounts = Tariffs(request, {}, usual).accounts(Answer.of(run), Setting(purchase_factor=0.8))
+    books = run.summary["retailer"]
+    assert accounts["grid_sales"] == pytest.approx(books["wholesale_purchases"] - books["wholesale_sales"])
+    assert accounts["electricity_bills"] == pytest.approx(run.agents["grid_bill"].sum())
+    margin = run.summary["retailer_profit"] - books["reward"]
+    assert accounts["retailer_margin"] == pytest.approx(margin)
 
-    answers = [answer([0.5, 0.5], [10, 0], 5), answer([0.4, 1.0], [100, 0], 8)]
 
-    def best(**setting):
-        return list(wang._best(answers, wang.BASE | setting, np.array([0.4, 1.0])).values())
+def test_a_point_takes_the_best_tariff_that_it_allows_at_its_own_purchase_price(shared):
+    tariffs = Tariffs(Request(), {}, shared)
+    night = tariffs.usual.price.argmin()
+    low = tariffs.usual.price[night]
 
-    assert best() == [8, 0]
-    assert best(max_price=0.9) == best(mean_cap=0.9) == [5, 0]
-    assert best(purchase_factor=1.25) == pytest.approx([4, 1])  # the second would pay 10 more
+    def answer(price, kwh):
+        bought = kwh * (np.arange(24) == night)
+        return Answer(np.where(bought > 0, price, 0.4), bought, 0 * bought, shared.summary)
+
+    tariffs.answers = [answer(low + 0.5, 10), answer(low + 0.1, 40)]
+
+    def profit(**setting):
+        return tariffs.best(Setting(reward_per_kw=0, **setting))["retailer_profit"]
+
+    assert profit() == pytest.approx(5)
+    assert profit(max_price=low + 0.2) == pytest.approx(4)
+    assert profit(purchase_factor=0.5) == pytest.approx(4 + 20 * low)
