@@ -147,6 +147,11 @@ class Prosumer(CellAgent):
         """The messages that it has sent its neighbours in this slot, if it is followed."""
         return self._postbox.sent
 
+    @property
+    def correspondence(self) -> list[Message]:
+        """Its inbox and outbox as one list, in the order in which the messages came and went."""
+        return self._postbox.kept
+
     def follow(self, wanted: bool = True) -> None:
         """From the next slot on, call a stock agent through its methods, so that it keeps its messages."""
         self.is_followed = wanted or type(self) is not Prosumer
@@ -218,6 +223,10 @@ class Prosumer(CellAgent):
     @cached_property
     def _postbox(self) -> Postbox:
         return Postbox(self._state, self._row, self.name, self.neighbours)
+
+    def note_sent(self, message: Message) -> None:
+        """Keep a message that it has passed along for a pool."""
+        self._postbox.kept.append(message)
 
     def hand_over_mail(self) -> None:
         """Pass what has just arrived through `receive`. What the ledger confirms is filed anyway."""

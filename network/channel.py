@@ -66,6 +66,7 @@ class Channel:
         self.links, self.seed = links, seed
         self.loss, self.delay_rounds = float(network.message_loss), int(network.message_delay_rounds)
         self.listeners: dict[int, Callable[[Message], None]] = {}  # by row: agents that take each message
+        self.writers: dict[int, Callable[[Message], None]] = {}  # and keep what they pass along for a pool
         self._by_port = np.zeros(2 * len(links), dtype=np.int64)
         self._totals: dict[str, Indices] = {}  # by stage: sent, lost, given up, and to a party
         self._wires = np.zeros(2 * len(links), WIRE)
@@ -137,12 +138,10 @@ class Channel:
         copies, arrived = self._repeat("pool", slot, kind, links.keys[ends // 2], reliable)
         self._by_port[links.port_of_end[ends]] += copies
         if self.listeners:
-            for end in ends[arrived].tolist():
+            for end, arrives in zip(ends.tolist(), arrived.tolist(), strict=True):
                 sender, row = links.owner[end], links.owner[end ^ 1]
-                if row in self.listeners:
-                    self.listeners[row](
-                        Message(links.names[sender], links.names[row], kind, content(end), slot)
-                    )
+                for take in filter(None, (self.writers.get(sender), arrives and self.listeners.get(row))):
+                    take(Message(links.names[sender], links.names[row], kind, content(end), slot))
         return arrived
 
     def to_party(self, stage: str, slot: int, rows: Indices, reliable: bool = False) -> Mask:

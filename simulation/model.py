@@ -152,6 +152,7 @@ class MarketModel(mesa.Model):
             self.population.call_the_roll()
             self.conditions.agent_in[[agent.has_left for agent in self.prosumers]] = False
             self.channel.listeners = {agent.site.row: agent.receive for agent in self.population.followed}
+            self.channel.writers = {agent.site.row: agent.note_sent for agent in self.population.followed}
 
     def result(self) -> Result:
         """The audited tables of the slots run so far."""

@@ -13,20 +13,22 @@ class Postbox:
         self._state, self._row, self._name, self._neighbours = state, row, name, neighbours
         self._ports, self._place = state.ports_of(row), {peer: k for k, peer in enumerate(neighbours)}
         self._slot = state.slot
-        self._kept: tuple[list[Message], list[Message]] = [], []
+        self._kept: list[Message] = []
 
-    def _this_slot(self) -> tuple[list[Message], list[Message]]:
+    @property
+    def kept(self) -> list[Message]:
+        """This slot's messages, both ways, in their order."""
         if self._slot != self._state.slot:
-            self._slot, self._kept = self._state.slot, ([], [])
+            self._slot, self._kept = self._state.slot, []
         return self._kept
 
     @property
     def received(self) -> list[Message]:
-        return self._this_slot()[0]
+        return [message for message in self.kept if message.receiver == self._name]
 
     @property
     def sent(self) -> list[Message]:
-        return self._this_slot()[1]
+        return [message for message in self.kept if message.receiver != self._name]
 
     def _read(self, protocol: Protocol, place: int, number: int, outgoing: bool = False) -> Message:
         kind, state, ends = protocol.kinds[number - 1], self._state, (self._neighbours[place], self._name)
@@ -39,7 +41,7 @@ class Postbox:
     def note_sent(self, protocol: Protocol) -> None:
         slips = protocol.mail.slips[self._ports]
         places = slips["sent_port"][: protocol.mail.trays["sending"][self._row]].tolist()
-        self.sent.extend(self._read(protocol, k, slips["sent_kind"][k], outgoing=True) for k in places)
+        self.kept.extend(self._read(protocol, k, slips["sent_kind"][k], outgoing=True) for k in places)
 
     def take_arrivals(self) -> list[tuple[Message, Service]]:
         """Empty the inbox of what the channel has brought."""
@@ -50,7 +52,7 @@ class Postbox:
         return [(self._read(protocol, *each), protocol.kinds[each[1] - 1].service) for each in arrivals]
 
     def file(self, message: Message) -> None:
-        self.received.append(message)
+        self.kept.append(message)
         self.place(message)
 
     def place(self, message: Message) -> None:

@@ -64,6 +64,36 @@ def test_resistance_splits_the_schools_purchase():
     assert min(sold["0.4 Ω/km"][:2]) > 10 and answer("distance") == "Some from each"
 
 
+def test_a_stored_kwh_is_worth_what_it_changes_and_the_controller_knows():
+    worth = figures("stored-energy")
+    by_hand = {"No sun": 0.40, "Sunny": 0.08, "Hazy": 0.40, "From the grid": 0.25}
+    assert worth == {tried: pytest.approx([each, each], abs=0.011) for tried, each in by_hand.items()}
+    assert answer("stored-energy").startswith("0.08")
+
+
+def test_the_cables_price_cancels_the_discount_and_serves_all():
+    pytest.importorskip("pandapower")
+    night = figures("feeder-prices")
+    assert (
+        night["Ignored"][0] > 130 and max(row[0] for tried, row in night.items() if tried != "Ignored") <= 100
+    )
+    assert night["Priced"][1:] == pytest.approx([0.30 - 0.10, 0], abs=0.02) and "0.20" in answer(
+        "feeder-prices"
+    )
+    assert night["Priced, 0.25"][1] == pytest.approx(0.30 - 0.25, abs=0.02) and night["Capped"][2] > 1
+
+
+def test_sharing_by_use_favours_the_largest_user_and_passing_on_harms_nobody():
+    gains = {tried: np.array(row) for tried, row in figures("sharing-keys").items()}
+    # A third of the roof is 21 kWh. The family can use 17 of it and the commuter 4.5, at 0.22 each.
+    assert gains["Thirds"] == pytest.approx(0.22 * np.array([21, 17, 4.5]), abs=0.01)
+    assert (gains["By use"] > gains["Thirds"]).tolist() == [True, False, False]
+    assert answer("sharing-keys") == "Only the bakery" and (gains["Passed on"] >= gains["Thirds"]).all()
+    assert [gains[tried].sum() for tried in ("By use", "Passed on")] == pytest.approx(
+        [0.22 * 63] * 2, abs=0.02
+    )
+
+
 def test_near_plant_steps_in_when_the_long_link_is_taken_out():
     run = live(LESSONS["distance"].source, 3)
     assert np.isnan(run.history["real_time_price"]).all()

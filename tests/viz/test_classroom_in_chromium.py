@@ -110,6 +110,34 @@ def test_keyboard_alone_runs_a_lesson_reads_a_chart_and_opens_an_agent(app):
     assert app.page.url.endswith("tab=agent&agent=Ben")
 
 
+def test_following_an_agent_through_its_rounds(app):
+    app.open("slot=13&tab=follow&agent=home-01")
+    first = app.text(".trays")
+    app.press("Next")
+    assert app.text(".where").startswith("Round 2 of") and app.text(".trays") != first
+    assert app.count(".inbox li") and app.count("main .plot") == 2
+    app.press("Go to that slot")
+    app.press("Splitting the gain")
+    assert app.slot == 1 and "My weight in the split" in app.text(".outbox")
+
+
+def test_playing_a_home_by_keyboard_on_a_phone(app):
+    app.page.set_viewport_size(PHONE)
+    app.press("Play a home")
+    app.press("Take it over")
+    app.reach("[name=charge_kwh]")
+    app.page.keyboard.type("1.5")
+    app.reach("[data-next]")
+    app.keys("Enter", "Enter")
+    scores = app.figures
+    assert app.slot == 2 and "imported" in app.text(".outcome") and "move=1_1.5_" in app.page.url
+    assert scores["hindsight"] <= min(scores["you"], scores["controller"]) + 1e-6
+    assert (app.too_wide, app.serious_faults()) == (False, [])
+    app.page.reload()
+    app.settle()
+    assert app.figures == scores
+
+
 @pytest.mark.parametrize("size", [LAPTOP, PHONE], ids=["laptop", "phone"])
 def test_every_tab_fits_and_axe_finds_nothing_serious(app, size):
     app.page.set_viewport_size(size)
@@ -118,8 +146,16 @@ def test_every_tab_fits_and_axe_finds_nothing_serious(app, size):
         assert (tab, app.too_wide, app.serious_faults()) == (tab, False, [])
 
 
+def test_heat_tab_shows_gas_and_temperature(app):
+    app.open("scenario=buildings&market.mechanism=none&slot=8&tab=heat")
+    assert {"Gas burnt kW", "Indoor temperature °C"} < set(app.page.locator("main h2").all_inner_texts())
+    assert app.count("main .plot") == 5 and app.serious_faults() == []
+
+
 @pytest.mark.parametrize("name", LESSONS)
 def test_every_lesson_asks_and_then_reveals_on_a_phone(app, name):
+    if name == "feeder-prices":
+        pytest.importorskip("pandapower")
     app.page.set_viewport_size(PHONE)
     app.open(f"lesson={name}")
     prediction = LESSONS[name].prediction

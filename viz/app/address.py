@@ -9,6 +9,7 @@ from ...scenarios.errors import ScenarioError
 from . import controls
 from .choice import Choice
 from .lessons import LESSONS
+from .moves import check
 from .script import Move, Script, Switch
 from .state import END, FIRST_TRADE, Opening, State, View
 from .tabs import TABS
@@ -111,4 +112,5 @@ def _move(text: str) -> Move:
         figures = []
     if len(figures) != len(Move._fields) - 1 or not all(map(math.isfinite, figures)):
         raise ScenarioError(f"the link's move is {text!r}; it is six numbers joined by _")
-    return Move(_whole(slot, "move", 0, END), *figures)
+    check(move := Move(_whole(slot, "move", 0, END), *figures))
+    return move

@@ -8,6 +8,7 @@ from typing import Any
 from ...scenarios.errors import ScenarioError
 from ...scenarios.schema.choices import CHOICES
 from ...scenarios.schema.scenario import Scenario
+from ...scenarios.schema.sharing import RULES, SharingSpec
 from .choice import Choice
 from .glossary import term
 from .rounding import price_unit
@@ -78,6 +79,7 @@ def sections(scenario: Scenario) -> dict[str, list[Control]]:
     return {
         "Market": [
             Control("market.mechanism", "Mechanism", market.mechanism, options=tuple(scenario.mechanisms())),
+            *_sharing(scenario),
             Control("market.strategy", "Controller", market.strategy, options=tuple(CHOICES["strategy"])),
             Control(
                 "market.settlement", "Settlement", market.settlement, options=tuple(CHOICES["settlement"])
@@ -145,12 +147,25 @@ def _community(scenario: Scenario) -> Iterator[Control]:
                 )
 
 
+def _sharing(scenario: Scenario) -> list[Control]:
+    if scenario.market.mechanism != "sharing":
+        return []
+    sharing = scenario.market.sharing or SharingSpec()
+    flat = sharing.price if isinstance(sharing.price, int | float) else None
+    blank = "midway" if sharing.price is None else "varies"
+    return [
+        Control("market.sharing.rule", "Key", sharing.rule, options=RULES),
+        Control("market.sharing.price", "Shared price", flat, price_unit(scenario), blank=blank),
+    ]
+
+
 def _lines(scenario: Scenario) -> list[Control]:
     """A feeder brings its own resistances."""
     if (feeder := scenario.feeder) is None:
         return [Control("network.ohm_per_km", "Resistance", scenario.network.ohm_per_km, "Ω/km")]
     storage = "idle" if feeder.idle_storage else "in use"
     return [
+        Control("feeder.limits", "Limits", feeder.limits, options=("report", "keep")),
         Control(
             "feeder.source_voltage_pu", "Grid voltage", feeder.source_voltage_pu, "pu", blank="as stated"
         ),

@@ -8,7 +8,8 @@ from ...scenarios.arrays import Array, Mask
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
-from .readings import DayReading, Matching, Transfers
+from .game import Scoreboard
+from .readings import DayReading, Followed, Matching, Transfers
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Setting:
     links: Links
     places: Array  # on the map
     has_battery: Mask
-    has_queue: Mask  # whether Lyapunov control runs its battery
+    values_charge: Mask  # whether its controller puts a worth on its charge
     specs: list[AgentSpec]
     series: list[dict[str, Array]]  # by agent, as the scenario states them
 
@@ -62,7 +63,8 @@ class Frame:
     grid_up: Mask
     largest: dict[str, float]  # so far; they set the map's scales
     notices: list[str]
-    message_bytes: int = 0
+    mail: Followed | None  # of the last slot
+    scoreboard: Scoreboard | None  # where a student plays a home
 
     @property
     def finished(self) -> bool:

@@ -1,8 +1,7 @@
 """A model in mid-run, beside its twin with no market."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,36 +11,32 @@ from ...network.topology import positions_km
 from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs
-from ...simulation.indicators import TOTALS, add_gains, physical_indicators
+from ...simulation.indicators import TOTALS, add_gains, add_trade_gains, physical_indicators
 from ...simulation.model import MarketModel
 from ...simulation.result import Result
 from .frame import Frame, Saving, Setting
+from .game import Game, player_class
 from .layout import place
-from .probe import Probe, columns_of, costs_of, twin_of
-from .readings import STAGES, DayReading, Matching, Transfers
+from .probe import Probe, columns_of, costs_of, switch, tariff_of
+from .readings import STAGES, DayReading, Followed, Matching, Transfers
 from .script import Move, Script, Switch
 
 LEAST_PRICED_SHARE = 1e-3  # of a slot's trade; a stage with less only mops up rounding
 SWITCHED = "Agents or links were taken out in mid-run, so scenario.yaml does not give these results again."
+PLAYED = "A home was played by hand, so scenario.yaml does not give these results again."
 
 
 class LiveRun:
     """Steps both models together, and notes each slot's figures, so that no step looks at the whole past."""
 
     def __init__(
-        self,
-        inputs: Inputs,
-        report: Callable[[str], None] = lambda _: None,
-        script: Script | None = None,
-        followed: int | None = None,
+        self, inputs: Inputs, report: Callable[[str], None] = lambda _: None, script: Script | None = None
     ) -> None:
         """`report` is told what a slow step is doing, and may raise to abandon it."""
-        self.inputs, self.script, self.followed = inputs, script or Script(), followed
-        self.probe = probe = Probe(inputs, report)
-        self.model, self.twin = probe.model, probe.twin
+        self.inputs, self.script = inputs, script or Script()
+        self.probe = probe = Probe(inputs, report, player_class(inputs, self.script))
+        self.model, self.twin, self.unlinked = probe.model, probe.twin, probe.unlinked
         model, present = probe.model, probe.has_battery
-        unlinked = self.twin is model or not len(model.links)
-        self.unlinked = model if unlinked else twin_of(model, _without_links(inputs))
         self._worth_per_kwh = np.zeros(len(present))
         self.setting = Setting(
             inputs.scenario,
@@ -49,58 +44,64 @@ class LiveRun:
             model.links,
             place(positions_km(inputs), model.links.owner.reshape(-1, 2)),
             present,
-            probe.has_queue,
+            probe.values_charge,
             [own.spec for own in inputs.agents],
             [own.series for own in inputs.agents],
         )
         slots = model.clock.slots
         self.history: dict[str, Array] = defaultdict(partial(np.full, slots, np.nan))
-        self.control = {name: np.empty((slots, len(present))) for name in ("queue_kwh", "stored_value")}
+        self.stored_value = np.empty((slots, len(present)))
         self.largest = dict.fromkeys(("net_kwh", "sent_kwh", "loss_kwh"), 0.0)
         self.day: DayReading | None = None
         self.trades: dict[str, Transfers] = {}
         self.clearings: list[Matching] = []
         self.matching: list[Matching] = []
-        for switch in self.script.switches:
-            self._check(switch)
-        self._switch(self.script.switches)
+        self.mail: Followed | None = None
+        for each in self.script.switches:
+            self._check(each)
+        self.game = None if self.script.player is None else Game(model, self.script.player)
+        self._prepare()
 
     @property
     def slot(self) -> int:
         """How many slots have run."""
         return self.model.slot
 
-    def step(self) -> None:
-        """Run one slot."""
-        model, slot = self.model, self.model.slot
-        reading = self.probe.step()
-        for twin in (self.twin, self.unlinked):
-            if twin is not model:
-                twin.step()
+    def step(self, followed: int | None = None) -> None:
+        """Run one slot, and keep the messages of the agent that is `followed`."""
+        slot = self.slot
+        move = self.script.move_in(slot)
+        if self.game:
+            self.game.before_slot(move)
+        reading = self.probe.step(followed)
         if self.day is None or slot == self.day.slots.stop:
             self.day = self._new_day()
-        self.trades, self.clearings = reading.trades, reading.clearings
+        self.trades, self.clearings, self.mail = reading.trades, reading.clearings, reading.mail
         if any(len(clearing.trades.end) for clearing in self.clearings):
             self.matching = self.clearings
         for name, value in (self._energy(slot) | self._trade()).items():
             self.history[name][slot] = value
-        for name, values in self.control.items():
-            values[slot] = getattr(reading, name)
-        self._switch(self.script.switches)
+        self.stored_value[slot] = reading.stored_value
+        if self.game and move:
+            self.stored_value[slot, self.game.row] = np.nan
+        self._prepare()
 
     def amend(self, event: Switch | Move) -> None:
         """Do something before the next slot."""
         if isinstance(event, Switch):
             self._check(event)
-            self._switch([event])
+            switch(self.model, event.kind, event.place)
         self.script = self.script.then(event)
 
     def result(self) -> Result:
         """The audited tables so far, as `peerwatt run` gives them."""
         result = self.model.result()
         add_gains(result, result if self.twin is self.model else self.twin.result())
+        add_trade_gains(result, costs_of(self.unlinked))
         if self.script.switches:
             result.summary["notices"].append(SWITCHED)
+        if self.script.moves:
+            result.summary["notices"].append(PLAYED)
         return result
 
     def frame(self) -> Frame:
@@ -119,7 +120,7 @@ class LiveRun:
             setting=self.setting,
             slot=slot,
             day=self.day,
-            columns=columns_of(model) | self.control,
+            columns=columns_of(model) | {"stored_value": self.stored_value},
             history=dict(self.history),
             figures=figures,
             without_market=without_market,
@@ -128,18 +129,22 @@ class LiveRun:
             clearings=self.clearings,
             matching=self.matching,
             largest=dict(self.largest),
+            mail=self.mail,
+            scoreboard=self.game.scoreboard() if self.game else None,
             **vars(standing),
         )
 
-    def _check(self, switch: Switch) -> None:
+    def _check(self, wanted: Switch) -> None:
         links = self.setting.links
-        if not 0 <= switch.place < len(links.names if switch.kind == "agent" else links):
-            raise ScenarioError(f"this scenario has no {switch.kind} number {switch.place} to take out")
+        if not 0 <= wanted.place < len(links.names if wanted.kind == "agent" else links):
+            raise ScenarioError(f"this scenario has no {wanted.kind} number {wanted.place} to take out")
 
-    def _switch(self, switches: Sequence[Switch]) -> None:
-        for switch in switches:
-            if switch.slot == self.slot:
-                self.probe.switch(switch.kind, switch.place)
+    def _prepare(self) -> None:
+        """Get ready for the next slot."""
+        for each in self.script.switches_in(self.slot):
+            switch(self.model, each.kind, each.place)
+        if self.game:
+            self.game.catch_up(self.script)
 
     def _in_store(self, model: MarketModel) -> Array:
         """The worth of each agent's charge."""
@@ -167,7 +172,7 @@ class LiveRun:
         delivered = [
             own.spec.battery.discharge_efficiency if own.spec.battery else 0 for own in self.inputs.agents
         ]
-        self._worth_per_kwh = day.import_price.mean() * np.array(delivered)
+        self._worth_per_kwh = tariff_of(self.model)[0] * np.array(delivered)
         return day
 
     def _energy(self, slot: int) -> dict[str, float]:
@@ -205,8 +210,3 @@ class LiveRun:
 
     def _stretch(self, scale: str, values: Array) -> None:
         self.largest[scale] = float(np.abs(values).max(initial=self.largest[scale]))
-
-
-def _without_links(inputs: Inputs) -> Inputs:
-    network = inputs.scenario.network.model_copy(update={"links": "none", "link_outages": []})
-    return replace(inputs, scenario=inputs.scenario.model_copy(update={"network": network}))

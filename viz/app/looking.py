@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from .frame import Frame
+from .moves import LABELS
 from .state import View
 from .tabs import TABS
 from .tabs.negotiation import positions
@@ -47,8 +48,12 @@ def on_seek(view: View, frame: Frame | None, position: int | str) -> View:
     return replace(view, position=min(max(int(position), 0), _last(view, frame)), replaying=False)
 
 
-def on_nudge(view: View, frame: Frame | None, by: int) -> View:
-    return on_seek(view, frame, min(view.position, _last(view, frame)) + by)
+def on_exchange(view: View, _: Frame | None, place: int | str) -> View:
+    return replace(view, exchange=max(int(place), 0))
+
+
+def on_type(view: View, _: Frame | None, name: str, text: str) -> View:
+    return replace(view, typed={**view.typed, name: text}) if name in LABELS else view
 
 
 def on_replay(view: View, frame: Frame | None) -> View:
@@ -60,7 +65,7 @@ def on_tick(view: View, frame: Frame | None) -> View:
     """Move a replay on; the late iterations, in which little changes, pass faster."""
     if not view.replaying:
         return view
-    view = on_nudge(view, frame, 1 + view.position // 15)
+    view = on_seek(view, frame, view.position + 1 + view.position // 15)
     return replace(view, replaying=view.position < _last(view, frame))
 
 

@@ -56,6 +56,28 @@ def switcher(options: Mapping[str, str], chosen: str, action: str, kind: str = "
     return tag(f"div.{kind}", *tabs, role="tablist", data_rove=True)
 
 
+def stepper(at: int, places: int, action: str, label: str) -> list[Markup]:
+    """Buttons and a slider that move among so many places. The action is `action`, with the new place."""
+    first, last = at == 0, at == places - 1
+    slider = tag(
+        "input",
+        type="range",
+        min=0,
+        max=places - 1,
+        data_value=at,
+        data_act=act(action),
+        data_live=True,
+        aria_label=label,
+    )
+    return [
+        button("First", act(action, 0), disabled=first),
+        button("Back", act(action, at - 1), disabled=first),
+        button("Next", act(action, at + 1), "lead", disabled=last),
+        button("Last", act(action, places - 1), disabled=last),
+        slider,
+    ]
+
+
 def card(title: Part, *parts: Part, unit: str = "", kind: str = "", **attributes: Any) -> Markup:
     heading = tag("h2", title, tag("small", f" {unit}") if unit else None)
     return tag(f"section.card.{kind}".rstrip("."), heading, *parts, **attributes)

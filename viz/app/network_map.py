@@ -17,6 +17,7 @@ from .rounding import energy, short
 MOST_LINES, MOST_ARROWS, MOST_NAMES = 2500, 600, 40
 MOST_NEAR = 12  # named around a chosen agent
 LOSSES_NAMED = 2
+LEAST_PRICE = 1e-5  # of congestion, that is drawn
 
 
 class Arrows(NamedTuple):
@@ -45,6 +46,8 @@ class NetworkMap:
         self.radius = radius(len(self.places))
         self.box = (0.0, 0.0, WIDTH, HEIGHT) if agent is None else self._around(agent)
         self.font = round(min(max(0.6 * self.radius, 18), 24) if agent is None else self.box[2] / 27, 1)
+        priced = frame.slot and "congestion_price" in frame.columns
+        self.congestion = frame.now("congestion_price") if priced else np.zeros(len(self.places))
         self.named = np.full(len(self.places), len(self.places) <= MOST_NAMES)
         if agent is not None:
             near = self._near(agent)
@@ -59,7 +62,7 @@ class NetworkMap:
         surplus = frame.now("generation_kwh") - frame.now("load_kwh")
         discs = Discs(surplus, frame.largest["net_kwh"], charge, frame.now("unserved_kwh") > 1e-6)
         arrows = [Arrows(stage, each.end, each.sent_kwh) for stage, each in frame.trades.items()]
-        drawn = self.draw(discs, arrows, frame.largest["sent_kwh"], self._losses())
+        drawn = self.draw(discs, arrows, frame.largest["sent_kwh"], self._losses() + self._congestion())
         return join([drawn, self._legend(with_legend)])
 
     def draw(self, discs: Discs, flows: Sequence[Arrows], widest_kwh: float, on_top: str = "") -> Markup:
@@ -107,6 +110,9 @@ class NetworkMap:
         keys.append(("Loss", palette.LOSS, "diamond"))
         if frame.slot and frame.now("unserved_kwh").max() > 1e-6:
             keys.append(("Load unserved", palette.UNSERVED, "ring"))
+        for sign, label, colour in ((1, "Drawing", palette.VERMILION), (-1, "Feeding in", palette.PURPLE)):
+            if (top := (sign * self.congestion).max()) > LEAST_PRICE:
+                keys.append((f"{label} costs up to {short(top, digits=2)} more here", colour, "ring"))
         if not frame.talking.all():
             keys.append(("Out or silent", palette.LOSS, "dashed"))
         if widest := frame.largest["sent_kwh"]:
@@ -190,6 +196,23 @@ class NetworkMap:
             free = free[(np.abs(middles - middles[0]) > self.font * np.array([8.0, 1.5])).any(axis=1)]
         return diamonds + self.labels({at: f"{energy(loss[at], 2)} lost" for at in named}, "lost", lift=1.1)
 
+    def _congestion(self) -> str:
+        """A ring around each agent whose bus has a price, wider for a higher one, and the figure."""
+        rows = np.flatnonzero(np.abs(self.congestion) > LEAST_PRICE)
+        price, outer, drawn = self.congestion[rows], self.radius, []
+        for row, each, (x, y) in zip(rows.tolist(), price.tolist(), self.places[rows].tolist(), strict=True):
+            width = outer * (0.08 + 0.25 * abs(each) / np.abs(price).max())
+            figure = "+" * (each > 0) + short(each, np.abs(price).max(), 2)
+            text = f'<text class="name" x="{1.7 * outer:.0f}" dy=".35em">{figure}</text>' * bool(
+                self.named[row]
+            )
+            way = "draw" if each > 0 else "feed"
+            drawn.append(
+                f'<g class="congestion {way}" transform="translate({x:.0f} {y:.0f})">'
+                f'<circle r="{1.3 * outer + width / 2:.1f}" stroke-width="{width:.1f}"/>{text}</g>'
+            )
+        return "".join(drawn)
+
     def _freer_above(self) -> Mask:
         """Agents whose name would cross fewer links above them than below."""
         owner = self.links.owner
@@ -206,6 +229,8 @@ class NetworkMap:
             surplus = float(discs.surplus_kwh[row])
             state = "even" if size[row] < 0.02 else "surplus" if surplus > 0 else "deficit"
             tip = f"{name}: {state} of {energy(abs(surplus))}" if state != "even" else name
+            if abs(self.congestion[row]) > LEAST_PRICE:
+                tip += f", congestion price {short(self.congestion[row], digits=2)}"
             parts = f'<circle class="disc" r="{outer:.1f}" fill-opacity="{0.25 + 0.75 * size[row]:.2f}"/>'
             if discs.charge is not None and frame.setting.has_battery[row]:
                 tip += f", battery {discs.charge[row]:.0%} full"

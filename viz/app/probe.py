@@ -1,19 +1,18 @@
 """The app's one window on a model. Nothing else here reads its parts, but for `recorder.py`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ...agents.blocks import Kind
-from ...agents.control.lyapunov import Lyapunov
-from ...agents.control.zhu import Zhu
 from ...agents.problem import Problem
+from ...agents.prosumer import Prosumer
 from ...agents.site import Site
 from ...scenarios.arrays import Array
 from ...scenarios.inputs import Inputs
 from ...simulation.model import MarketModel
-from ...simulation.runner import with_mechanism
-from .readings import STAGES, DayReading, Outturn, SlotReading, Standing, Transfers
+from ...simulation.runner import twin_of
+from .readings import DIARY, STAGES, DayReading, Followed, Outturn, SlotReading, Standing, Transfers
 from .recorder import Recorder
 
 ACCOUNTS = ("cost", "grid_bill", "p2p_paid", "fees", "operating_cost", "planned_gain")
@@ -29,45 +28,87 @@ def costs_of(model: MarketModel) -> Array:
     return model.ledger.cost
 
 
-def twin_of(model: MarketModel, inputs: Inputs) -> MarketModel:
-    """A model of other `inputs`, to be stepped after this one, at any prices that its retailer posts."""
-    twin = MarketModel(inputs)
-    twin.supplier.echo(model.supplier)
-    return twin
+def tariff_of(model: MarketModel) -> tuple[Array, float]:
+    """Each agent's mean import price today, and a typical price."""
+    return model.tariff.import_price.mean(axis=1), max(site.prices.scale for site in model.population.sites)
+
+
+def switch(model: MarketModel, kind: str, index: int) -> None:
+    """Take an `agent` or a `link` out of the market, or put it back."""
+    switches = model.conditions.agent_in if kind == "agent" else model.conditions.link_in
+    switches[index] = not switches[index]
+
+
+class Diarist:
+    """Keeps one agent's `DIARY`."""
+
+    def __init__(self, model: MarketModel, row: int) -> None:
+        self.model, self.row = model, row
+        self.diary = np.zeros(model.clock.slots, DIARY)
+        self._before = 0.0, 0.0
+
+    def note(self) -> None:
+        """To be called once after each slot."""
+        model, row, agent = self.model, self.row, self.model.prosumers[self.row]
+        ran = {name: values[model.slot - 1, row] for name, values in model.columns.items()}
+        now, entry = model.population.state.arrays.now[row], self.diary[model.slot - 1]
+        so_far = agent.cost, agent.account["p2p_paid"] + agent.account["fees"]
+        (cost, entry["paid_to_peers"]), self._before = np.subtract(so_far, self._before), so_far
+        for name in ("load_kwh", "stored_kwh", "import_price"):
+            entry[name] = ran[name]
+        entry["export_price"], entry["lost_load_price"] = now["export_value"], now["lost_load_price"]
+        entry["output_kwh"] = ran["generation_kwh"] + ran["curtailed_kwh"]
+        entry["from_peers_kwh"] = ran["received_kwh"] - ran["sent_kwh"]
+        for way in ("import", "export"):
+            limit_kw = getattr(agent.site.connection, f"{way}_limit_kw") if now["grid_up"] else 0.0
+            entry[f"most_{way}_kwh"] = limit_kw * model.clock.hours
+        entry["cost"] = cost + ran["unserved_kwh"] * now["lost_load_price"]
+        grid = ran["import_kwh"] * entry["import_price"] - ran["export_kwh"] * entry["export_price"]
+        wear = agent.battery.wear(ran["charge_kwh"] - ran["discharge_kwh"])[0]
+        entry["other_cost"] = cost - grid - entry["paid_to_peers"] - wear
 
 
 class Probe:
     """Steps a model, and copies out what the page shows."""
 
-    def __init__(self, inputs: Inputs, report: Callable[[str], None]) -> None:
+    def __init__(
+        self, inputs: Inputs, report: Callable[[str], None], agent_class: Mapping[str, type[Prosumer]]
+    ) -> None:
         """`report` is told what a slow step is doing, and may raise to abandon it."""
-        self.model = model = MarketModel(inputs)
-        alone = inputs.scenario.market.mechanism == "none"
-        self.twin = model if alone else twin_of(model, with_mechanism(inputs, "none"))
+        self.model = model = MarketModel(inputs, agent_class=agent_class)
+        self.twin = model if inputs.scenario.market.mechanism == "none" else twin_of(model, "none")
+        if model.mechanism.keeps_to_self_consumption:
+            self.unlinked = self.twin
+        else:
+            self.unlinked = twin_of(model, linked=False) if len(model.links) else model
         model.supplier.progress = lambda _: report("The retailer is setting the day's prices")
         model.community.observer = self._recorder = Recorder(
             lambda iteration: report(f"Negotiating the day's contracts: iteration {iteration:,}")
         )
-        queued = np.array([isinstance(agent.controller, Lyapunov | Zhu) for agent in model.prosumers])
         self.has_battery = model.batteries.present
-        self.has_queue = self.has_battery & queued
+        self.values_charge = self.has_battery & model.population.state.by_strategy
+        self._followed: int | None = None
 
-    def step(self) -> SlotReading:
-        """Run one slot of the model, but not of its twin."""
+    def step(self, followed: int | None) -> SlotReading:
+        """Run one slot of the model and its twins."""
         model, booked = self.model, len(self.model.ledger.entries)
-        model.step()
+        for row in {followed, self._followed} if followed != self._followed else ():
+            if row is not None:
+                model.prosumers[row].follow(row == followed)
+        self._followed = followed
+        for each in dict.fromkeys([model, self.twin, self.unlinked]):
+            each.step()
         trades = {
             STAGES[each.stage]: Transfers(
-                each.end, each.sent_kwh, each.received_kwh, each.price, np.zeros_like(each.end)
+                each.end, each.sent_kwh, each.received_kwh, each.energy_price, np.zeros_like(each.end)
             )
             for each in model.ledger.entries[booked:]
         }
-        return SlotReading(trades, self._recorder.take_clearings(), *self._queues())
-
-    def switch(self, kind: str, index: int) -> None:
-        """Take an `agent` or a `link` out of the market, or put it back."""
-        switches = self.model.conditions.agent_in if kind == "agent" else self.model.conditions.link_in
-        switches[index] = not switches[index]
+        mail = (
+            None if followed is None else Followed(followed, list(model.prosumers[followed].correspondence))
+        )
+        stored_value = model.population.state.arrays.me["stored_value"].copy()
+        return SlotReading(trades, self._recorder.take_clearings(), stored_value, mail)
 
     def standing(self) -> Standing:
         model, conditions, last = self.model, self.model.conditions, max(self.model.slot - 1, 0)
@@ -100,18 +141,13 @@ class Probe:
             slots,
             tariff.import_price.mean(axis=0),
             tariff.export_price.mean(axis=0),
-            max(site.prices.scale for site in model.population.sites),
+            tariff_of(model)[1],
             [_forecasts(site) for site in model.population.sites],
             planned,
             model.ledger.contracts.flow_kwh,
             self._recorder.take_iterations(),
             model.days[-1]["converged"],
         )
-
-    def _queues(self) -> tuple[Array, Array]:
-        """Each virtual queue as the slot began, and the worth that it put on a stored kWh."""
-        me = self.model.population.state.arrays.me
-        return me["queue_kwh"].copy(), me["stored_value"].copy()
 
 
 def _forecasts(site: Site) -> dict[str, Outturn]:

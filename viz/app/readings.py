@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Indices, Mask
+from ...network.channel import Message
+from ...scenarios.arrays import Array, Indices, Mask, record_type
 
 STAGES = ("day_ahead", "real_time")
 
@@ -54,6 +55,22 @@ class Matching(NamedTuple):
     trades: Transfers
 
 
+class Followed(NamedTuple):
+    """The messages that one agent received and sent in a slot, in their order."""
+
+    agent: int
+    messages: list[Message]
+
+
+DIARY = record_type(
+    "cost "  # with load that went unserved, at the lost-load price
+    "other_cost "  # the part that no move of its battery changes
+    "load_kwh output_kwh stored_kwh from_peers_kwh paid_to_peers most_import_kwh most_export_kwh "
+    "import_price export_price lost_load_price"
+)
+"""A slot of a played home."""
+
+
 class Outturn(NamedTuple):
     """A day as an agent expected it, and as it turns out. Only slots that have run are read of the latter."""
 
@@ -83,8 +100,8 @@ class SlotReading:
 
     trades: dict[str, Transfers]  # by stage, one for each end that sold; a stage with none is left out
     clearings: list[Matching]
-    queue_kwh: Array  # by agent
     stored_value: Array  # by agent: the worth that it puts on one more stored kWh
+    mail: Followed | None
 
 
 @dataclass(frozen=True)

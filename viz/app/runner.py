@@ -137,9 +137,10 @@ class Runner:
         return self.result
 
     def amend(self, event: Switch | Move) -> None:
-        """Only for jobs."""
+        """Only for jobs. A move is played at once."""
         self.timeline.amend(event, self.report)
         self.result, self.summarised = None, 0
+        self._slot = event.slot + isinstance(event, Move)
         self._step()
 
     def find_trade(self) -> None:

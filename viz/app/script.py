@@ -37,5 +37,8 @@ class Script:
             return replace(self, switches=(*switches, event), moves=moves)
         return replace(self, switches=switches, moves=(*moves, event))
 
+    def switches_in(self, slot: int) -> list[Switch]:
+        return [each for each in self.switches if each.slot == slot]
+
     def move_in(self, slot: int) -> Move | None:
         return next((each for each in self.moves if each.slot == slot), None)

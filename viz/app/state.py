@@ -1,5 +1,6 @@
 """All that one picture of the page is made from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ...simulation.result import Result
@@ -33,6 +34,7 @@ class View:
     replaying: bool = False
     subject: str = "mechanisms"  # of the comparison
     exchange: int = 0  # of the followed agent's rounds in this slot
+    typed: Mapping[str, str] = field(default_factory=dict)  # the boxes of a played home's next move
     guess: int | None = None  # the student's prediction in the open lesson
 
 

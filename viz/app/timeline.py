@@ -14,6 +14,7 @@ from .script import Move, Script, Switch
 
 MOST_FRAME_BYTES = 150 * 2**20
 MOST_ITERATION_BYTES = 30 * 2**20
+MESSAGE_BYTES = 1000
 LIVELY_SHARE = 0.3  # of a slot's load that peers meet in a first picture, with output to spare
 Kept = TypeVar("Kept")
 Between = Callable[[str, float], None]  # told of progress between two slots; may raise to stop there
@@ -55,7 +56,7 @@ class Reel:
     def keep(self) -> None:
         """Note the run as it stands."""
         frame = self.live.frame()
-        day, size = frame.day, 20_000 + frame.message_bytes
+        day, size = frame.day, 20_000 + MESSAGE_BYTES * len(frame.mail.messages if frame.mail else ())
         if day and (self._day is None or day.number != self._day.number):
             self._day = replace(day, iterations=[])
             self._iterations.put(day.number, day.iterations, _bytes(day.iterations))
@@ -63,17 +64,18 @@ class Reel:
         size += _bytes([*frame.accounts.values(), *frame.trades.values(), *frame.clearings])
         self._frames.put(frame.slot, replace(frame, day=self._day), size + frame.messages_by_end.nbytes)
 
-    def run_to(self, slot: int, between: Between, doing: str) -> None:
+    def run_to(self, slot: int, between: Between, doing: str, followed: int | None = None) -> None:
+        """An agent is followed only in the last slot, since that is slower."""
         start = self.live.slot
         while self.live.slot < slot:
             if self.live.slot > start:
                 between(doing, (self.live.slot - start) / (slot - start))
-            self.live.step()
+            self.live.step(followed if self.live.slot == slot - 1 else None)
             self.keep()
 
     def find(self, slot: int, focus: Focus) -> Frame | None:
         frame = self._frames.items.get(slot)
-        if frame is None or focus.followed not in (None, self.live.followed):
+        if frame is None or (slot and focus.followed not in (None, frame.mail and frame.mail.agent)):
             return None
         if frame.day and frame.day.number in self._iterations.items:
             return replace(frame, day=replace(frame.day, iterations=self._iterations.items[frame.day.number]))
@@ -95,14 +97,14 @@ class Timeline:
 
     def frame_at(self, slot: int, focus: Focus, between: Between) -> Frame:
         """The run after so many slots."""
-        self._first.run_to(slot, between, f"Running to slot {slot:,}")
+        self._first.run_to(slot, between, f"Running to slot {slot:,}", focus.followed)
         for reel in (self._first, self._again):
             if reel and (frame := reel.find(slot, focus)):
                 return frame
         again = self._again
-        if again is None or again.live.slot > slot or focus.followed not in (None, again.live.followed):
-            self._again = again = Reel(LiveRun(self._inputs, self._report, self.live.script, focus.followed))
-        again.run_to(slot, between, f"Going back to slot {slot:,}")
+        if again is None or again.live.slot >= slot:
+            self._again = again = Reel(LiveRun(self._inputs, self._report, self.live.script))
+        again.run_to(slot, between, f"Going back to slot {slot:,}", focus.followed)
         frame = again.find(slot, focus)
         assert frame
         return frame
@@ -126,12 +128,14 @@ class Timeline:
 
     def amend(self, event: Switch | Move, between: Between) -> None:
         """Do something before a slot. If that slot has run, all that followed is given up."""
-        if event.slot < self.live.slot:
-            earlier = Reel(LiveRun(self._inputs, self._report, self.live.script))
+        ran_ahead = self.live.game and isinstance(event, Switch)  # a game's second run is a slot further
+        if event.slot < self.live.slot or ran_ahead:
+            earlier = Reel(LiveRun(self._inputs, self._report, self.live.script.then(event)))
             earlier.run_to(event.slot, between, f"Going back to slot {event.slot:,}")
             self._first = earlier
-        self.live.amend(event)
-        self._first.keep()
+        else:
+            self.live.amend(event)
+            self._first.keep()
         self._again = None
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,9 @@ from ...studies.compare import compare_on
 from . import address, controls, looking
 from .choice import Choice
 from .download import archive
+from .game import MECHANISMS
 from .lessons import LESSONS
+from .moves import move_of
 from .own_data import SCENARIO, OwnData
 from .runner import Runner, Work
 from .script import Script, Switch
@@ -190,6 +192,29 @@ class Workbench:
     def on_download_data(self) -> None:
         if (data := self.session.own_data) and data.text and self.session.runner:
             self.session.runner.submit(lambda _: self._save("own-data.zip", data.archive()))
+
+    # Playing a home
+
+    def on_take_over(self) -> None:
+        if frame := self.session.frame:
+            choice = self.session.choice
+            if frame.setting.scenario.market.mechanism not in MECHANISMS:
+                choice = choice.changed({"market.mechanism": MECHANISMS[0]})
+            self.session.look(typed={})
+            self.session.begin(
+                Opening(choice, Script(player=frame.setting.links.names[self.session.view.agent]))
+            )
+
+    def on_hand_back(self) -> None:
+        self.session.begin(Opening(self.session.choice))
+
+    def on_move(self) -> None:
+        def move(runner: Runner, typed: Mapping[str, str]) -> None:
+            if runner.frame and (board := runner.frame.scoreboard) and board.coming:
+                runner.amend(move_of(typed, board.coming))
+
+        if self.session.shown:
+            self.session.shown.submit(partial(move, typed=self.session.view.typed))
 
     # Lessons
 

@@ -1,73 +1,7 @@
 """The lessons, in their order."""
 
-from ....simulation.result import Result
-from ...wording import count, number, percent
-from .lesson import Finding, Lesson, Prediction, Try
-
-
-def _euros(amount: float) -> str:
-    return f"{number(amount, 2)} EUR"
-
-
-def _shared(result: Result) -> float:
-    return (result.slots["received_kwh"] - result.slots["sent_kwh"]).clip(lower=0).sum()
-
-
-def _why_trade(result: Result, _: float | None) -> Finding:
-    summary, trades = result.summary, result.trades
-    if trades.empty:
-        sentence = (
-            f"Nobody trades. The street sells {number(summary['export_kwh'])} kWh to the grid and buys "
-            f"{number(summary['import_kwh'])} kWh from it, for {_euros(summary['total_cost'])} in all."
-        )
-    else:
-        price = (trades["price"] * trades["sent_kwh"]).sum() / trades["sent_kwh"].sum()
-        sentence = (
-            f"Neighbours share {number(_shared(result))} kWh at a mean {number(price, 3)} EUR/kWh, and "
-            f"save {_euros(summary['saving'])}. That comes out of the gap between the grid's prices."
-        )
-    return Finding(sentence, [number(_shared(result)), number(summary["saving"], 2)])
-
-
-def _agreement(result: Result, share: float | None) -> Finding:
-    summary = result.summary
-    talk = count(summary["messages_by_stage"].get("admm", 0), "ADMM message")
-    sentence = (
-        f"After {count(summary['iterations'], 'iteration')} and {talk} they "
-        f"save {_euros(summary['saving'])}: {percent(share)} of what an all-knowing planner would."
-    )
-    return Finding(sentence, [f"{summary['iterations']:,}", percent(share)])
-
-
-def _shares(result: Result, _: float | None) -> Finding:
-    gain = result.agents.set_index("agent")["gain"]
-    sentence = (
-        f"Of a gain of {_euros(gain.sum())}, the solar barn gets {number(gain['barn'], 2)}, the bakery "
-        f"{number(gain['bakery'], 2)}, the house {number(gain['house'], 2)} "
-        f"and the flat {number(gain['flat'], 2)}."
-    )
-    return Finding(sentence, [number(gain[name], 2) for name in ("barn", "bakery", "house", "flat")])
-
-
-def _no_forecast(result: Result, share: float | None) -> Finding:
-    summary = result.summary
-    sentence = (
-        f"The battery delivers {number(result.slots['discharge_kwh'].sum())} kWh. The street saves "
-        f"{_euros(summary['saving'])}: {percent(share)} of what a planner who knows every day would."
-    )
-    return Finding(sentence, [number(summary["saving"], 2), percent(share)])
-
-
-def _distance(result: Result, _: float | None) -> Finding:
-    sold = result.trades.groupby("seller", observed=False)["sent_kwh"].sum()
-    far, near, lost = (
-        number(sold["far-hydro"]),
-        number(sold["near-engine"]),
-        number(result.summary["loss_kwh"]),
-    )
-    sentence = f"The far plant sends {far} kWh and the near one {near}. The lines lose {lost} kWh as heat."
-    return Finding(sentence, [far, near, lost])
-
+from . import findings
+from .lesson import Lesson, Prediction, Try
 
 _COURSE = [
     Lesson(
@@ -88,7 +22,7 @@ _COURSE = [
             Try("Trade, with exports paid 0.27", "High export price", {"grid.export_price": 0.27}),
         ],
         columns=["Shared kWh", "Saving EUR"],
-        read=_why_trade,
+        read=findings.why_trade,
         further="Let them trade, then raise the fee. Each value adds a row. At what fee do they stop?",
         settings=["network.fee_per_kwh"],
     ),
@@ -112,7 +46,7 @@ _COURSE = [
             Try("Lose 30% of the messages", "30% lost", {"network.message_loss": 0.3}),
         ],
         columns=["Iterations", "Of the best"],
-        read=_agreement,
+        read=findings.agreement,
         further="The workshop has no link to the engine. Why does the engine's cost still reach its price?",
         settings=["network.message_loss"],
         tab="negotiation",
@@ -137,7 +71,7 @@ _COURSE = [
             Try("Pay each what it adds (Shapley)", "Shapley", {"market.settlement": "shapley"}),
         ],
         columns=["Barn", "Bakery", "House", "Flat"],
-        read=_shares,
+        read=findings.shares,
         further="Which split would you sign as the barn? And as the flat? Is equal always fair?",
         charts=("gains", "prices"),
     ),
@@ -177,7 +111,7 @@ _COURSE = [
             ),
         ],
         columns=["Saving EUR", "Of the best"],
-        read=_no_forecast,
+        read=findings.no_forecast,
         further="Pick the poor plan and lower its error. When does it beat the queue?",
         settings=["market.forecast_error"],
         tab="agent",
@@ -202,10 +136,102 @@ _COURSE = [
             Try("Thin cable at 10 kV", "10 kV", {"network.ohm_per_km": 1.6, "network.voltage_kv": 10}),
         ],
         columns=["Far kWh", "Near kWh", "Lost kWh"],
-        read=_distance,
+        read=findings.distance,
         further="Why do grids use high voltage? Drag the time back, click the long link, take it out, "
         "and Step. Who sells now?",
         settings=["network.ohm_per_km"],
+    ),
+    Lesson(
+        name="stored-energy",
+        question="What is a stored kWh worth?",
+        story="It is noon, and Ada's battery holds 2 of its 8 kWh. Tonight she needs 10 kWh at 0.40 EUR. "
+        "Until 17:00 the grid sells at 0.25, and it always buys at 0.08. Today there is no sun, and she may "
+        "not charge from the grid.",
+        prediction=Prediction(
+            "Now a sunny afternoon lies ahead. What is one more kWh in her battery worth at noon?",
+            ["0.40, as she will use it tonight", "0.25, the price at noon", "0.08, the export price"],
+            2,
+            "The sun will fill the battery anyway, so one more kWh now only sends one more to the grid "
+            "later. A stored kWh is worth what it changes, whatever it cost.",
+        ),
+        tries=[
+            Try("No sun, and no charging from the grid", "No sun", {}),
+            Try("A sunny afternoon", "Sunny", {"agents.0.pv": [1, 3, 3, 2, 1, 0, 0, 0, 0]}),
+            Try(
+                "A hazy one, with too little to fill it", "Hazy", {"agents.0.pv": [1, 1, 1, 1, 0, 0, 0, 0, 0]}
+            ),
+            Try(
+                "No sun, but she may charge from the grid",
+                "From the grid",
+                {"agents.0.grid.charge_from_grid": True},
+            ),
+        ],
+        columns=["Measured", "Controller's"],
+        read=findings.stored_energy,
+        further="Pick the sunny afternoon and change the export price. At what price should Ada sell to a "
+        "neighbour at noon, in each case?",
+        settings=["grid.export_price"],
+        tab="agent",
+    ),
+    Lesson(
+        name="feeder-prices",
+        question="Why does a feeder need prices?",
+        story="Energy costs 0.10 EUR from 02:00 to 04:00, and 0.30 otherwise. So four vehicles charge at "
+        "once, and overload the cable. Ada must charge all night to leave at 04:00; the others could wait.",
+        prediction=Prediction(
+            "An operator adds a price in those hours, just enough to relieve the cable. How much?",
+            ["A cent or two", "About 0.20 EUR a kWh", "Far more than any tariff"],
+            1,
+            "A driver waits only once the cheap hours cost as much as the others. Then those who can wait "
+            "do, and Ada charges on. The operator need not know who is who, and pays the money back.",
+        ),
+        tries=[
+            Try("Ignore the cable", "Ignored", {}),
+            Try("Put a price on the cable", "Priced", {"feeder.limits": "keep"}),
+            Try(
+                "Cap everyone alike, with no market",
+                "Capped",
+                {"feeder.limits": "keep", "market.mechanism": "none"},
+            ),
+            Try(
+                "Price it, with cheap hours at 0.25",
+                "Priced, 0.25",
+                {"feeder.limits": "keep", "grid.import_price.periods.0.price": 0.25},
+            ),
+        ],
+        columns=["Cable", "Top price", "Short kWh"],
+        read=findings.feeder_prices,
+        further="Who is left short by the cap, and why? Would it help to move the cheap hours?",
+        tab="feeder",
+    ),
+    Lesson(
+        name="sharing-keys",
+        question="Which sharing key is fair?",
+        story="A bakery, a family and a commuter paid equal parts of a solar roof. Each is offered a third "
+        "of its output. The commuter is out all day, so most of that third goes to the grid.",
+        prediction=Prediction(
+            "They switch to sharing by what each uses, so that nothing is wasted. Who gains by the switch?",
+            ["All three", "The bakery and the family", "Only the bakery"],
+            2,
+            "The bakery uses most, so it now gets most, and the small users get less than before. Keep the "
+            "thirds but pass on what is left, and nothing is wasted while nobody loses.",
+        ),
+        tries=[
+            Try("A fixed third each", "Thirds", {}),
+            Try("By what each uses", "By use", {"market.sharing.rule": "pro-rata"}),
+            Try("Thirds, passing on what is left", "Passed on", {"market.sharing.rule": "repeated"}),
+            Try(
+                "Fixed shares that fit their sizes",
+                "By size",
+                {"market.sharing.keys": {"bakery": 0.8, "family": 0.16, "commuter": 0.04}},
+            ),
+        ],
+        columns=["Bakery", "Family", "Commuter"],
+        read=findings.sharing_keys,
+        further="The roof is paid 0.08 for a shared kWh, as by the grid. They own it equally: at what price "
+        "would it stop mattering who gets the energy?",
+        settings=["market.sharing.price"],
+        charts=("gains", "mix"),
     ),
 ]
 LESSONS = {lesson.name: lesson for lesson in _COURSE}

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from ..frame import Frame
 from ..state import State, View
 from ..timeline import Focus
-from . import agent, compare, data, feeder, heat, market, negotiation, results
+from . import agent, compare, data, feeder, follow, heat, market, negotiation, play, results
 
 
 class Tab(NamedTuple):
@@ -24,10 +24,12 @@ TABS = {
     "market": Tab("Market", market.overview),
     "charts": Tab("Charts", market.all_charts),
     "agent": Tab("Agent", agent.draw, of_one_agent=True),
+    "follow": Tab("Follow", follow.draw, of_one_agent=True, focus=follow.focus),
     "heat": Tab("Heat", heat.draw, applies=heat.applies, of_one_agent=True),
     "negotiation": Tab("Negotiation", negotiation.draw, focus=lambda _: Focus(iterations=True)),
     "feeder": Tab("Feeder", feeder.draw, needs_result=True, applies=feeder.applies),
     "compare": Tab("Compare", compare.draw),
     "results": Tab("Results", results.draw, needs_result=True),
+    "play": Tab("Play a home", play.draw, of_one_agent=True),
     "data": Tab("Own data", data.draw),
 }

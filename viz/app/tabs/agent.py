@@ -20,10 +20,9 @@ MOST_NEIGHBOURS = 40
 
 def draw(state: State, frame: Frame) -> Markup:
     row, link, setting, day = state.view.agent, state.view.link, frame.setting, frame.day
-    chooser = select(dict(enumerate(setting.links.names)), row, act("agent"), aria_label="Agent")
     network = tag(
         "section.card.network",
-        tag("div.toolbar", chooser, switch_button(frame, "agent", row, "agent")),
+        tag("div.toolbar", chooser(frame, row), switch_button(frame, "agent", row, "agent")),
         NetworkMap(frame, row, link).last_slot(with_legend=False),
         None if frame.agent_in[row] else hint("It is out of the market, and deals with the grid alone."),
         None if link is None else link_card(frame, link),
@@ -31,14 +30,21 @@ def draw(state: State, frame: Frame) -> Markup:
     views = [
         ("Forecast", "kW; dashed is forecast", _forecast),
         ("Plan", "kWh", _plan),
-        ("Queue", "kWh", _queue),
-        ("Bids", price_unit(setting.scenario), _bids),
+        ("Worth of charge", price_unit(setting.scenario), worth),
+        ("Bids", price_unit(setting.scenario), bids),
     ]
     cards = [
         card(title, body(frame, day, row) if day else blank(NOT_STARTED), unit=unit)
         for title, unit, body in views
     ]
     return tag("div.dossier", network, *cards, _bill(frame, row), _messages(frame, row))
+
+
+def chooser(frame: Frame, row: int) -> Markup:
+    """A list of the agents."""
+    names = zip(frame.setting.links.names, frame.setting.has_battery, strict=True)
+    labels = [name + " (battery)" * bool(has_battery) for name, has_battery in names]
+    return select(dict(enumerate(labels)), row, act("agent"), aria_label="Agent")
 
 
 def _forecast(frame: Frame, day: DayReading, row: int) -> Markup:
@@ -78,24 +84,28 @@ def _plan(frame: Frame, day: DayReading, row: int) -> Markup:
     return join([None if planned else hint("It follows no plan today."), plot.html()])
 
 
-def _queue(frame: Frame, day: DayReading, row: int) -> Markup:
+def worth(frame: Frame, day: DayReading, row: int) -> Markup:
+    """What its controller took one more stored kWh to be worth, as it bid in each slot."""
     setting = frame.setting
     if not setting.has_battery[row]:
-        return blank("It has no battery, and so no queue.")
-    if not setting.has_queue[row]:
-        return blank("Here its battery follows a plan or a rule, not a queue.")
-    recent = Recent(frame)
+        return blank("It has no battery.")
+    if not setting.values_charge[row]:
+        return blank("Here its battery follows a plan or a rule, and puts no price on its charge.")
+    recent, values = Recent(frame), frame.columns["stored_value"]
     plot = Plot(recent.axis)
-    plot.line(*recent.at_ends(frame.columns["queue_kwh"][recent.done, row]), palette.BATTERY, "Queue")
-    target = "its fixed target" if np.isnan(day.planned_kwh[0, row]) else "the plan"
-    value = short(frame.now("stored_value")[row], day.price_scale)
-    words = (
-        f"Its charge less {target}. It now values stored energy at {value} {price_unit(setting.scenario)}."
+    plot.line(*recent.stairs(frame.columns["import_price"][recent.done, row]), palette.INK, "Import", "thin")
+    plot.line(
+        *recent.stairs(frame.columns["export_price"][recent.done, row]), palette.GRID, "Export", "dashed"
     )
+    plot.line(*recent.stairs(values[recent.done, row]), palette.BATTERY, "Worth")
+    if np.isnan(value := frame.now("stored_value")[row]):
+        return join([hint("A student moved its battery in this slot."), plot.html()])
+    figure = short(value, day.price_scale)
+    words = f"As the slot began, it put one more stored kWh at {figure}. Its bids follow from that."
     return join([hint(words), plot.html()])
 
 
-def _bids(frame: Frame, day: DayReading, row: int) -> Markup:
+def bids(frame: Frame, day: DayReading, row: int) -> Markup:
     if not frame.clearings:
         return blank("No bids were collected in this slot.")
     return order_book(frame, frame.clearings[0], row)

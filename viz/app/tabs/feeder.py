@@ -15,12 +15,14 @@ from ... import feeder, palette
 from ...wording import number
 from ..frame import Frame
 from ..layout import HEIGHT, WIDTH, tree
-from ..markup import blank, card, join, legend, table, tag
+from ..markup import blank, card, hint, join, legend, table, tag
+from ..network_map import LEAST_PRICE
 from ..plot import Plot, stairs, time_axis
+from ..rounding import price_unit, short
 from ..state import State
 from .results import waiting
 
-MOST_POINTS, MOST_BUSES = 400, 600
+MOST_POINTS, MOST_BUSES, MOST_NAMED = 400, 600, 8
 _DRAWN: WeakKeyDictionary[Result, Markup] = WeakKeyDictionary()  # a result outlasts many pictures
 
 
@@ -41,6 +43,7 @@ def draw(state: State, frame: Frame) -> Markup:
             card("Highest loading", _loading(slots, clock), unit="% of rating"),
         ]
         tables = [
+            _prices(slots, result, clock) if "max_congestion_price" in slots else None,
             card("Limits", table(*feeder.headline(result))),
             card("Losses", table(*feeder.losses(result))),
         ]
@@ -98,6 +101,18 @@ def _loading(slots: pd.DataFrame, clock: Clock) -> Markup:
     return plot.html()
 
 
+def _prices(slots: pd.DataFrame, result: Result, clock: Clock) -> Markup:
+    plot = Plot(time_axis(clock, slice(0, len(slots))))
+    for end, worst, colour, label in (
+        ("max", np.fmax, palette.VERMILION, "Highest bus"),
+        ("min", np.fmin, palette.BLUE, "Lowest bus"),
+    ):
+        _over_time(plot, slots[f"{end}_congestion_price"], worst, colour, label, "line")
+        plot.key(label, colour, "line")
+    words = "On top of the tariff, for each kWh drawn. The Market tab's map has each agent's, slot by slot."
+    return card("Congestion price", hint(words), plot.html(), unit=price_unit(result.scenario), kind="wide")
+
+
 def _diagram(result: Result) -> Markup:
     buses, branches = result.tables["feeder_buses"], result.tables["feeder_branches"]
     if len(buses) > MOST_BUSES:
@@ -146,10 +161,13 @@ def _buses(buses: pd.DataFrame, places: Array, size: float) -> list[Markup]:
     drawn = []
     for bus, (x, y) in zip(buses.to_dict("records"), places.tolist(), strict=True):
         voltages = " to ".join(number(bus[f"{end}_voltage_pu"], 3) for end in ("min", "max"))
+        ends = [bus.get(f"{end}_congestion_price", 0.0) for end in ("min", "max")]
+        top = short(max(ends, key=abs), digits=2) if max(map(abs, ends)) > LEAST_PRICE else ""
+        priced = f"; congestion price up to {top}" * bool(top)
         side = size * (3 if bus["source"] else 2)
         mark = tag(
             "rect",
-            tag("title", f"{bus['name']}: {voltages} pu"),
+            tag("title", f"{bus['name']}: {voltages} pu{priced}"),
             **{key: round(value) for key, value in (("x", x - side / 2), ("y", y - side / 2))},
             width=round(side),
             height=round(side),
@@ -158,6 +176,9 @@ def _buses(buses: pd.DataFrame, places: Array, size: float) -> list[Markup]:
             stroke="white",
         )
         drawn.append(mark)
+        if len(buses) <= MOST_NAMED:
+            label = str(bus["name"])[-12:] + f": {top}" * bool(top)
+            drawn.append(tag("text.name", label, x=round(x), y=round(y - side / 2), dy="-.3em"))
     return drawn
 
 

@@ -8,7 +8,7 @@ from ...wording import count
 from ..charts import order_book
 from ..frame import Frame
 from ..glossary import term
-from ..markup import Part, act, blank, button, card, hint, join, legend, select, switcher, table, tag
+from ..markup import Part, act, blank, button, card, hint, join, legend, select, stepper, switcher, table, tag
 from ..network_map import Arrows, Discs, NetworkMap
 from ..plot import Plot, number_axis
 from ..readings import DayReading, Iteration, Transfers
@@ -34,25 +34,9 @@ def draw(state: State, frame: Frame) -> Markup:
         return join([tag("div.toolbar", stages), tag("section.card.fill", _nothing_yet(frame, view))])
     assert frame.day
     where, body = (_admm if view.stage == "admm" else _matching)(frame, frame.day, view, position)
-    first, last = position == 0, position == pictures - 1
-    slider = tag(
-        "input",
-        type="range",
-        min=0,
-        max=pictures - 1,
-        data_value=position,
-        data_act=act("seek"),
-        data_live=True,
-        aria_label="Place in the negotiation",
-    )
-    stepper = [
-        button("First", act("seek", 0), disabled=first),
-        button("Back", act("nudge", -1), disabled=first),
-        button("Next", act("nudge", 1), "lead", disabled=last),
-        button("Last", act("seek", pictures - 1), disabled=last),
-        button("Halt" if view.replaying else "Replay", act("replay")),
-    ]
-    return join([tag("div.toolbar", stages, *stepper, slider, tag("b.where", where)), body])
+    steps = stepper(position, pictures, "seek", "Place in the negotiation")
+    replay = button("Halt" if view.replaying else "Replay", act("replay"))
+    return join([tag("div.toolbar", stages, replay, *steps, tag("b.where", where)), body])
 
 
 def _nothing_yet(frame: Frame, view: View) -> Markup:
