@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: demo test lint docs reference
+.PHONY: demo test test-floors lint docs reference
 
 # Run the bundled neighbourhood.
 demo: $(VENV)/.installed
@@ -12,6 +12,14 @@ demo: $(VENV)/.installed
 # One thread for each of the two workers, so that they do not compete for cores.
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(PYTEST_ARGS)
+
+# The tests with the lowest versions that setup.cfg allows, in an environment and a kernel cache of their own.
+test-floors: build/floors.txt
+	NUMBA_CACHE_DIR="$(CURDIR)/build/floors/kernels" $(MAKE) test VENV=build/floors PIP_ARGS="--constraint $<"
+
+build/floors.txt: setup.cfg
+	mkdir -p build
+	sed -nE '/^docs =/q; s/^ +([A-Za-z0-9_-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' $< > $@
 
 # mypy must see the root under the package's name, whatever the clone is called.
 lint: $(VENV)/.installed-dev
@@ -38,5 +46,5 @@ $(VENV)/.installed: setup.cfg | $(BIN)/pip
 	touch $@
 
 $(VENV)/.installed-dev: setup.cfg | $(BIN)/pip
-	$(BIN)/python -m pip install --disable-pip-version-check -e ".[dev]"
+	$(BIN)/python -m pip install --disable-pip-version-check $(PIP_ARGS) -e ".[dev]"
 	touch $@ $(VENV)/.installed
