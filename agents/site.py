@@ -1,5 +1,6 @@
 """An agent's premises: its devices, its connection and its meters, and what it expects of them."""
 
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
@@ -148,6 +149,14 @@ class Site:
     def true_problem(self, span: slice, posted: Prices, has_grid: bool, grid_up: Mask) -> Problem:
         """Its planning problem with hindsight, for `central`."""
         return self._stated(self.hindsight(span, self._own_prices(span, posted, has_grid), grid_up))
+
+    def with_hindsight(self, posting: DayPosting, grid_up: Mask) -> "Site":
+        """A stand-in that knows the posted slots as they turn out, for `central`."""
+        site = copy(self)
+        site.expect(posting)
+        problem = site._stated(site.hindsight(posting.day, site.prices, grid_up))
+        site._problem, site.has_forecast = problem.as_billed(self.bill_terms), True
+        return site
 
     def _stated(self, outlook: Outlook) -> Problem:
         offer, from_grid = self.offer(outlook, 0.0), self.connection.charge_from_grid

@@ -55,26 +55,28 @@ class Community:
 
     def post(self, day: slice, tariff: Tariff) -> None:
         """Tell each agent a day's tariff, and the state of its own links and connection."""
+        if self.operator:
+            self.operator.begin_day(day, float(np.max(tariff.scale)), float(tariff.lost_load_price.min()))
+        self.population.expect(self.postings(day, tariff))
+
+    def postings(self, day: slice, tariff: Tariff) -> list[DayPosting]:
+        """What each agent would be told."""
         links, state = self.links, self.population.state
         open_slots = self.open_slots(day)[links.link_of_port]
         grid_up = self.conditions.grid_up(slice(day.start, day.start + 1))[:, 0].tolist()
         has_grid, sizes = self.tariffs.has_grid.tolist(), np.bincount(links.island)[links.island].tolist()
-        if self.operator:
-            self.operator.begin_day(day, float(np.max(tariff.scale)), float(tariff.lost_load_price.min()))
-        self.population.expect(
-            [
-                DayPosting(
-                    day,
-                    tariff.of(row),
-                    tariff.export_price[row],
-                    has_grid[row],
-                    grid_up[row],
-                    open_slots[state.ports_of(row)],
-                    sizes[row],
-                )
-                for row in range(len(sizes))
-            ]
-        )
+        return [
+            DayPosting(
+                day,
+                tariff.of(row),
+                tariff.export_price[row],
+                has_grid[row],
+                grid_up[row],
+                open_slots[state.ports_of(row)],
+                sizes[row],
+            )
+            for row in range(len(sizes))
+        ]
 
     def problems(self) -> list[Problem]:
         """Every agent's problem for the posted day, as it forecasts it. Only a yardstick may ask."""

@@ -1,25 +1,29 @@
 """The yardstick: the least total cost, with everyone's data and the whole run known."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.blocks import Kind
 from ...agents.problem import Plan, Problem
 from ...agents.solvers import integer
 from ...agents.solvers.program import InfeasibleError, Program
 from ...network.links import Links
 from ...scenarios.arrays import Array, Mask
 from ...scenarios.errors import ScenarioError
+from ...scenarios.months import Months
 from ..community import Community
 from ..operator.optimal_flow import MOST_SOLVES, OptimalFlow
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
+from .decomposition import Decomposition
 from .schedule import DayPlan, Scheduler
+from .windows import MOST_FLOWS, Windows, choose_windows, flows_in
 
 LEAST_FEE = 1e-6  # share of the price scale; it keeps energy from circling on free links
 TANGENTS = 5
-MOST_FLOWS = 2_000_000
 
 
 class Optimum(NamedTuple):
@@ -107,56 +111,77 @@ def _solve_together(
 
 
 class Central(Scheduler):
-    """Solves the whole run when it begins, and hands out the answer a day at a time."""
+    """Solves the whole run, or one window of it after another, and hands out the answer a day at a time."""
 
     def __init__(self, community: Community) -> None:
         super().__init__(community)
-        self.optimum: Optimum | None = None
+        self.span, self.kept_until = slice(0, 0), 0  # the slots solved for, and the end of those used
+        self.answer: DayPlan
         self.feeder: OptimalFlow | None = None
-        flows = (2 * len(community.links) + len(community.agents)) * community.clock.slots
-        if flows > MOST_FLOWS:
+        self.draw_kwh = np.zeros((len(community.agents), community.clock.slots))  # for each month's peak
+        days, decomposes = community.clock.days, Decomposition.suits(community)
+        self.windows = choose_windows(community, decomposes)
+        flows = flows_in(community, (self.windows or Windows(len(days), 0)).span(days, 0))
+        self.decomposition = Decomposition(community) if self.windows and decomposes else None
+        if not self.decomposition and flows > MOST_FLOWS:
             raise ScenarioError(
-                f"{community.scenario._label}: central would solve for {flows:,} flows at once, "
-                f"past its limit of {MOST_FLOWS:,}; shorten time.days or use fewer links"
+                f"{community.scenario._label}: central would solve for {flows:,} flows at once, past its "
+                f"limit of {MOST_FLOWS:,}; shorten market.central_window_days or time.days, or use fewer links"
             )
 
-    def _solve(self) -> Optimum:
-        community = self.community
-        run = slice(0, community.clock.slots)
-        tariff = Tariff.join([self.tariff_for(day) for day in community.clock.days])
-        grid_up = community.conditions.grid_up(run)
+    def schedule(self, day: slice, tariff: Tariff) -> DayPlan:
+        if day.start >= self.kept_until:
+            self._solve_from(day)
+        self.community.post(day, tariff)
+        if self.feeder:
+            self.feeder.post(day)
+        own = slice(day.start - self.span.start, day.stop - self.span.start)
+        return replace(
+            self.answer,
+            contracts=Contracts._make(part[:, own] for part in self.answer.contracts),
+            dictated=[plan.during(own) for plan in self.answer.dictated or ()],
+        )
+
+    def _solve_from(self, day: slice) -> None:
+        """Solve the window that begins with this day, from the state that the devices are in."""
+        days = self.community.clock.days
+        first, windows = days.index(day), self.windows or Windows(len(days), 0)
+        self.span = windows.span(days, first)
+        is_last = self.span.stop == days[-1].stop
+        self.kept_until = self.span.stop if is_last else days[first + windows.kept_days].start
+        tariff = Tariff.join([self.tariff_for(each) for each in days[first : first + sum(windows)]])
+        shortfall = "The central solver stopped short of its tolerance"
+        if self.decomposition:
+            plans, contracts, exact = self.decomposition.solve(self.span, tariff)
+        else:
+            plans, contracts, cost, bound, exact = self._solve(self.span, tariff)
+            shortfall += f", about {cost - bound:.3g} from the optimum"
+        notices = [windows.notice(len(days))] * bool(self.windows) + [shortfall] * (not exact)
+        everyone = np.ones(len(plans), dtype=bool)
+        self.answer = DayPlan(contracts, everyone, np.zeros(len(plans)), plans, exact, notices=notices)
+
+    def _solve(self, span: slice, tariff: Tariff) -> Optimum:
+        community, sites = self.community, self.community.population.sites
+        grid_up, has_grid = community.conditions.grid_up(span), community.tariffs.has_grid
+        months = Months.of(community.clock)
+        so_far = slice(months.spans[months.of_slot[span.start]].start, span.start)
         problems = [
-            agent.site.true_problem(run, tariff.of(row), community.tariffs.has_grid[row], grid_up[row])
-            for row, agent in enumerate(community.agents)
-        ]
-        problems = [
-            problem.as_billed(agent.site.bill_terms)
-            for problem, agent in zip(problems, community.agents, strict=True)
+            site.true_problem(span, tariff.of(row), has_grid[row], grid_up[row]).as_billed(
+                site.bill_terms, self.draw_kwh[row, so_far].max(initial=0.0)
+            )
+            for row, site in enumerate(sites)
         ]
         if operator := community.operator:
-            self.feeder = OptimalFlow(
-                operator, run, problems, [site.states_kvar for site in community.population.sites]
-            )
+            self.feeder = OptimalFlow(operator, span, problems, [site.states_kvar for site in sites])
         try:
-            return joint_optimum(problems, community.links, community.conditions.actual(run), self.feeder)
+            optimum = joint_optimum(problems, community.links, community.conditions.actual(span), self.feeder)
         except InfeasibleError:
             raise ScenarioError(
                 f"{community.scenario._label}: no plan keeps every device within its limits; "
                 "widen a limit or enlarge a device"
             ) from None
-
-    def schedule(self, day: slice, tariff: Tariff) -> DayPlan:
-        self.optimum = optimum = self.optimum or self._solve()
-        self.community.post(day, tariff)
-        if self.feeder:
-            self.feeder.post(day)
-        agents, gap = len(optimum.plans), optimum.cost - optimum.bound
-        notice = f"The central solver stopped short of its tolerance, about {gap:.3g} from the optimum"
-        return DayPlan(
-            Contracts._make(part[:, day] for part in optimum.contracts),
-            np.ones(agents, dtype=bool),
-            np.zeros(agents),
-            [plan.during(day) for plan in optimum.plans],
-            optimum.exact,
-            notices=[] if optimum.exact else [notice],
-        )
+        self.draw_kwh[:, span] = community.links.net_import_kwh(optimum.contracts.flow_kwh)
+        for row, (problem, plan) in enumerate(zip(problems, optimum.plans, strict=True)):
+            signs = [(each.kind == Kind.IMPORT) - (each.kind == Kind.EXPORT) for each in problem.offer.blocks]
+            self.draw_kwh[row, span] += plan.used_kwh @ signs
+        return optimum

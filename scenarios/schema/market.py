@@ -43,6 +43,9 @@ class MarketSpec(Spec):
     """ADMM stops when agents' offers and the flows agree to this share of the energy that they trade."""
     max_iterations: int = Field(5000, ge=1)
     """Most ADMM iterations in one day. A run that reaches it says so."""
+    central_window_days: int | None = Field(None, ge=2)
+    """Days that `central` solves at once, in windows that overlap. The run's own length solves it whole.
+    Default: whole, unless the run is large."""
     central_gap: bool | None = None
     """Whether to solve each day's plans centrally too, and report how far ADMM is from that optimum.
     Default: only with on/off decisions, in a community of up to 10 agents."""

@@ -1,0 +1,80 @@
+"""A window of `central` by ADMM on the true data: far quicker than one program, and nearly as exact.
+
+It borrows the market's rounds, but nobody hears them: they run on stand-ins for the agents, over a channel
+of their own that loses nothing.
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ...agents.problem import Plan
+from ...agents.protocols.negotiation import Negotiation, Terms
+from ...network.channel import Channel
+from ...scenarios.arrays import Mask
+from ...scenarios.schema.market import MarketSpec
+from ...scenarios.schema.network import NetworkSpec
+from ..community import Community
+from ..retail.tariff import Tariff
+from ..settlement.ledger import Contracts
+from .admm import Admm
+
+TOLERANCE = 1e-3
+
+
+class _Hindsight(Community):
+    def open_slots(self, day: slice) -> Mask:
+        return self.conditions.actual(day) & (self.links.capacity_kwh > 0)[:, None]
+
+
+class Decomposition:
+    """Each window starts from where the last one ended."""
+
+    def __init__(self, community: Community) -> None:
+        self.community = community
+        self._last: tuple[slice, Terms] | None = None
+
+    @staticmethod
+    def suits(community: Community) -> bool:
+        """Whether each agent's only tie across time is its battery, and nothing but links ties the agents."""
+        sites = community.population.sites
+        return not (community.operator or any(site.scheduled or site.bill_terms.per_kw_month for site in sites))
+
+    def solve(self, span: slice, tariff: Tariff) -> tuple[list[Plan], Contracts, bool]:
+        """Everyone's plan, the contracts at the seller's marginal price, and whether ADMM converged."""
+        community, links = self._unheard(), self.community.links
+        postings, grid_up = community.postings(span, tariff), community.conditions.grid_up(span)
+        sites = [
+            site.with_hindsight(postings[site.row], grid_up[site.row]) for site in community.population.sites
+        ]
+        negotiation = Negotiation(community.population.state, sites, self._start(span), TOLERANCE)
+        admm = Admm(community, negotiation, span)
+        admm.run()
+        self._last = span, negotiation.terms(admm.agreed)
+
+        flow_kwh, price = negotiation.contract_kwh[links.port_of_end[::2]], negotiation.planners.price
+        contracts = Contracts.at(flow_kwh, np.where(flow_kwh >= 0, price[links.a], price[links.b]))
+        plans = negotiation.planners.plan(community.population.rows, links.net_import_kwh(flow_kwh))
+        return [plans[site.row] for site in sites], contracts, bool(admm.agreed.all())
+
+    def _unheard(self) -> Community:
+        """The community with no faults, no listeners, and none of the user's limits on ADMM."""
+        real, population = self.community, copy(self.community.population)
+        population.followed = []
+        return replace(
+            _Hindsight(**vars(real)),
+            scenario=real.scenario.model_copy(update={"market": MarketSpec()}),
+            population=population,
+            channel=Channel(real.links, NetworkSpec(), real.scenario.seed),
+            observer=None,
+        )
+
+    def _start(self, span: slice) -> Terms | None:
+        """The last window's terms where it overlaps this one, and past its end those of its last day."""
+        if self._last is None:
+            return None
+        (before, terms), day = self._last, round(24 / self.community.clock.hours)
+        length, place = before.stop - before.start, np.arange(span.start, span.stop) - before.start
+        place = np.where(place < length, place, np.maximum(length - day + (place - length) % day, 0))
+        return terms._replace(flow_kwh=terms.flow_kwh[:, place], price=terms.price[:, place])
