@@ -21,8 +21,9 @@ SHARES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 DEVICES = ("building", "ev")
 BREACHES = ("feeder_slots_overloaded", "feeder_slots_outside_band", "feeder_slots_not_converged")
 FIGURES = (
-    "total_cost", "unserved_kwh", "unserved_value", "load_kwh", "curtailed_kwh", "feeder_line_loading_percent",
-    "feeder_transformer_loading_percent", "feeder_min_voltage_pu", "feeder_max_voltage_pu", *BREACHES,
+    "total_cost", "unserved_kwh", "unserved_value", "load_kwh", "curtailed_kwh",
+    "feeder_line_loading_percent", "feeder_transformer_loading_percent",
+    "feeder_min_voltage_pu", "feeder_max_voltage_pu", *BREACHES,
 )  # fmt: skip
 NEGLIGIBLE = 1e-4  # share of the load that may go unserved
 Progress = Callable[[int, int, str], None]
@@ -125,8 +126,8 @@ def _swept_keys(scenario: Scenario) -> list[str]:
     keys = [f"groups.{name}.shares.{key}" for name, group in groups for key in DEVICES if key in group.agent]
     if not keys:
         raise ScenarioError(
-            f"{scenario._label}: no group's agent has a `building` or an `ev`, so there is no share to sweep; "
-            "see electrified-street"
+            f"{scenario._label}: no group's agent has a `building` or an `ev`, so there is no share to "
+            "sweep; see electrified-street"
         )
     return keys
 

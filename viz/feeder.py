@@ -107,9 +107,11 @@ def _operator(result: "Result") -> list[str]:
         said.append(f"The operator stepped in during {count(relieved, 'slot')}, and moved {moved_kwh} kWh.")
     lowest, highest = slots["min_congestion_price"].min(), slots["max_congestion_price"].max()
     if _per_unit(lowest) != _per_unit(highest):
+        span = f"{_per_unit(lowest)} to {_per_unit(highest)} {currency or ''}".rstrip()
+        rent = _fine(summary["feeder_congestion_rent"])
         said.append(
-            f"Congestion prices ran from {_per_unit(lowest)} to {_per_unit(highest)} {currency or ''}".rstrip()
-            + f" a kWh; the {_fine(summary['feeder_congestion_rent'])} that they collected went back to the agents."
+            f"Congestion prices ran from {span} a kWh; "
+            f"the {rent} that they collected went back to the agents."
         )
     return said
 

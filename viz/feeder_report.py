@@ -42,8 +42,8 @@ def section(result: Result) -> Section | None:
         parts.append(Chart("feeder-map", loading_map(result), caption))
     if result.tables["feeder_buses"].filter(like="congestion_price").to_numpy().any():
         caption = (
-            "What a kWh drawn costs on top of the tariff, and a kWh fed in earns: positive where drawing strains "
-            "a limit, and negative where feeding in does."
+            "What a kWh drawn costs on top of the tariff, and a kWh fed in earns: positive where drawing "
+            "strains a limit, and negative where feeding in does."
         )
         parts.append(Chart("feeder-prices", prices(result), caption))
     charged = (

@@ -176,7 +176,7 @@ class Negotiation(Protocol):
             self.choosing[self.planners.commit(rows, everyone.target, everyone.slope, self.congestion)] = True
 
     def plan(self, rows: Indices, net_import_kwh: Array, free: Sequence[int] = ()) -> dict[int, Plan]:
-        """These agents' plans around contracts. All but the `free` keep near the draws that they were allowed."""
+        """These agents' plans around contracts. All but the `free` keep near their allowed draws."""
         if self.congestion is None:
             return self.planners.plan(rows, net_import_kwh)
         (offset, stiffness), price, free = map(np.copy, self.congestion), self.congestion_price, list(free)

@@ -126,7 +126,8 @@ class Central(Scheduler):
         if not self.decomposition and flows > MOST_FLOWS:
             raise ScenarioError(
                 f"{community.scenario._label}: central would solve for {flows:,} flows at once, past its "
-                f"limit of {MOST_FLOWS:,}; shorten market.central_window_days or time.days, or use fewer links"
+                f"limit of {MOST_FLOWS:,}; shorten market.central_window_days or time.days, "
+                "or use fewer links"
             )
 
     def schedule(self, day: slice, tariff: Tariff) -> DayPlan:

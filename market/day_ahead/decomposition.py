@@ -39,7 +39,9 @@ class Decomposition:
     def suits(community: Community) -> bool:
         """Whether each agent's only tie across time is its battery, and nothing but links ties the agents."""
         sites = community.population.sites
-        return not (community.operator or any(site.scheduled or site.bill_terms.per_kw_month for site in sites))
+        return not (
+            community.operator or any(site.scheduled or site.bill_terms.per_kw_month for site in sites)
+        )
 
     def solve(self, span: slice, tariff: Tariff) -> tuple[list[Plan], Contracts, bool]:
         """Everyone's plan, the contracts at the seller's marginal price, and whether ADMM converged."""

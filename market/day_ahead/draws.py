@@ -100,7 +100,7 @@ class DrawNegotiation:
         )
 
     def agrees(self) -> bool:
-        """Correct the limits by the AC flow. Whether it bears them out, and the agents draw what is allowed."""
+        """Correct the limits by the AC flow. Whether it bears them out, and the agents keep to them."""
         tolerance = TOLERANCE * self.community.scenario.market.tolerance
         error = self.projection.correct(self.allowed_kw)
         return error < tolerance and self._gap_kw.sum() <= tolerance * self.reach_kw.sum() + 1e-9

@@ -1,4 +1,4 @@
-"""The operator over a run: what it knows, the prices that it has set, and the limits that it could not keep."""
+"""The operator over a run: what it knows, its prices, and the limits that it could not keep."""
 
 from collections import defaultdict
 
@@ -47,7 +47,7 @@ class Operator:
         self.planned_kw, self.day_ahead_price[day], self._today[:] = None, 0, 0
 
     def expected_slots(self, day: slice) -> Indices:
-        """The slots whose background stands for the day's: those of the day before, or else the present one."""
+        """The slots whose background stands for the day's: the day before's, or else the present one."""
         slots = np.arange(day.start, day.stop)
         if self.foresees:
             return slots

@@ -1,4 +1,4 @@
-"""A slot under the feeder's operator: it is cleared, checked by the AC flow, and cleared again within caps."""
+"""A slot under the feeder's operator: cleared, checked by the AC flow, and cleared again within caps."""
 
 from collections.abc import Callable
 
@@ -85,7 +85,7 @@ class CongestionManagement:
         return draw_kw, view.check(draw_kw)
 
     def _caps(self, draw_kw: Array, target_kw: Array, state: State, matters: float) -> tuple[Array, Array]:
-        """Each agent is held to its target on the side of any limit that it strains, and is free otherwise."""
+        """Each agent is held to its target on the side of any limit that it strains, and else is free."""
         slope, moved_kw = self.limits.broken(state, beyond=-NEAR).slope, target_kw - draw_kw
         held_up = (slope < -matters).any(axis=0) | (moved_kw > 1e-7)
         held_down = (slope > matters).any(axis=0) | (moved_kw < -1e-7)
@@ -116,8 +116,8 @@ def _steps(offered: Flexibility) -> Steps:
 def _tiers(offered: Flexibility, planned_kw: Array | None, bidding: bool) -> tuple[Array, Array]:
     """Where each tier of cuts ends, downward and upward.
 
-    Draws go back to any plan first. Then flexible draw is capped and output curtailed, at most until the meter
-    rests. A market's members then give all that they offered. Vehicles go short last.
+    Draws go back to any plan first. Then flexible draw is capped and output curtailed, at most until the
+    meter rests. A market's members then give all that they offered. Vehicles go short last.
     """
     draw_kw = offered.draw_kw
     lowest_kw, highest_kw = draw_kw - offered.down.kw.sum(axis=1), draw_kw + offered.up.kw.sum(axis=1)

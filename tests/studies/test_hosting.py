@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 
 def homes(folder, **agent):
-    """Ten homes behind a cable of about 65 kW. Each vehicle needs 20 kWh, and one of the six hours is cheap."""
+    """Ten homes behind a 65 kW cable. Each vehicle needs 20 kWh, and one of the six hours is cheap."""
     agent = agent or {"ev": {"arrival": "00:00", "departure": "06:00", "energy_kwh": 20, "power_kw": 20}}
     return scenario(
         street(),
