@@ -154,7 +154,7 @@ def block_cost(block: Any, used_kwh: Any) -> Any:
 
 
 @local
-def is_of(kind: int, kinds: int) -> bool:
+def is_of(kind: Any, kinds: int) -> Any:
     return kinds >> kind & 1 == 1
 
 

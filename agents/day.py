@@ -162,7 +162,7 @@ class Day:
         columns |= {name: values[:, t] for name, values in self._columns.items()}
         for name, per_kwh in self._per_kwh.items():
             used_kwh: Array = self.state.arrays.metered["used_kwh"]
-            columns[name] = columns[name] + (per_kwh[t] * used_kwh[:, : per_kwh.shape[2]]).sum(axis=1)
+            columns[name] = columns[name] + (per_kwh[t] * used_kwh[:, : len(per_kwh[t, 0])]).sum(axis=1)
         lived, self._lived = self._lived, {}
         return columns | {name: values + columns.get(name, 0.0) for name, values in lived.items()}
 

@@ -38,7 +38,7 @@ from .tables import build_result
 class MarketModel(mesa.Model):
     """A community and its market. Call `step()` while `running`, or `run_model()`; then `result()`.
 
-    `seed` or `rng` replaces the scenario's seed, and `settings` are dotted keys, as after `--set`.
+    `seed` or `rng` replaces the scenario's seed, and further keywords are dotted keys, as after `--set`.
     `agent_class` is a subclass of `Prosumer`, or a dict of them by agent name.
     """
 
@@ -49,9 +49,9 @@ class MarketModel(mesa.Model):
         seed: int | None = None,
         rng: Any = None,
         agent_class: AgentClasses = Prosumer,
-        **settings: Any,
+        **kwargs: Any,  # the only name that Mesa's SolaraViz accepts here
     ) -> None:
-        self.inputs = inputs = inputs_of(scenario, seed, rng, settings)
+        self.inputs = inputs = inputs_of(scenario, seed, rng, kwargs)
         scenario, self.clock, self._agent_ids = inputs.scenario, inputs.clock, count(1)
         super().__init__(rng=int(scenario.seed))
         self.mechanism = mechanism = MECHANISMS[scenario.market.mechanism]

@@ -29,7 +29,7 @@ NEGLIGIBLE = 1e-4  # share of the load that may go unserved
 Progress = Callable[[int, int, str], None]
 
 
-class Case(NamedTuple):
+class HostingCase(NamedTuple):
     """One way to run the feeder."""
 
     trades: bool
@@ -37,10 +37,10 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "no market": Case(False, "report"),
-    "no market, caps pro rata": Case(False, "keep"),
-    "market ignores the feeder": Case(True, "report"),
-    "market keeps its limits": Case(True, "keep"),
+    "no market": HostingCase(False, "report"),
+    "no market, caps pro rata": HostingCase(False, "keep"),
+    "market ignores the feeder": HostingCase(True, "report"),
+    "market keeps its limits": HostingCase(True, "keep"),
 }
 
 

@@ -12,7 +12,7 @@ from peerwatt.viz.app import uploads
 from peerwatt.viz.app.choice import Choice
 from peerwatt.viz.app.live import LiveRun
 from peerwatt.viz.app.panes import panes
-from peerwatt.viz.app.state import State, View
+from peerwatt.viz.app.state import State, Viewpoint
 from peerwatt.viz.app.tabs import TABS
 from peerwatt.viz.app.workbench import Workbench
 
@@ -33,10 +33,12 @@ def small(**changes):
 def pages(run):
     """Every tab, and both replays at their start and end."""
     frame = run.frame()
-    state = State(View(), Choice("test"), frame, result=run.result() if frame.slot else None)
-    views = [View(tab=tab, link=0 if len(frame.link_in) else None) for tab in TABS]
+    state = State(Viewpoint(), Choice("test"), frame, result=run.result() if frame.slot else None)
+    views = [Viewpoint(tab=tab, link=0 if len(frame.link_in) else None) for tab in TABS]
     views += [
-        View("negotiation", stage=stage, position=at) for stage in ("admm", "matching") for at in (0, 9999)
+        Viewpoint("negotiation", stage=stage, position=at)
+        for stage in ("admm", "matching")
+        for at in (0, 9999)
     ]
     return ["".join(panes(replace(state, view=view)).values()) for view in views]
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
-PATIENCE_SECONDS = 240
+PATIENCE_SECONDS = 90
 
 
 def chromium():

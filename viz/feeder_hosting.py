@@ -81,7 +81,7 @@ def figure(study: Hosting) -> Figure:
         "extra": wording.with_currency("Cost over no market", study.scenario),
     }
     with canvas(6.2) as drawing:
-        top, bottom = drawing.subfigures(2, height_ratios=[2, 3.6])
+        top, bottom = drawing.subfigures(2, height_ratios=[2, 3.6], squeeze=False).flat
         _bars(top.subplots(), study)
         for axes, (column, title) in zip(bottom.subplots(1, 3), panels.items(), strict=True):
             for (case, colour), width in zip(_COLOURS.items(), (4, 3, 2.2, 1.4), strict=True):

@@ -62,7 +62,7 @@ class Ruled(NamedTuple):
         ]
 
 
-class Statement(NamedTuple):
+class MemberStatement(NamedTuple):
     """One member's part of the report."""
 
     name: str
@@ -142,7 +142,7 @@ class Accounts:
         total = left.total + right.total[1:] if left.total and right.total else None
         return Ruled(["Member", *energy.values(), *self.totals.values()], rows, total)
 
-    def statements(self) -> Iterator[Statement]:
+    def statements(self) -> Iterator[MemberStatement]:
         """One for each member, in the scenario's order."""
         members = len(self.result.agents)
         for row, agent in enumerate(self.result.agents.to_dict("records")):
@@ -155,7 +155,7 @@ class Accounts:
                     line.append(wording.number(peak_kw, 2))
                 if energy.total:
                     energy.total.append("")
-            yield Statement(str(agent["agent"]), self._summary(agent, own), bill, energy)
+            yield MemberStatement(str(agent["agent"]), self._summary(agent, own), bill, energy)
 
     def kwh(self, value: float) -> str:
         """Whole kWh, unless the run is tiny."""

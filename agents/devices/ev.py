@@ -17,7 +17,7 @@ from ..solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice
 from .expectation import CHEAP, MOST_DRAW, SHEDS, Expectation
 from .store import PATIENCE, STEPS, Step, Worth, as_blocks, urgent_price
-from .timetable import Stay, Timetable
+from .timetable import Stay, StayTimetable
 
 DUST = 1e-7  # share of a slot's full charge, below which a planned move is none
 
@@ -56,7 +56,7 @@ class Vehicles(ScheduledDevice):
         self._offered: tuple[int, list[Vehicle], Moves, int] | None = None
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
-        self.timetable = Timetable(self.spec, clock)
+        self.timetable = StayTimetable(self.spec, clock)
         return {}
 
     def typical_kw(self, expected: Outlook) -> float:

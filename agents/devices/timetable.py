@@ -40,7 +40,7 @@ class Stay(NamedTuple):
         )
 
 
-class Timetable:
+class StayTimetable:
     """The stays of a run. It shows a daily stay in advance, and any other from its arrival."""
 
     def __init__(self, spec: EvSpec, clock: Clock) -> None:

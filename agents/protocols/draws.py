@@ -33,7 +33,7 @@ def _read_draws(arrays: AgentArrays, rows: Indices, readings: Array) -> None:
         _read_draw(own_rows(arrays, row), readings[row])
 
 
-class Moves(NamedTuple):
+class DrawMoves(NamedTuple):
     """How each agent's draw would move one way as the congestion price grows: agents by steps, in order."""
 
     kw: Array
@@ -52,15 +52,16 @@ class Flexibility(NamedTuple):
 
     draw_kw: Array
     kvar: Array
-    down: Moves
-    up: Moves
+    down: DrawMoves
+    up: DrawMoves
     vehicles_kw: Array  # what they must draw now to be full in time
+    vehicles_kvar_per_kw: Array
 
     def reactive_kvar(self, draw_kw: Array) -> Array:
         moved_kw, kvar = draw_kw - self.draw_kw, self.kvar
         for moves, way in ((self.down, -1), (self.up, 1)):
             kvar = kvar + way * (moves.taken_kw(way * moved_kw) * moves.kvar_per_kw).sum(axis=1)
-        return kvar - np.maximum(-moved_kw - self.down.kw.sum(axis=1), 0) * self.down.kvar_per_kw.max(axis=1)
+        return kvar - np.maximum(-moved_kw - self.down.kw.sum(axis=1), 0) * self.vehicles_kvar_per_kw
 
     @property
     def consuming_kw(self) -> Array:
@@ -113,20 +114,20 @@ class Draws:
         inside, draw_kwh = ~is_of(kind, GRID), draw_kw * self.hours
         imports, exports = (np.where(kind == side, width, 0).sum(axis=1) for side in (IMPORT, EXPORT))
 
-        def moves(offered: Mask, kwh: Array, way: int, room_kwh: Array) -> Moves:
+        def moves(offered: Mask, kwh: Array, way: int, room_kwh: Array) -> DrawMoves:
             # It goes no further than the grid could follow, since its peers may not.
             end = np.where(supplies == (way < 0), last, first)
             prices = np.maximum(way * (outside - here), 0), np.maximum(way * (outside - end), 0)
             ratio = self.kvar_per_kw * self._follows_load[:, None] * (kind == USE)
             parts = (np.where(offered & inside, kwh, 0) / self.hours, *prices, kind, ratio)
             order = np.argsort(prices[0], axis=1, kind="stable")
-            every = Moves._make(np.take_along_axis(part, order, axis=1) for part in parts)
+            every = DrawMoves._make(np.take_along_axis(part, order, axis=1) for part in parts)
             return every._replace(kw=every.taken_kw(room_kwh / self.hours))
 
         down, up = moves(asks, ask_kwh, -1, draw_kwh + exports), moves(bids, bid_kwh, 1, imports - draw_kwh)
         shed_kwh = self._readings[:, LOAD] * (1 - self._readings[:, SERVED])
         vehicles_kw = np.clip(vehicles_kwh - shed_kwh, 0, None) / self.hours
-        return Flexibility(draw_kw, kvar, down, up, vehicles_kw)
+        return Flexibility(draw_kw, kvar, down, up, vehicles_kw, self.kvar_per_kw * self._follows_load)
 
     def remember(self) -> None:
         """Note where each stands before the slot is cleared."""

@@ -159,12 +159,12 @@ def _analyse(row_starts: bytes, row_columns: bytes) -> tuple[Indices, Indices, I
                 reached.append(column)
                 column = parent[column]
         places.append(sorted(reached))
-    filled = np.array([place for row in places for place in row], dtype=INDEX)
+    filled: Indices = np.array([place for row in places for place in row], dtype=INDEX)
     return order, np.cumsum([0, *map(len, places)], dtype=INDEX), filled
 
 
 def _empty_factor(row_starts: Indices, row_places: Indices, width: int) -> Factor:
     count = len(row_starts) - 1
-    starts = np.append(0, np.cumsum(np.bincount(row_places, minlength=count))).astype(INDEX)
+    starts: Indices = np.append(0, np.cumsum(np.bincount(row_places, minlength=count))).astype(INDEX)
     lower = Sparse(starts, np.zeros_like(row_places), np.zeros(len(row_places)))
     return Factor(row_starts, row_places, lower, starts[:-1].copy(), np.ones(count), np.full(width, -1.0))

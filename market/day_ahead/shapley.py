@@ -48,7 +48,7 @@ def shapley_values(players: int, worth: Callable[[int], float]) -> Array:
     return values
 
 
-class Game:
+class CoalitionGame:
     """The savings of a group's coalitions. One that links do not join is worth the sum of its parts."""
 
     def __init__(self, problems: Sequence[Problem], links: Links, open_slots: Mask, rows: Indices) -> None:
@@ -90,7 +90,7 @@ def shapley(deal: Deal) -> None:
         rows = np.flatnonzero(deal.group == label)
         gain = deal.bargaining.bargainers["surplus"][rows].sum()
         if gain > 0:
-            game = Game(problems, community.links, open_slots, rows)
+            game = CoalitionGame(problems, community.links, open_slots, rows)
             values = np.maximum(shapley_values(len(rows), game.saving), 1e-12 * gain)
             rules["due"][rows], deal.exact = gain * values / values.sum(), deal.exact and game.exact
     # What each holds beyond its due sums to zero, so an equal split of that finds the payments on the links.

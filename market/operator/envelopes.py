@@ -16,15 +16,17 @@ def room_kw(
 
     The room that the draws leave under a limit is shared in proportion to the moves.
     """
-    planned = limits.check(slots, draw_kw, reactive_kvar(draw_kw))
     extreme = limits.check(slots, draw_kw + move_kw, reactive_kvar(draw_kw + move_kw))
     watched = np.zeros(limits.count, dtype=bool)
     watched[limits.broken(extreme).limit] = True
-    rows = limits.rows(planned, *np.nonzero(watched & (extreme.excess > 0)))
-    moves_kw = move_kw[rows.case]
-    straining = np.sign(moves_kw) * rows.slope >= MATTERS
-    strain_kw = (straining * rows.slope * moves_kw).sum(axis=1)
-    share = np.maximum(-rows.excess_kw, 0) / np.maximum(strain_kw, 1e-12)
-    room = np.full(draw_kw.shape, np.inf)
-    np.minimum.at(room, rows.case, np.where(straining, share[:, None] * np.abs(moves_kw), np.inf))
+    near_kw = draw_kw
+    for _ in range(2):  # the second pass is made linear at the first one's answer, and errs on the safe side
+        near = limits.check(slots, near_kw, reactive_kvar(near_kw))
+        rows = limits.rows(near, *np.nonzero(watched & (extreme.excess > 0)))
+        moves_kw, spare_kw = move_kw[rows.case], rows.bound_kw - (rows.slope * draw_kw[rows.case]).sum(axis=1)
+        straining = np.sign(moves_kw) * rows.slope >= MATTERS
+        share = np.maximum(spare_kw, 0) / np.maximum((straining * rows.slope * moves_kw).sum(axis=1), 1e-12)
+        room = np.full(draw_kw.shape, np.inf)
+        np.minimum.at(room, rows.case, np.where(straining, share[:, None] * np.abs(moves_kw), np.inf))
+        near_kw = draw_kw + np.clip(move_kw, -room, room)
     return room

@@ -18,7 +18,7 @@ ALIKE = 0.1  # two limits whose slopes differ by less than this at every agent a
 _HALVINGS = 12
 
 
-class State(NamedTuple):
+class FeederState(NamedTuple):
     """The feeder in some cases, each a slot with its draws. A case with no power flow has infinite excess."""
 
     draw_kw: Array  # cases by agents
@@ -50,7 +50,7 @@ class Limits:
         self.network = _network(self.flow, spec)
         self.count = 2 * (len(circuit.branches) + len(circuit.idle_voltage))
 
-    def check(self, slots: Indices, draw_kw: Array, draw_kvar: Array) -> State:
+    def check(self, slots: Indices, draw_kw: Array, draw_kvar: Array) -> FeederState:
         """The AC flow of each case. Draws are cases by agents.
 
         Where the feeder cannot carry them at all, the state is that of a share of them that breaks a limit.
@@ -72,7 +72,7 @@ class Limits:
                     break
         return state
 
-    def _solve(self, slots: Indices, draw_kw: Array, draw_kvar: Array) -> State:
+    def _solve(self, slots: Indices, draw_kw: Array, draw_kvar: Array) -> FeederState:
         feeder = self.feeder
         fed_kva = np.empty((len(slots), len(self.circuit.fixed_kva)), dtype=complex)
         fed_kva[:] = self.circuit.fixed_kva
@@ -86,9 +86,9 @@ class Limits:
             with np.errstate(all="ignore"):
                 voltage[case] = self.flow.newton(fed_kva[case])
         sweeps.measure(self.network, voltage, excess)
-        return State(draw_kw.copy(), fed_kva, voltage, excess)
+        return FeederState(draw_kw.copy(), fed_kva, voltage, excess)
 
-    def slopes(self, state: State, cases: Indices, limits: Indices) -> tuple[Array, Array]:
+    def slopes(self, state: FeederState, cases: Indices, limits: Indices) -> tuple[Array, Array]:
         """Rows by nodes: the slopes of these limits, and the excess that a kW makes at a slope of 1."""
         voltage = state.voltage[cases]
         weights, by_node = sweeps.weigh(self.network, voltage, limits), np.full(voltage.shape, np.nan)
@@ -99,7 +99,7 @@ class Limits:
         per_kw = np.maximum(np.abs(by_node).max(axis=1, initial=0), 1e-12)
         return by_node / per_kw[:, None], per_kw
 
-    def rows(self, state: State, cases: Indices, limits: Indices) -> Rows:
+    def rows(self, state: FeederState, cases: Indices, limits: Indices) -> Rows:
         """These limits, each made linear at its case. Cases with no power flow are left out."""
         solved = np.isfinite(state.excess[cases, limits])
         cases, limits = cases[solved], limits[solved]
@@ -107,7 +107,7 @@ class Limits:
         slope, excess_kw = by_node[:, self.agent_nodes], (state.excess[cases, limits] + MARGIN) / per_kw
         return Rows(cases, limits, slope, (slope * state.draw_kw[cases]).sum(axis=1) - excess_kw, excess_kw)
 
-    def broken(self, state: State, known: Array | None = None, beyond: float = 0.0) -> Rows:
+    def broken(self, state: FeederState, known: Array | None = None, beyond: float = 0.0) -> Rows:
         """The limits with an excess `beyond` this, but for those `known` (cases by limits).
 
         Of limits that are much alike, such as those of cables in a row, only the worst is given.
@@ -122,7 +122,7 @@ class Limits:
                 left = left[np.abs(rows.slope[left] - rows.slope[kept[-1]]).max(axis=1) > ALIKE]
         return rows.take(np.array(kept, dtype=np.int64))
 
-    def prices(self, state: State, shadow_price: Array) -> Array:
+    def prices(self, state: FeederState, shadow_price: Array) -> Array:
         """Cases by nodes: what each kWh drawn costs, given the shadow prices, which are cases by limits."""
         cases, limits = np.nonzero((shadow_price > 0) & np.isfinite(state.excess))
         price = np.zeros(state.voltage.shape)

@@ -9,7 +9,7 @@ from ...scenarios.clock import Clock
 from ...scenarios.feeder.circuit import Feeder
 from ...scenarios.run_data import Inputs
 from ...scenarios.schema.feeder import FeederSpec
-from .limits import Limits, State
+from .limits import FeederState, Limits
 from .rent import congestion_paid
 
 NAME = "operator"
@@ -74,7 +74,7 @@ class Operator:
         booked += owed
         return owed
 
-    def note_unkept(self, slot: int, state: State) -> None:
+    def note_unkept(self, slot: int, state: FeederState) -> None:
         """A slot with no power flow at all is left to the feeder's own notice."""
         for limit in self.limits.broken(state).limit.tolist():
             self._unkept[limit].append(slot)

@@ -54,7 +54,7 @@ class OptimalFlow:
         if rows is not None:
             price, over_kwh = -solution.row_prices[self._stated], solution.x[self._over]
             shadow_price[rows.case, rows.limit] = price * (price > 1e-6 * self.penalty)
-            error = np.maximum(error, -np.minimum(state.excess + MARGIN, 0) * (shadow_price > 0))
+            error = np.maximum(error, np.where(shadow_price > 0, -state.excess - MARGIN, 0))
             lost = rows.case[over_kwh > 1e-4]  # slots in which no plan keeps the limits
             error[lost[state.excess[lost].max(axis=1) > 0]] = 0
         self.price = limits.prices(state, shadow_price)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from ...scenarios.arrays import Array, Indices
-from .limits import MARGIN, Limits, State
+from .limits import MARGIN, FeederState, Limits
 
 CORRECTIONS = 12  # most AC flows for one answer
 MATTERS = 0.05  # an agent matters to a limit from this slope on
@@ -33,7 +33,7 @@ class Slot(NamedTuple):
     number: int
     reactive_kvar: Callable[[Array], Array]  # what each agent would draw beside this active power
 
-    def check(self, draw_kw: Array) -> State:
+    def check(self, draw_kw: Array) -> FeederState:
         return self.limits.check(np.array([self.number]), draw_kw[None], self.reactive_kvar(draw_kw)[None])
 
 
@@ -134,7 +134,9 @@ def pro_rata(slot: Slot, draw_kw: Array, lower_kw: Array, higher_kw: Array) -> A
     return draw_kw
 
 
-def _toward(slot: Slot, limit: int, start_kw: Array, state: State, end_kw: Array) -> tuple[Array, State]:
+def _toward(
+    slot: Slot, limit: int, start_kw: Array, state: FeederState, end_kw: Array
+) -> tuple[Array, FeederState]:
     """The first draws on the way to `end_kw` that keep a limit, or else its end; by false position."""
     best = end_kw, slot.check(end_kw)
     near, far = (0.0, state.excess[0, limit] + MARGIN), (1.0, best[1].excess[0, limit] + MARGIN)

@@ -9,7 +9,7 @@ from ...agents.slot import COLUMNS
 from ...scenarios.arrays import Array
 from ..community import Community
 from ..day_ahead.draws import STAGE, advise, hear_outlines
-from ..operator.limits import State
+from ..operator.limits import FeederState
 from ..operator.operator import NAME, Operator
 from ..operator.relief import MATTERS, Slot, Steps, by_price, pro_rata
 
@@ -70,7 +70,7 @@ class CongestionManagement:
 
     def _relieve(
         self, slot: int, draw_kw: Array, kvar: Array, planned_kw: Array | None, priced: bool
-    ) -> tuple[Array, State]:
+    ) -> tuple[Array, FeederState]:
         """Ask the agents how they could move, and find draws that keep the limits."""
         operator, rows = self.operator, self.population.rows
         ask = {"feeder_draw_kw": float(draw_kw.sum())}
@@ -84,7 +84,9 @@ class CongestionManagement:
         draw_kw = pro_rata(view, draw_kw, *_tiers(offered, planned_kw, self.prices))
         return draw_kw, view.check(draw_kw)
 
-    def _caps(self, draw_kw: Array, target_kw: Array, state: State, matters: float) -> tuple[Array, Array]:
+    def _caps(
+        self, draw_kw: Array, target_kw: Array, state: FeederState, matters: float
+    ) -> tuple[Array, Array]:
         """Each agent is held to its target on the side of any limit that it strains, and else is free."""
         slope, moved_kw = self.limits.broken(state, beyond=-NEAR).slope, target_kw - draw_kw
         held_up = (slope < -matters).any(axis=0) | (moved_kw > 1e-7)

@@ -19,7 +19,7 @@ from ...scenarios.arrays import Array, Indices, Mask
 from ..community import Community
 from .clearing import Clearing
 from .paths import Wiring
-from .routing import Chart, route
+from .routing import RouteScratch, route
 
 
 class Orders(NamedTuple):
@@ -73,7 +73,7 @@ class Pool(Clearing):
     def __init__(self, rule: PoolRule, community: Community) -> None:
         super().__init__(community)
         self.rule, self.wiring = rule, Wiring.of(self.links)
-        self.chart = Chart.blank(len(self.links.names), 2 * len(self.links))
+        self.chart = RouteScratch.blank(len(self.links.names), 2 * len(self.links))
         self._forest = Forest(self.links, np.zeros(len(self.links), dtype=bool))
 
     def clear(self, rows: Indices, number: int, occasion: int) -> None:

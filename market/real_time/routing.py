@@ -21,7 +21,7 @@ STOP = record_type(floats="distance sold_kwh bought_kwh dust_kwh", ints="fed_by 
 WAYPOINT = record_type(floats="distance", ints="agent")
 
 
-class Chart(NamedTuple):
+class RouteScratch(NamedTuple):
     """Room to work in."""
 
     stops: Records  # by agent; `member` is its place in the pool, or -1
@@ -31,7 +31,7 @@ class Chart(NamedTuple):
     trail: Indices
 
     @classmethod
-    def blank(cls, agents: int, ports: int) -> "Chart":
+    def blank(cls, agents: int, ports: int) -> "RouteScratch":
         stops, heap = np.zeros(agents, STOP), np.zeros(agents + ports, WAYPOINT)
         stops["member"] = -1
         return cls(stops, np.zeros(ports), heap, *np.zeros((2, agents), dtype=np.int64))
@@ -62,7 +62,7 @@ def _pop(heap: Records, size: int) -> int:
 
 @local
 def _nearest_sellers(
-    arrays: AgentArrays, wiring: Wiring, chart: Chart, rows: Indices, sell_kwh: Array
+    arrays: AgentArrays, wiring: Wiring, chart: RouteScratch, rows: Indices, sell_kwh: Array
 ) -> int:
     """Dijkstra from all sellers at once. Returns how many agents it has reached, and listed in that order."""
     stops, heap, scale = chart.stops, chart.heap, arrays.now[rows[0]].price_scale
@@ -105,7 +105,7 @@ def _next_bid(bids: Records, bought_kwh: float, dust_kwh: float) -> tuple[float,
 
 @local
 def _survey(
-    arrays: AgentArrays, wiring: Wiring, chart: Chart, rows: Indices, seed: int, occasion: int
+    arrays: AgentArrays, wiring: Wiring, chart: RouteScratch, rows: Indices, seed: int, occasion: int
 ) -> None:
     for member, row in enumerate(rows):
         chart.stops[row].member = member
@@ -124,7 +124,7 @@ def _survey(
 def _serve(
     arrays: AgentArrays,
     wiring: Wiring,
-    chart: Chart,
+    chart: RouteScratch,
     row: int,
     price: float,
     sell_kwh: Array,
@@ -155,7 +155,7 @@ def _serve(
 def route(
     arrays: AgentArrays,
     wiring: Wiring,
-    chart: Chart,
+    chart: RouteScratch,
     rows: Indices,
     price: float,
     sell_kwh: Array,

@@ -109,7 +109,7 @@ class Retailer(Supplier, mesa.Agent):
         }
         for name, value in row.items():
             books[name][slot] = value
-        if self.strategy and self.slots == day.stop and self._has_plan:
+        if self.strategy and self.slots == day.stop:
             books["reward"][slot] = self.strategy.reward(
                 day, books["sold_kwh"][day] - books["bought_kwh"][day]
             )

@@ -10,9 +10,9 @@ from ...scenarios.inputs import resolve
 from ...simulation.result import Result
 from ...simulation.runner import simulate
 from .common import Reproduction, Request, Row
-from .wang_sensitivity import MIN_PRICE, Answer, Setting, Tariffs, figures, money
+from .wang_sensitivity import MIN_PRICE, Answer, RetailerTerms, Tariffs, figures, money
 
-BASE = Setting()
+BASE = RetailerTerms()
 RETAILER = {
     "strategy": "swarm",
     "swarm": {
@@ -105,8 +105,9 @@ def reproduce(request: Request) -> Reproduction:
             f"Model 3 has the paper's swarm of 50 by 20. Each point of the sensitivity studies has one of "
             f"{SWARM[0]} by {SWARM[1]}, started from the best tariffs so far; --full gives them 50 by 20."
         )
-    runs = [*models.values(), *(answer for each in by_gas.values() for answer in each.answers)]
-    if not all(each.summary["converged"] for each in runs):
+    summaries = [result.summary for result in models.values()]
+    summaries += [answer.summary for each in by_gas.values() for answer in each.answers]
+    if not all(each["converged"] for each in summaries):
         notes.append("ADMM did not converge in one of the runs.")
     return Reproduction(_rows(models, tables), tables, notes)
 
@@ -129,7 +130,7 @@ def _accounts(result: Result) -> dict[str, float]:
     return money(bills, summary.get("retailer_profit", 0.0), reward) | figures(Answer.of(result))
 
 
-def _assumed(tariffs: Tariffs, setting: Setting) -> dict[str, Any]:
+def _assumed(tariffs: Tariffs, setting: RetailerTerms) -> dict[str, Any]:
     """Model 3's accounts, beside the grid's income in model 2."""
     before = tariffs.accounts(tariffs.usual, setting)["electricity_bills"]
     return {"reward_per_kw": setting.reward_per_kw, "grid_income_without_retailer": before} | tariffs.best(

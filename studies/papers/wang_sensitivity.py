@@ -23,7 +23,7 @@ from .common import Request
 MIN_PRICE = 0.4
 
 
-class Setting(NamedTuple):
+class RetailerTerms(NamedTuple):
     """The retailer's terms. The defaults are model 3's."""
 
     max_price: float = 1.1
@@ -64,7 +64,7 @@ class Tariffs:
         self._poll = Poll(model.scheduler, model.clock.days[0], self.export_price)
         self._random = stream(model.inputs.scenario.seed, "sensitivity")
 
-    def accounts(self, answer: Answer, setting: Setting) -> dict[str, float]:
+    def accounts(self, answer: Answer, setting: RetailerTerms) -> dict[str, float]:
         """Eqs. 16 to 19. The grid sells to the retailer, and pays the reward out of that."""
         net_kwh, buy_price = answer.net_kwh, setting.purchase_factor * self.usual.price
         bills = float(answer.import_kwh @ answer.price - answer.export_kwh @ self.export_price)
@@ -72,14 +72,14 @@ class Tariffs:
         reward = setting.reward_per_kw * float(np.ptp(self.usual.net_kwh) - np.ptp(net_kwh))
         return money(bills, bills - sales + reward, reward)
 
-    def best(self, setting: Setting) -> dict[str, float]:
+    def best(self, setting: RetailerTerms) -> dict[str, float]:
         """The accounts under the most profitable tariff that the setting allows and the market has run."""
         allowed = self._allowed(setting)
         answers = [each for each in self.answers if np.allclose(allowed.nearest(each.price), each.price)]
         answer = max(answers, key=lambda each: self._profit(each, setting))
         return self.accounts(answer, setting) | figures(answer)
 
-    def search(self, setting: Setting, particles: int, iterations: int) -> None:
+    def search(self, setting: RetailerTerms, particles: int, iterations: int) -> None:
         """Let a swarm seek a tariff for the setting, and run the whole market under the one that it finds."""
         allowed = self._allowed(setting)
 
@@ -97,10 +97,10 @@ class Tariffs:
             scenario = self.request.load("buildings", self.keys | {"grid.import_price": price.tolist()})
             self.answers.append(Answer.of(simulate(resolve(scenario), baseline=False)))
 
-    def _profit(self, answer: Answer, setting: Setting) -> float:
+    def _profit(self, answer: Answer, setting: RetailerTerms) -> float:
         return self.accounts(answer, setting)["retailer_profit"]
 
-    def _allowed(self, setting: Setting) -> Allowed:
+    def _allowed(self, setting: RetailerTerms) -> Allowed:
         lowest, highest = (np.full(len(self.usual.price), price) for price in (MIN_PRICE, setting.max_price))
         return Allowed(lowest, highest, setting.mean_cap * float(self.usual.price.mean()))
 

@@ -20,7 +20,7 @@ SHOWN_DAYS = 3  # the last ones, for the figures over time
 MICROGRIDS = range(1, 11)
 
 
-class Case(NamedTuple):
+class Variation(NamedTuple):
     """A run of `microgrids` with some keys changed, and with two microgrids in each other's place."""
 
     keys: dict[str, Any]
@@ -31,38 +31,44 @@ class Case(NamedTuple):
 _ALONE = {"network.links": "none"}
 _NO_WEAR = {f"groups.mg{number}.agent.battery.wear_per_kwh2": 1e-8 for number in MICROGRIDS}
 PRINTED = {
-    "alone": Case(_ALONE),
-    "layout 1": Case({}),
-    "layout 2": Case({}, (3, 5)),
-    "layout 2, nearest": Case({"market.matching": "nearest"}, (3, 5)),
-    "layout 3": Case({}, (5, 6)),
+    "alone": Variation(_ALONE),
+    "layout 1": Variation({}),
+    "layout 2": Variation({}, (3, 5)),
+    "layout 2, nearest": Variation({"market.matching": "nearest"}, (3, 5)),
+    "layout 3": Variation({}, (5, 6)),
 }
 # The paper's own rules, from which `microgrids` departs. Every combination of them is run.
 OWN_RULES = {
-    "payoff": Case({"market.matching": "payoff"}, note="Sellers are ranked by eqs. 24 and 25."),
-    "running cost": Case({"market.strategy": "zhu-running-cost"}, note="Surplus is asked at c_R."),
-    "no bar": Case({"market.battery_to_battery": True}, note="Stored energy may go into other batteries."),
+    "payoff": Variation({"market.matching": "payoff"}, note="Sellers are ranked by eqs. 24 and 25."),
+    "running cost": Variation({"market.strategy": "zhu-running-cost"}, note="Surplus is asked at c_R."),
+    "no bar": Variation(
+        {"market.battery_to_battery": True}, note="Stored energy may go into other batteries."
+    ),
 }
 RULE_SETS = {
     ", ".join(["layout 1", *rules]): rules for count in range(4) for rules in combinations(OWN_RULES, count)
 }
 READINGS = {
-    name: Case(
+    name: Variation(
         {key: value for rule in rules for key, value in OWN_RULES[rule].keys.items()},
         note=" ".join(OWN_RULES[rule].note for rule in rules),
     )
     for name, rules in RULE_SETS.items()
     if rules
 } | {
-    "alone, slight wear": Case(_ALONE | _NO_WEAR, note="Q(x) read with x in MWh and cost in rand."),
-    "layout 1, slight wear": Case(_NO_WEAR, note="Q(x) read with x in MWh and cost in rand."),
+    "alone, slight wear": Variation(_ALONE | _NO_WEAR, note="Q(x) read with x in MWh and cost in rand."),
+    "layout 1, slight wear": Variation(_NO_WEAR, note="Q(x) read with x in MWh and cost in rand."),
 }
 BEYOND = {
-    "lyapunov": Case({}, note="The paper's controller."),
-    "none": Case({"market.mechanism": "none"}, note="No trade; each battery serves its owner at once."),
-    "lyapunov, whole battery": Case({"market.strategy": "lyapunov"}, note="Our controller, with no plan."),
-    "two-settlement": Case({"market.mechanism": "two-settlement"}, note="Forecasts are from the past week."),
-    "central": Case({"market.mechanism": "central"}, note="Hindsight, with the same wear cost."),
+    "lyapunov": Variation({}, note="The paper's controller."),
+    "none": Variation({"market.mechanism": "none"}, note="No trade; each battery serves its owner at once."),
+    "lyapunov, whole battery": Variation(
+        {"market.strategy": "lyapunov"}, note="Our controller, with no plan."
+    ),
+    "two-settlement": Variation(
+        {"market.mechanism": "two-settlement"}, note="Forecasts are from the past week."
+    ),
+    "central": Variation({"market.mechanism": "central"}, note="Hindsight, with the same wear cost."),
 }
 
 _LAYOUT = "The layout is drawn from the seed, and is not the paper's."

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from communities import column, run
-from peerwatt.agents.blocks import Kind, Table
+from peerwatt.agents.blocks import Kind, Offer, Table, flat
 from peerwatt.agents.dispatch import dispatch
 from scipy.optimize import linprog
 
@@ -15,7 +15,8 @@ def test_merit_order_costs_what_a_linear_program_finds(seed):
     width, price = random.choice([0, 1, 2.5], 6), random.choice([-0.1, 0, 0.1, 0.2], 6)
     sign = np.where(kind < Kind.USE, 1, -1)
     need = random.uniform(-width[sign < 0].sum(), width[sign > 0].sum())
-    used = dispatch(Table(kind[None], width[None], price[None], price[None]), np.array([need]))[0]
+    offer = Offer([flat(*block) for block in zip(kind, width, price, strict=True)])
+    used = dispatch(Table.of([offer], 1), np.array([[need]]))[0, 0]
     best = linprog(sign * price, A_eq=[sign], b_eq=[need], bounds=[(0, most) for most in width])
     assert sign @ used == pytest.approx(need)
     assert (sign * price) @ used == pytest.approx(best.fun, abs=1e-9)
@@ -24,7 +25,8 @@ def test_merit_order_costs_what_a_linear_program_finds(seed):
 def test_alone_the_value_of_charge_spans_the_tariff():
     # Stored energy is worth 0.5 when empty and 0.1 when full, so at 0.2 the battery fills to three quarters.
     home = {"load": 20, "battery": BATTERY | {"initial_soc": 0}}
-    result = run({"home": home}, "lyapunov", slots=3, grid={"import_price": [0.2, 0.4, 0.5]})
+    grid = {"import_price": [0.2, 0.4, 0.5]}
+    result = run({"home": home}, "lyapunov", slots=3, grid=grid, market={"strategy": "lyapunov"})
     assert column(result, "stored_kwh")["home"].tolist() == pytest.approx([7.5, 2.5, 0])
 
 

@@ -9,8 +9,8 @@ def forecasts(scenario):
     """The first agent's forecast of its load, a day at a time."""
     model, days = peerwatt.MarketModel(peerwatt.load(scenario)), []
     for day in model.clock.days:
-        model.prosumers[0].look_ahead(day)
-        days.append(model.prosumers[0].forecast["load"])
+        model.population.state.slot = day.start
+        days.append(model.prosumers[0].forecaster.expected("load", day))
     return days
 
 

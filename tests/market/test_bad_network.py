@@ -48,7 +48,7 @@ def test_real_time_peers_retry_until_they_have_traded(mechanism, network):
 
 @pytest.mark.parametrize("mechanism", MARKETS)
 def test_with_every_message_lost_agents_fare_as_with_no_links(mechanism):
-    result, alone = faulty(1, mechanism, message_loss=1), faulty(1, mechanism, capacity_kw=0)
+    result, alone = faulty(1, mechanism, message_loss=1), faulty(1, mechanism, links=[])
     assert result.trades.empty
     assert result.agents["cost"].tolist() == pytest.approx(alone.agents["cost"].tolist())
     assert "Every message was lost, so nobody traded." in result.summary["notices"]
@@ -99,5 +99,5 @@ def test_terms_that_never_reach_the_other_end_make_no_contract():
     model.run_model()
     result = model.result()
     assert result.trades[["seller", "buyer"]].to_numpy().tolist() == [["d", "e"]]
-    assert result.agents["gain"].tolist() == pytest.approx([0, 0, 0, 0.1, 0.1], abs=1e-3)
+    assert result.agents["planned_gain"].tolist() == pytest.approx([0, 0, 0, 0.1, 0.1], abs=1e-3)
     assert any("did not lodge the same terms" in notice for notice in result.summary["notices"])

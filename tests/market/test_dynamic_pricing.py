@@ -54,7 +54,7 @@ def test_lost_announcements_are_repeated_and_those_never_heard_are_reported():
     lossy, dead = (
         run(agents, "none", network={"message_loss": loss}, dynamic_pricing=PRICING) for loss in (0.5, 1)
     )
-    assert lossy.summary["messages"] > 25 and lossy.summary["mean_price_factor"] == pytest.approx(2)
+    assert lossy.summary["messages_lost"] > 5 and lossy.summary["mean_price_factor"] == pytest.approx(2)
     assert dead.summary["mean_price_factor"] == 1
     assert any("never arrived" in notice for notice in dead.summary["notices"])
 

@@ -28,8 +28,9 @@ class BlockingPairs(Observer):
                 (links.a[link], links.b[link], 1),
                 (links.b[link], links.a[link], -1),
             ):
-                ask = best_left(book.asks, seller, sold[seller], book.dust_kwh[seller])
-                bid = best_left(book.bids, buyer, bought[buyer], book.dust_kwh[buyer])
+                dust_kwh = book.dust_kwh[[seller, buyer]].max()
+                ask = best_left(book.asks, seller, sold[seller], dust_kwh)
+                bid = best_left(book.bids, buyer, bought[buyer], dust_kwh)
                 onward = sign * flow[link]
                 if ask is None or bid is None or onward > links.capacity_kwh[link] - 1e-5:
                     continue

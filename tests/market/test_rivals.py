@@ -26,7 +26,8 @@ def buyer(kw, price):
 def test_auction_clears_midway_between_the_last_accepted_ask_and_bid():
     # Supply: 2 at 0.12, 2 at 0.18, 2 at 0.27. Demand: 3 at 0.26, 2 at 0.15. So 3 kWh trade, at 0.22.
     agents = {"s1": seller(2, 0.12), "s2": seller(2, 0.18), "s3": seller(2, 0.27)}
-    result = run(agents | {"b1": buyer(3, 0.26), "b2": buyer(2, 0.15)}, "auction")
+    agents |= {"b1": buyer(3, 0.26), "b2": buyer(2, 0.15)}
+    result = run(agents, "auction", market={"strategy": "lyapunov"})
     assert result.trades["price"].tolist() == pytest.approx([0.22, 0.22])
     assert costs(result) == [-2 * 0.10, -1 * 0.04, 0, -3 * 0.04, 0]
     assert result.summary["messages"] == 2 * 4
@@ -127,7 +128,8 @@ def test_fairness_names_the_worst_off_agent_and_the_spread_of_gains():
 
 def test_compare_ranks_the_rules_among_the_other_mechanisms():
     # Only bids reach the generator: it saves 0.1 on each of 3 kWh, beside 0.2 on each of the sun's 3.
-    table = peerwatt.compare(community(SHORT | {"engine": seller(5, 0.2)})).table.set_index("mechanism")
+    scenario = community(SHORT | {"engine": seller(5, 0.2)}, market={"strategy": "lyapunov"})
+    table = peerwatt.compare(scenario).table.set_index("mechanism")
     shares = table["share_of_attainable_saving"]
     assert shares[[*RULES, "central", "none"]].tolist() == pytest.approx([1, 2 / 3, 2 / 3, 1, 0], abs=1e-4)
     assert shares.is_monotonic_decreasing
@@ -150,6 +152,7 @@ def test_under_the_bar_an_agent_that_passes_energy_on_still_charges_from_its_own
     battery = {"capacity_kwh": 10, "power_kw": 1, "initial_soc": 0}
     agents = {"seller": {"pv": 2}, "between": {"pv": 1, "battery": battery}, "buyer": {"load": 2}}
     network = {"links": [["seller", "between"], ["between", "buyer"]]}
-    result = run(agents, "auction", network=network, market={"battery_to_battery": False})
+    market = {"battery_to_battery": False, "strategy": "lyapunov"}
+    result = run(agents, "auction", network=network, market=market)
     assert result.slots["charge_kwh"].tolist() == pytest.approx([0, 1, 0])
     assert result.slots["export_kwh"].sum() == pytest.approx(0)

@@ -25,8 +25,8 @@ def test_changing_the_future_changes_no_earlier_decision(first_changed, mechanis
     for agent in other["agents"]:
         for key in {"load", "pv"} & agent.keys():
             agent[key][first_changed:] = [50 * kw + 1 for kw in agent[key][first_changed:]]
-    next_day = -(-first_changed // 24) * 24  # a day's tariff is posted as it begins
-    other["grid"]["import_price"][next_day:] = [9.0] * (72 - next_day)
+    unposted = 24 * ((first_changed - 1 + 11) // 24 + 1)  # a day's tariff is posted at 13:00 the day before
+    other["grid"]["import_price"][unposted:] = [9.0] * (72 - unposted)
     one, two = peerwatt.run(scenario), peerwatt.run(other)
     assert one.summary["total_cost"] != two.summary["total_cost"]
     for table in ("slots", "trades"):

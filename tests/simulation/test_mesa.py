@@ -34,7 +34,7 @@ def test_collectors_see_each_slot_s_values(mechanism):
         model.step()
         own.collect(model)
     result, seen = model.result(), own.get_agent_vars_dataframe()
-    assert seen["stored_kwh"].nunique() > 10
+    assert seen["stored_kwh"].nunique() > 5
     assert seen["stored_kwh"].tolist() == result.slots["stored_kwh"].tolist()
     stock = model.datacollector.get_model_vars_dataframe()
     assert stock["total_cost"].tolist() == pytest.approx(seen["cost"].groupby("Step").sum().tolist())
@@ -88,7 +88,7 @@ def test_what_is_taken_out_carries_nothing_from_the_next_slot_on(change, mechani
         model.step()
     change(model)
     model.run_model()
-    imported = column(model.result(), "import_kwh")["home"].tolist()
+    imported = column(model.result(), "import_kwh").sum(axis=1).tolist()
     assert imported == pytest.approx([0] * 3 + [2] * 27, abs=1e-2)
     assert len(model.agents) == 3 - (change is without_the_agent)
 

@@ -85,4 +85,6 @@ def test_a_gas_price_at_the_end_of_the_run_moves_no_earlier_payment(mechanism):
         agents = {"home": {"load": 4}, "roof": {"pv": 2}, "plant": {"building": building}}
         return finished(community(agents, mechanism, 48, grid={"import_limit_kw": 0, "export_limit_kw": 0}))
 
-    assert_same(result(0.05), result(0.5), slots="slot < 47", trades="slot < 47")
+    # A day's gas prices are posted as it begins, so its contracts may count on them.
+    unmoved = "slot < 24" if mechanism == "two-settlement" else "slot < 47"
+    assert_same(result(0.05), result(0.5), slots=unmoved, trades=unmoved)

@@ -47,6 +47,10 @@ def cost(mechanism, *parts):
 @pytest.mark.parametrize("mechanism", WITHOUT_RETAILER)
 @pytest.mark.parametrize("part", [*PARTS, "prices"])
 def test_each_part_changes_the_result_and_never_beats_central(part, mechanism):
+    if (part, mechanism) == ("prices", "sharing"):
+        with pytest.raises(peerwatt.ScenarioError, match="needs a stated tariff"):
+            cost(mechanism, part)
+        return
     without = ("flexible",) if part == "daily minimum" else ()
     assert abs(cost(mechanism, part) - cost(mechanism, *without)) > 0.01
     assert cost(mechanism, part) >= cost("central", part) - 1e-4

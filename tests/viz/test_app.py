@@ -22,7 +22,7 @@ from peerwatt.viz.app.layout import HEIGHT, WIDTH, radius
 from peerwatt.viz.app.live import SWITCHED, LiveRun
 from peerwatt.viz.app.panes import panes
 from peerwatt.viz.app.script import Switch
-from peerwatt.viz.app.state import State, View
+from peerwatt.viz.app.state import State, Viewpoint
 from peerwatt.viz.app.tabs import TABS
 from peerwatt.viz.app.workbench import Workbench
 from scipy.spatial.distance import pdist
@@ -107,7 +107,7 @@ def test_zhus_worth_of_charge_follows_the_papers_queue():
 
 def test_a_frame_stays_as_it_was_while_the_model_runs_on():
     run = live(small(), 13)
-    states = [State(View(tab), Choice("test"), run.frame()) for tab in TABS]
+    states = [State(Viewpoint(tab), Choice("test"), run.frame()) for tab in TABS]
     before = list(map(panes, states))
     run.amend(Switch(run.slot, "agent", 0))
     for _ in range(20):
@@ -120,7 +120,7 @@ def test_the_picture_does_not_grow_with_the_run():
     for days in (3, 27):
         for _ in range(24 * days):
             run.step()
-        sizes.append(len(panes(State(View("charts"), Choice("test"), run.frame()))["main"]))
+        sizes.append(len(panes(State(Viewpoint("charts"), Choice("test"), run.frame()))["main"]))
     assert sizes[1] < 1.2 * sizes[0]
 
 
@@ -153,7 +153,7 @@ def test_agents_with_no_place_or_the_same_stand_apart_on_the_map(place):
 
 def test_page_answers_during_slow_work_and_reset_does_not_wait_for_it(bench, monkeypatch):
     begun, released = threading.Event(), threading.Event()
-    monkeypatch.setattr(LiveRun, "step", lambda _: (begun.set(), released.wait(240)))
+    monkeypatch.setattr(LiveRun, "step", lambda *_: (begun.set(), released.wait(240)))
     bench.handle("step")
     assert begun.wait(240)
     bench.handle("tab", "charts")
@@ -168,7 +168,7 @@ def test_page_answers_during_slow_work_and_reset_does_not_wait_for_it(bench, mon
 
 
 def test_a_step_that_fails_shows_its_message_and_reset_recovers(bench, monkeypatch):
-    def refuse(_):
+    def refuse(*_):
         raise peerwatt.ScenarioError("the day cannot be planned")
 
     monkeypatch.setattr(LiveRun, "step", refuse)

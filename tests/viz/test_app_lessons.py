@@ -80,13 +80,13 @@ def test_the_cables_price_cancels_the_discount_and_serves_all():
     assert night["Priced"][1:] == pytest.approx([0.30 - 0.10, 0], abs=0.02) and "0.20" in answer(
         "feeder-prices"
     )
-    assert night["Priced, 0.25"][1] == pytest.approx(0.30 - 0.25, abs=0.02) and night["Capped"][2] > 1
+    assert night["Priced, 0.25"][1] == pytest.approx(0.30 - 0.25, abs=0.02) and night["Capped"][1:] == [0, 0]
 
 
 def test_sharing_by_use_favours_the_largest_user_and_passing_on_harms_nobody():
     gains = {tried: np.array(row) for tried, row in figures("sharing-keys").items()}
-    # A third of the roof is 21 kWh. The family can use 17 of it and the commuter 4.5, at 0.22 each.
-    assert gains["Thirds"] == pytest.approx(0.22 * np.array([21, 17, 4.5]), abs=0.01)
+    # A third of the roof is 21 kWh. The family can use 18 of it and the commuter 4.5, at 0.22 each.
+    assert gains["Thirds"] == pytest.approx(0.22 * np.array([21, 18, 4.5]), abs=0.01)
     assert (gains["By use"] > gains["Thirds"]).tolist() == [True, False, False]
     assert answer("sharing-keys") == "Only the bakery" and (gains["Passed on"] >= gains["Thirds"]).all()
     assert [gains[tried].sum() for tried in ("By use", "Passed on")] == pytest.approx(

@@ -14,12 +14,12 @@ from peerwatt.viz.app.choice import Choice
 from peerwatt.viz.app.headline import headline
 from peerwatt.viz.app.panes import panes
 from peerwatt.viz.app.script import Script, Switch
-from peerwatt.viz.app.state import State, View
+from peerwatt.viz.app.state import State, Viewpoint
 from peerwatt.viz.app.timeline import Focus, Timeline
 
 
 def pictures(frame):
-    views = (View(tab) for tab in ("market", "charts", "agent", "negotiation"))
+    views = (Viewpoint(tab) for tab in ("market", "charts", "agent", "negotiation"))
     return [panes(State(view, Choice("test"), frame))["main"] for view in views]
 
 
@@ -125,10 +125,10 @@ def test_a_bad_address_says_why_and_still_gets_a_page(link, message):
 def test_every_chart_tells_the_values_that_it_draws():
 
     frame = live(small(), 14).frame()
-    state = State(View("charts"), Choice("test"), frame)
+    state = State(Viewpoint("charts"), Choice("test"), frame)
     for tab in ("agent", "negotiation", "charts"):
         page = panes(
-            replace(state, view=View(tab, position=5, agent=int(frame.setting.has_battery.argmax())))
+            replace(state, view=Viewpoint(tab, position=5, agent=int(frame.setting.has_battery.argmax())))
         )["main"]
         charts = [json.loads(html.unescape(text)) for text in re.findall(r'data-values="([^"]*)"', page)]
         assert len(charts) == page.count('class="plot"') > 1

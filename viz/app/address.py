@@ -11,7 +11,7 @@ from .choice import Choice
 from .lessons import LESSONS
 from .moves import check
 from .script import Move, Script, Switch
-from .state import END, FIRST_TRADE, Opening, State, View
+from .state import END, FIRST_TRADE, Opening, State, Viewpoint
 from .tabs import TABS
 from .uploads import Upload
 
@@ -68,7 +68,7 @@ def read(text: str, sources: Mapping[str, Choice], start: Choice) -> Opening:
     return Opening(choice, script, slot, replace(view, tab=tab), agent)
 
 
-def _choice(asked: dict[str, str], sources: Mapping[str, Choice], start: Choice) -> tuple[Choice, View]:
+def _choice(asked: dict[str, str], sources: Mapping[str, Choice], start: Choice) -> tuple[Choice, Viewpoint]:
     """Takes the words that it uses out of `asked`."""
     if (name := asked.pop("lesson", None)) is not None:
         if (lesson := LESSONS.get(name)) is None:
@@ -77,7 +77,7 @@ def _choice(asked: dict[str, str], sources: Mapping[str, Choice], start: Choice)
         if "guess" in asked:
             guess = _whole(asked.pop("guess"), "guess", 1, len(lesson.prediction.options)) - 1
         attempt = _whole(asked.pop("try", "1"), "try", 1, len(lesson.tries)) - 1
-        return Choice.of_lesson(lesson, attempt), View(lesson.tab, "lessons", guess=guess)
+        return Choice.of_lesson(lesson, attempt), Viewpoint(lesson.tab, "lessons", guess=guess)
     choice = start
     if (key := asked.pop("upload", None)) is not None:
         if (upload := Upload.named(key)) is None:
@@ -87,7 +87,7 @@ def _choice(asked: dict[str, str], sources: Mapping[str, Choice], start: Choice)
         if name not in sources:
             raise ScenarioError(f"the link names the scenario {name!r}, which this server does not offer")
         choice = sources[name]
-    return (replace(choice, changes={}) if asked.pop("plain", None) else choice), View()
+    return (replace(choice, changes={}) if asked.pop("plain", None) else choice), Viewpoint()
 
 
 def _whole(text: str, what: str, least: int, most: int) -> int:

@@ -11,7 +11,7 @@ from .. import palette
 from .frame import Frame
 from .markup import act, blank, card, hint, join
 from .plot import Axis, Plot, number_axis, stairs, time_axis
-from .readings import Matching, Quotes
+from .readings import MatchingRecord, Quotes
 from .rounding import money_format, price_unit, short
 
 Chart = Callable[[Frame], Markup]
@@ -159,7 +159,7 @@ def gains(frame: Frame) -> Markup:
     return join([hint(ends), plot.html()])
 
 
-def order_book(frame: Frame, clearing: Matching, agent: int | None = None) -> Markup:
+def order_book(frame: Frame, clearing: MatchingRecord, agent: int | None = None) -> Markup:
     """Bids from the highest down and asks from the lowest up.
 
     Left out are offers to trade with the grid for a peer, and bids that would displace free output.

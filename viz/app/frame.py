@@ -9,7 +9,7 @@ from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
 from .game import Scoreboard
-from .readings import DayReading, Followed, Matching, Transfers
+from .readings import DayReading, Followed, MatchingRecord, Transfers
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class Frame:
     saving: Saving
     accounts: dict[str, Array]  # so far, named as in agents.csv
     trades: dict[str, Transfers]  # the last slot's, by stage
-    clearings: list[Matching]  # of the last slot
-    matching: list[Matching]  # of the last slot in which the book led to a trade
+    clearings: list[MatchingRecord]  # of the last slot
+    matching: list[MatchingRecord]  # of the last slot in which the book led to a trade
     messages_by_end: Array
     capacity_kwh: Array
     agent_in: Mask

@@ -18,7 +18,7 @@ from .frame import Frame, Saving, Setting
 from .game import Game, player_class
 from .layout import place
 from .probe import Probe, columns_of, costs_of, switch, tariff_of
-from .readings import STAGES, DayReading, Followed, Matching, Transfers
+from .readings import STAGES, DayReading, Followed, MatchingRecord, Transfers
 from .script import Move, Script, Switch
 
 LEAST_PRICED_SHARE = 1e-3  # of a slot's trade; a stage with less only mops up rounding
@@ -54,8 +54,8 @@ class LiveRun:
         self.largest = dict.fromkeys(("net_kwh", "sent_kwh", "loss_kwh"), 0.0)
         self.day: DayReading | None = None
         self.trades: dict[str, Transfers] = {}
-        self.clearings: list[Matching] = []
-        self.matching: list[Matching] = []
+        self.clearings: list[MatchingRecord] = []
+        self.matching: list[MatchingRecord] = []
         self.mail: Followed | None = None
         for each in self.script.switches:
             self._check(each)

@@ -46,7 +46,7 @@ class Quotes(NamedTuple):
     kwh: Array
 
 
-class Matching(NamedTuple):
+class MatchingRecord(NamedTuple):
     """One real-time clearing."""
 
     slot: int
@@ -99,7 +99,7 @@ class SlotReading:
     """What a slot came to, beyond its row of `slots.csv`."""
 
     trades: dict[str, Transfers]  # by stage, one for each end that sold; a stage with none is left out
-    clearings: list[Matching]
+    clearings: list[MatchingRecord]
     stored_value: Array  # by agent: the worth that it puts on one more stored kWh
     mail: Followed | None
 

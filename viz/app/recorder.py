@@ -9,7 +9,7 @@ from ...agents.control.book import Book, Ladder
 from ...market.community import Observer
 from ...market.settlement.ledger import Trades
 from ...scenarios.arrays import Array
-from .readings import Iteration, Matching, Quotes, Transfers
+from .readings import Iteration, MatchingRecord, Quotes, Transfers
 
 MOST_VALUES = 12_000_000  # kept of one day's ADMM; past this, later iterations are thinned out
 ALWAYS_KEPT = 10
@@ -20,7 +20,7 @@ class Recorder(Observer):
 
     def __init__(self, on_iteration: Callable[[int], None]) -> None:
         self.on_iteration = on_iteration
-        self.clearings: list[Matching] = []
+        self.clearings: list[MatchingRecord] = []
         self._kept: list[Iteration] = []
         self._last: Iteration | None = None
         self._stride = 1
@@ -42,7 +42,7 @@ class Recorder(Observer):
     def cleared(self, slot: int, book: Book, trades: Trades) -> None:
         asks = _quotes(book.asks, [Kind.IMPORT])
         bids = _quotes(book.bids, [Kind.EXPORT, Kind.RENEWABLE, Kind.MUST_RUN])
-        self.clearings.append(Matching(slot, asks, bids, Transfers(*trades)))
+        self.clearings.append(MatchingRecord(slot, asks, bids, Transfers(*trades)))
 
     def take_iterations(self) -> list[Iteration]:
         """The negotiation that has just ended, always with its last iteration."""
@@ -50,7 +50,7 @@ class Recorder(Observer):
         self._kept, self._last = [], None
         return kept if last is None or kept[-1] is last else [*kept, last]
 
-    def take_clearings(self) -> list[Matching]:
+    def take_clearings(self) -> list[MatchingRecord]:
         """The clearings since the last call."""
         clearings, self.clearings = self.clearings, []
         return clearings

@@ -13,7 +13,7 @@ from .frame import Frame
 from .lessons import Finding
 from .own_data import OwnData
 from .runner import Runner
-from .state import END, FIRST_TRADE, Opening, View
+from .state import END, FIRST_TRADE, Opening, Viewpoint
 from .sweeps import Swept
 from .tabs import TABS
 
@@ -22,7 +22,7 @@ class Session:
     """A new run replaces the one on show only once it has been built, so bad input loses nothing."""
 
     def __init__(self, start: Choice, changed: Callable[[], None]) -> None:
-        self.view = View()
+        self.view = Viewpoint()
         self.choice = start
         self.problem = ""
         self.comparisons: dict[str, Comparison | Swept] = {}

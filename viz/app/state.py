@@ -19,7 +19,7 @@ FIRST_TRADE = -1  # in place of a slot
 
 
 @dataclass(frozen=True)
-class View:
+class Viewpoint:
     """Where the user is looking."""
 
     tab: str = "market"
@@ -45,13 +45,13 @@ class Opening:
     choice: Choice
     script: Script = field(default_factory=Script)
     slot: int = 0
-    view: View | None = None  # None keeps the present one
+    view: Viewpoint | None = None  # None keeps the present one
     agent: str | None = None
 
 
 @dataclass(frozen=True)
 class State:
-    view: View
+    view: Viewpoint
     choice: Choice
     frame: Frame | None
     reached: int = 0  # the slots run so far; the frame may be an earlier one

@@ -21,7 +21,7 @@ from .own_data import SCENARIO, OwnData
 from .runner import Runner, Work
 from .script import Script, Switch
 from .session import Session
-from .state import END, FIRST_TRADE, SPEEDS, Opening, State, View
+from .state import END, FIRST_TRADE, SPEEDS, Opening, State, Viewpoint
 from .sweeps import SWEEPS, run_sweep
 from .tabs import TABS
 from .uploads import Upload
@@ -186,7 +186,7 @@ class Workbench:
         if (data := self.session.own_data) and data.text:
             data.upload.adopt(SCENARIO, data.text)
             self.session.begin(
-                Opening(Choice(data.upload.key, upload=data.upload), slot=FIRST_TRADE, view=View())
+                Opening(Choice(data.upload.key, upload=data.upload), slot=FIRST_TRADE, view=Viewpoint())
             )
 
     def on_download_data(self) -> None:
@@ -220,7 +220,9 @@ class Workbench:
 
     def on_lesson(self, name: str) -> None:
         lesson = LESSONS[name]
-        self.session.begin(Opening(Choice.of_lesson(lesson, 0), slot=END, view=View(lesson.tab, "lessons")))
+        self.session.begin(
+            Opening(Choice.of_lesson(lesson, 0), slot=END, view=Viewpoint(lesson.tab, "lessons"))
+        )
 
     def on_guess(self, option: int) -> None:
         lesson = self.session.choice.lesson
@@ -235,7 +237,7 @@ class Workbench:
 
     def on_leave_lesson(self) -> None:
         choice = self.session.sources[bundled.DEFAULT]
-        self.session.begin(Opening(choice, slot=FIRST_TRADE, view=View(side="lessons")))
+        self.session.begin(Opening(choice, slot=FIRST_TRADE, view=Viewpoint(side="lessons")))
 
     # Slow jobs
 

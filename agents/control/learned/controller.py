@@ -37,7 +37,7 @@ def _stores(owners: Sequence[Site], state: SharedState) -> Records:
             fees.sum() / max(len(fees), 1),
             site.connection.charge_from_grid,
         )
-        limits_kw = fuse and fuse.import_kw, fuse and fuse.export_kw, site.spec.inverter_kw
+        limits_kw = (*((fuse.import_kw, fuse.export_kw) if fuse else (None, None)), site.spec.inverter_kw)
         for name, kw in zip(("draw_kwh", "feed_kwh", "inverter_kwh"), limits_kw, strict=True):
             store[name] = UNLIMITED if kw is None else kw * hours
     return stores
@@ -52,7 +52,7 @@ class Learned(Controller):
         super().__init__(state, sites)
         market, hours = state.market, state.clock.hours
         self._places = np.flatnonzero(state.batteries.present[self.rows])  # of the batteries' owners
-        self._owners, self._owner_rows = [sites[k] for k in self._places], self.rows[self._places]
+        self._owners, self._owner_rows = [sites[k] for k in self._places.tolist()], self.rows[self._places]
         self._foresees = market.forecast != "history"
         count = {"history": market.memory_days, "perfect": 1, "noisy": DRAWS}[market.forecast]
         self._has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
@@ -114,6 +114,9 @@ class Learned(Controller):
         entries = clock.on_timeline(horizon)
         days = clock.date_number[entries] - clock.date_number[entries.start]
         self.pasts.look_ahead(clock.slot_of_day[entries], days, batteries["power_kwh"])
+        for place, site in enumerate(self._owners):
+            if site.envelope:
+                self.pasts.narrow(place, site.envelope.charge_kwh, site.envelope.discharge_kwh)
         self.pasts.post(*self._prices(day))
         self._peaks.begin_day(day)
         self._choose_learners(day)
@@ -133,6 +136,11 @@ class Learned(Controller):
             np.hstack([np.reshape([site.prices[k] for site in self._owners], shape), later[self._owner_rows]])
             for k, later in enumerate((self.state.later.import_price, self.state.later.export_value))
         )
+        for place, site in enumerate(self._owners):
+            if site.envelope:  # tomorrow's congestion is expected to be today's
+                surcharge = np.resize(site.envelope.price, bought.shape[1])
+                bought[place] += surcharge
+                sold[place] += surcharge
         return bought, sold
 
     def _recall_history(self) -> Iterator[Protocol]:

@@ -8,9 +8,9 @@ from ....network.compiled import local
 from ....scenarios.arrays import Array
 from .layout import RESIDUAL, Learner
 
-RECENCY = 0.95  # a day counts this much less than the next, since the seasons move
-FADE = 0.93  # of a difference from today, in an hour
-SEVERITY = 3.0  # how hard a distance as large as the median counts against a past
+RECENCY = 0.9  # a day counts this much less than the next, since the seasons move
+FADE = 0.6  # of a difference from today, in an hour
+SEVERITY = 2.0  # how hard a distance as large as the median counts against a past
 _NEGLIGIBLE = math.log(0.01)  # a past that counts so much less than the best is left out
 
 

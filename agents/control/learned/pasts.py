@@ -81,6 +81,12 @@ class Pasts:
         stores["steps"], stores["has_past"] = length, arrays.complete.any(axis=1)
         stores["is_replayed"] = stores["is_weighed"] = False
 
+    def narrow(self, row: int, charge_kwh: Array, discharge_kwh: Array) -> None:
+        """Count on no larger moves than a feeder has room for today, and at the same times tomorrow."""
+        steps = self.arrays.steps[row]
+        for name, kwh in (("charge_kwh", charge_kwh), ("discharge_kwh", discharge_kwh)):
+            steps[name] = np.minimum(steps[name], np.resize(kwh, len(steps)))
+
     def post(self, import_price: Array, export_price: Array) -> None:
         """Note the prices from the horizon's start, by row and step. New ones call for a new replay."""
         length = min(import_price.shape[1], self.arrays.steps.shape[1])

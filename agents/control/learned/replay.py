@@ -11,7 +11,7 @@ from ....network.compiled import local
 from ....scenarios.arrays import Array, Record, Records
 from .layout import LANES, LEVELS, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
 
-PERSISTENCE = 0.7  # the share of today's difference from a past that is left after an hour
+PERSISTENCE = 0.85  # the share of today's difference from a past that is left after an hour
 NEAR_STEPS = 6  # for which that counts, in slots of half an hour or more; a shorter slot says too little
 
 _NET, _SHARE, _ROOM, _DRAIN, _GAIN = (LANES * row for row in range(5))  # rows of the scratch

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....scenarios.schema.building import BoilerSpec
 from ...outlook import Outlook
-from .part import Columns, Part, Slot, Statement
+from .part import BuildingProgram, Columns, Part, Slot
 
 
 class Boiler(Part):
@@ -13,7 +13,7 @@ class Boiler(Part):
     def __init__(self, spec: BoilerSpec) -> None:
         self.spec = spec
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         spec, outlook = self.spec, building.outlook
         price = building.fuel_price / spec.efficiency
         heat = building.program.variables(outlook.slots, 0, spec.max_kw * outlook.hours, price)

@@ -17,7 +17,7 @@ from ..store import STEPS
 from .bids import HeatBids, PlannedHeat, cooling_bids, pump_bids
 from .heat_pump import COP
 from .heat_worth import HeatWorth
-from .part import PLAN_TOLERANCE, Columns, Decided, Slot, Statement
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Slot
 from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, Plant
 from .room import HIGHEST, LOWEST, OUTDOOR
 
@@ -97,7 +97,7 @@ class Building(ScheduledDevice):
         heat = program.equal([(vented, -1)], plant.load.demand_kwh(outlook))
         may_waste = (outlook.prices.import_price < 0) & bool(pump)
         best_cop = max(float(pump.cop(outlook).max()), 1.0) if pump else 1.0
-        statement = Statement(program, outlook, heat, fuel_price, may_waste, best_cop)
+        statement = BuildingProgram(program, outlook, heat, fuel_price, may_waste, best_cop)
         decisions = statement.schedule.decisions
         decisions["heat_vented_kwh"] = vented
         for part in plant.parts:

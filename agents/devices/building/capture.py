@@ -5,7 +5,7 @@ import numpy as np
 from ....scenarios.arrays import Array
 from ....scenarios.schema.building import BuildingSpec, CarbonCaptureSpec, CarbonStorageSpec
 from ...outlook import Outlook
-from .part import PLAN_TOLERANCE, Columns, Decided, Part, Slot, Statement
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
 
 
 class Capture(Part):
@@ -19,7 +19,7 @@ class Capture(Part):
         self.disposal_kg_per_hour = np.inf if spec.disposal_kg_per_hour is None else spec.disposal_kg_per_hour
         self.stored_kg = self.tank.initial_kg
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         spec, program, slots = self.spec, building.program, building.outlook.slots
         disposal_kg = self.disposal_kg_per_hour * building.outlook.hours
         price = spec.cost_per_kg - self.carbon_price

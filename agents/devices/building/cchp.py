@@ -5,7 +5,7 @@ import numpy as np
 from ....scenarios.arrays import Indices
 from ....scenarios.schema.building import CchpSpec
 from ...outlook import Outlook
-from .part import PLAN_TOLERANCE, Columns, Decided, Part, Slot, Statement
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
 
 
 class Cchp(Part):
@@ -24,7 +24,7 @@ class Cchp(Part):
         )
         return running, max(running, spec.min_kw)
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         spec, program, outlook = self.spec, building.program, building.outlook
         slots, hours, schedule = outlook.slots, outlook.hours, building.schedule
         price = building.fuel_price / spec.electric_efficiency + spec.cost_per_kwh
@@ -51,7 +51,7 @@ class Cchp(Part):
                 step = [(outputs[this], 1), (outputs[other], -1)]
                 program.between([*step, (ons[this], -switching), (ons[other], switching - running)], upper=0)
 
-    def _state_switching(self, building: Statement, output: Indices) -> Indices:
+    def _state_switching(self, building: BuildingProgram, output: Indices) -> Indices:
         """Whether it is on, from the slot before the outlook onwards."""
         spec, program, outlook = self.spec, building.program, building.outlook
         building.schedule.decisions["cchp_on"] = on = program.binaries(outlook.slots)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....scenarios.arrays import Array
 from ...outlook import Outlook
-from .part import Columns, Decided, Part, Slot, Statement
+from .part import BuildingProgram, Columns, Decided, Part, Slot
 
 
 class HeatLoad(Part):
@@ -21,7 +21,7 @@ class HeatLoad(Part):
             outlook.series("building.heat_load") * outlook.hours if self.stated else np.zeros(outlook.slots)
         )
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         program, outlook = building.program, building.outlook
         demand_kwh = self.demand_kwh(outlook)
         room_kwh = self.share * demand_kwh

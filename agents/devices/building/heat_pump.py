@@ -7,7 +7,7 @@ from ....scenarios.clock import Clock
 from ....scenarios.schema.building import HeatPumpSpec
 from ...outlook import Outlook
 from ..ranges import expect_within
-from .part import Columns, Part, Statement
+from .part import BuildingProgram, Columns, Part
 
 COP, SOURCE = "building.heat_pump.cop", "building.heat_pump.outdoor_c"
 LEAST_COP, MOST_COP = 0.5, 20.0
@@ -36,7 +36,7 @@ class HeatPump(Part):
         """By slot. A noisy forecast may have strayed below what any heat pump has."""
         return np.maximum(outlook.series(COP), LEAST_COP)
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         outlook = building.outlook
         heat = building.program.variables(outlook.slots, 0, self.spec.max_kw * outlook.hours)
         building.program.add(building.heat, heat, 1)

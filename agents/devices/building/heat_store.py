@@ -9,7 +9,7 @@ from ....scenarios.schema.devices import BatterySpec
 from ...outlook import Outlook
 from ..battery import Batteries, state_battery
 from ..store import Store
-from .part import PLAN_TOLERANCE, Columns, Decided, Part, Slot, Statement
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
 
 
 class HeatStore(Part):
@@ -39,7 +39,7 @@ class HeatStore(Part):
         )
         return {}
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         program, outlook = building.program, building.outlook
         tank = Batteries.of([self.spec], outlook.hours)
         tank.stored_kwh[0] = self.floor_kwh + self.level_kwh

@@ -22,7 +22,7 @@ PLAN_TOLERANCE = 1e-6  # share of a device's size by which a solver's plan may m
 
 
 @dataclass
-class Statement:
+class BuildingProgram:
     """A building in a program."""
 
     program: Program
@@ -42,7 +42,7 @@ class Part:
         """Check its owner's series, before the run. Returns further ones that are to be forecast."""
         return {}
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         """Add its variables, constraints and costs."""
 
     def advance(self, plan: Decided, slot: Slot, hours: float) -> None:

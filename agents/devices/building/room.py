@@ -9,7 +9,7 @@ from ....scenarios.schema.building import IndoorSpec
 from ...outlook import Now, Outlook
 from ..ranges import expect_within
 from ..store import Store
-from .part import Columns, Decided, Part, Slot, Statement
+from .part import BuildingProgram, Columns, Decided, Part, Slot
 
 OUTDOOR, LOWEST, HIGHEST = (f"building.indoor.{key}" for key in ("outdoor_c", "min_c", "max_c"))
 DUST_C = 1e-6
@@ -54,7 +54,7 @@ class Room(Part):
         """By slot: the outdoor temperature, and the lower and upper edge of the band."""
         return np.column_stack([outlook.series(key) for key in (OUTDOOR, LOWEST, HIGHEST)])
 
-    def state(self, building: Statement) -> None:
+    def state(self, building: BuildingProgram) -> None:
         spec, program, outlook = self.spec, building.program, building.outlook
         slots, hours, prices = outlook.slots, outlook.hours, outlook.prices
         kept, rise = thermal_step(spec, hours)

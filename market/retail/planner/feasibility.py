@@ -8,7 +8,7 @@ import pandas as pd
 from ....agents.planners.general import GeneralPlanner
 from ....scenarios.arrays import Array
 from ....scenarios.errors import ScenarioError
-from .linear import Linearised
+from .linear import LinearPlanner
 from .rules import Rules
 from .statement import Statement
 
@@ -57,7 +57,7 @@ def check_cap(rules: Rules, lost_load_price: float | None, times: pd.DatetimeInd
         )
 
 
-def admit_last_resorts(statement: Statement, lp: Linearised, times: pd.DatetimeIndex) -> bool:
+def admit_last_resorts(statement: Statement, lp: LinearPlanner, times: pd.DatetimeIndex) -> bool:
     """Allow as much shed load, or the like, as the grid's limits force, and say whether that is any.
 
     Raises `ScenarioError` if the day still has no feasible point. Lower prices only loosen the constraints,

@@ -18,7 +18,7 @@ BRANCHING_WORK = 20_000
 _STATUS = highspy.HighsModelStatus
 
 
-class Linearised:
+class LinearPlanner:
     """Columns: the statement's, the chords that stand for its squares, the two costs, and the goal's value.
 
     `lower` and `upper` are the bounds of the next solve, and may be changed freely.

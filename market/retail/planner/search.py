@@ -10,7 +10,7 @@ import numpy as np
 
 from ....scenarios.arrays import Array, Indices, Mask
 from .goals import Goal
-from .linear import Linearised
+from .linear import LinearPlanner
 from .statement import Statement
 
 TOLERANCE = 1e-4  # share of the goal's size below which a gain does not count
@@ -22,7 +22,7 @@ FEW_CHOICES, FEW_COLUMNS = 40, 1500  # so small a problem goes to branch and bou
 class Search:
     """A point is a value for each variable of the statement. `found` holds the end of every descent."""
 
-    def __init__(self, statement: Statement, lp: Linearised, random: np.random.Generator) -> None:
+    def __init__(self, statement: Statement, lp: LinearPlanner, random: np.random.Generator) -> None:
         self.statement, self.lp, self.random = statement, lp, random
         self.lowest, self.highest = lp.lower[statement.prices], lp.upper[statement.prices]
         self.choices = np.flatnonzero(statement.matrices.integer)

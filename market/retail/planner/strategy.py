@@ -23,7 +23,7 @@ from ..terms import Wholesale
 from .feasibility import admit_last_resorts, check_cap, check_prices
 from .follow import FollowPlanner
 from .goals import Goal, lp_metric, single, undominated
-from .linear import Linearised
+from .linear import LinearPlanner
 from .rules import Rules
 from .search import TOLERANCE, Search
 from .statement import Member, Statement
@@ -66,7 +66,7 @@ class Planner(Strategy):
         problems, ready = community.problems(), community.can_forecast()
         open_slots = community.conditions.expected(day) & (ready[links.a] & ready[links.b])[:, None]
         statement = Statement(problems, links, open_slots, rules)
-        lp = Linearised(statement)
+        lp = LinearPlanner(statement)
         with within(f"{self.label}, on {times[0]:%Y-%m-%d}"):
             forced = admit_last_resorts(statement, lp, times)
             search = Search(statement, lp, stream(community.scenario.seed, "planner", day.start))

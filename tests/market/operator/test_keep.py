@@ -82,7 +82,8 @@ def test_limits_hold_where_only_peers_take_a_surplus(tmp_path, mechanism, seed):
     net.line.loc[1, "max_i_ka"] = 0.04
     grid = {"import_price": PRICES, "export_price": 0.05, "export_limit_kw": 0}
     summary = run(net, tmp_path, busy_street(seed), mechanism, 8, grid=grid).summary
-    assert 99 < summary["feeder_line_loading_percent"] <= 100
+    planned = mechanism in ("two-settlement", "admm")  # a plan spreads the surplus out, and needs no cap
+    assert (70 if planned else 99) < summary["feeder_line_loading_percent"] <= 100
     assert summary["unserved_kwh"] < 1e-6
 
 
@@ -107,7 +108,10 @@ def optimal_flow(net, loads_kw, generators, band):
         limits = {"min_p_mw": 0, "max_p_mw": max_kw / 1000, "min_q_mvar": 0, "max_q_mvar": 0}
         unit = pp.create_sgen(net, bus, 0, controllable=True, **limits)
         pp.create_poly_cost(net, unit, "sgen", 1000 * (cost - 0.3))
-    pp.runopp(net, numba=False, init="pf", PDIPM_COSTTOL=1e-9, PDIPM_COMPTOL=1e-9, PDIPM_FEASTOL=1e-9)
+    finely = {f"PDIPM_{name}TOL": 1e-9 for name in ("COST", "COMP", "FEAS")}
+    pp.runopp(
+        net, numba=False, init="pf", calculate_voltage_angles=False, **finely
+    )  # a radial net needs none
     return 1000 * net.res_sgen["p_mw"].to_numpy(), net.res_bus["lam_p"].to_numpy() / 1000
 
 

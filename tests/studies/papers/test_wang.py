@@ -6,7 +6,7 @@ from communities import column
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.studies.papers import wang
 from peerwatt.studies.papers.common import Request
-from peerwatt.studies.papers.wang_sensitivity import Answer, Setting, Tariffs
+from peerwatt.studies.papers.wang_sensitivity import Answer, RetailerTerms, Tariffs
 from peerwatt.viz.papers import images
 from scip_building import least_cost
 
@@ -99,7 +99,7 @@ def test_the_studys_accounts_are_those_of_the_retailers_ledger():
     request, swarm = Quick(), wang.RETAILER | {"wholesale_discount": 0.2}
     usual = peerwatt.run(request.load("buildings"))
     run = peerwatt.run(request.load("buildings", {"retailer": swarm, "retailer.swarm.max_price": 0.8}))
-    accounts = Tariffs(request, {}, usual).accounts(Answer.of(run), Setting(purchase_factor=0.8))
+    accounts = Tariffs(request, {}, usual).accounts(Answer.of(run), RetailerTerms(purchase_factor=0.8))
     books = run.summary["retailer"]
     assert accounts["grid_sales"] == pytest.approx(books["wholesale_purchases"] - books["wholesale_sales"])
     assert accounts["electricity_bills"] == pytest.approx(run.agents["grid_bill"].sum())
@@ -119,7 +119,7 @@ def test_a_point_takes_the_best_tariff_that_it_allows_at_its_own_purchase_price(
     tariffs.answers = [answer(low + 0.5, 10), answer(low + 0.1, 40)]
 
     def profit(**setting):
-        return tariffs.best(Setting(reward_per_kw=0, **setting))["retailer_profit"]
+        return tariffs.best(RetailerTerms(reward_per_kw=0, **setting))["retailer_profit"]
 
     assert profit() == pytest.approx(5)
     assert profit(max_price=low + 0.2) == pytest.approx(4)

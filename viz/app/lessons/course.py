@@ -201,7 +201,8 @@ _COURSE = [
         ],
         columns=["Cable", "Top price", "Short kWh"],
         read=findings.feeder_prices,
-        further="Who is left short by the cap, and why? Would it help to move the cheap hours?",
+        further="The cap spares Ada only because she says that she cannot wait. What stops Ben from saying "
+        "so too? What would that cost him under prices?",
         tab="feeder",
     ),
     Lesson(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from ..frame import Frame
-from ..state import State, View
+from ..state import State, Viewpoint
 from ..timeline import Focus
 from . import agent, compare, data, feeder, follow, heat, market, negotiation, play, results
 
@@ -17,7 +17,7 @@ class Tab(NamedTuple):
     needs_result: bool = False  # the audited tables, which are made whenever the run stands still
     applies: Callable[[Frame], bool] = lambda _: True
     of_one_agent: bool = False
-    focus: Callable[[View], Focus] = lambda _: Focus()
+    focus: Callable[[Viewpoint], Focus] = lambda _: Focus()
 
 
 TABS = {

@@ -12,14 +12,14 @@ from ..letters import STAGE_NOTES, Exchange, Voice, exchanges, implied_flow, in_
 from ..markup import Part, act, blank, button, card, hint, join, select, stepper, tag
 from ..readings import DayReading
 from ..rounding import price_unit
-from ..state import State, View
+from ..state import State, Viewpoint
 from ..timeline import Focus
 from .agent import bids, chooser, worth
 
 MOST_LETTERS = 40
 
 
-def focus(view: View) -> Focus:
+def focus(view: Viewpoint) -> Focus:
     return Focus(followed=view.agent)
 
 
@@ -51,7 +51,7 @@ def draw(state: State, frame: Frame) -> Markup:
     return join([tag("div.toolbar.narrow", *controls), tag("div.overview", *cards)])
 
 
-def _round(frame: Frame, day: DayReading, view: View, rounds: Sequence[Exchange], at: int) -> Markup:
+def _round(frame: Frame, day: DayReading, view: Viewpoint, rounds: Sequence[Exchange], at: int) -> Markup:
     now, times = rounds[at], frame.setting.clock.times[day.slots].strftime("%H:%M")
     t = view.slot_of_day
     if t is None or not 0 <= t < len(times):

@@ -13,13 +13,13 @@ from ..network_map import Arrows, Discs, NetworkMap
 from ..plot import Plot, number_axis
 from ..readings import DayReading, Iteration, Transfers
 from ..rounding import energy, price_unit, short
-from ..state import State, View
+from ..state import State, Viewpoint
 
 STAGES = {"admm": "Day ahead: ADMM", "matching": "Real time: matching"}
 MOST_PRICE_LABELS, MOST_FAINT_LINES, MOST_ROWS = 8, 24, 50
 
 
-def positions(frame: Frame, view: View) -> int:
+def positions(frame: Frame, view: Viewpoint) -> int:
     """How many pictures the replay has."""
     if view.stage == "admm":
         return len(frame.day.iterations) if frame.day else 0
@@ -39,7 +39,7 @@ def draw(state: State, frame: Frame) -> Markup:
     return join([tag("div.toolbar", stages, replay, *steps, tag("b.where", where)), body])
 
 
-def _nothing_yet(frame: Frame, view: View) -> Markup:
+def _nothing_yet(frame: Frame, view: Viewpoint) -> Markup:
     step = button("Run a slot", act("step"), "lead", disabled=frame.finished)
     mechanism = term("market.mechanism", frame.setting.scenario.market.mechanism).label
     if not frame.slot:
@@ -51,7 +51,7 @@ def _nothing_yet(frame: Frame, view: View) -> Markup:
     return blank(f"No bid has met an ask so far under “{mechanism}”.", step)
 
 
-def _admm(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str, Markup]:
+def _admm(frame: Frame, day: DayReading, view: Viewpoint, position: int) -> tuple[str, Markup]:
     links, agreed, so_far = frame.setting.links, day.iterations[-1], day.iterations[: position + 1]
     t = view.slot_of_day
     if t is None or not 0 <= t < agreed.flow_kwh.shape[1]:
@@ -134,7 +134,7 @@ def _rounds(frame: Frame) -> list[tuple[int, int]]:
     ]
 
 
-def _matching(frame: Frame, day: DayReading, view: View, position: int) -> tuple[str, Markup]:
+def _matching(frame: Frame, day: DayReading, view: Viewpoint, position: int) -> tuple[str, Markup]:
     setting, links, rounds = frame.setting, frame.setting.links, _rounds(frame)
     at, turn = rounds[position - 1] if position else (0, -1)
     clearing, trades = frame.matching[at], frame.matching[at].trades
