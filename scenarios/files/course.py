@@ -166,6 +166,8 @@ class Course:
     def gives_way_to(self, feed: "Course") -> bool:
         """Whether this draw stops while the feed is high, as import does and a home's use does not."""
         mine, theirs = self.beside(feed)
+        if not len(mine):  # each time has a row for one or the other
+            return self.shared_time(feed) > 0.5
         if not (theirs > 0).any() or (theirs > 0).all():
             return False
         high = theirs >= np.quantile(theirs[theirs > 0], 0.75)

@@ -114,8 +114,9 @@ class LiveRun:
         figures["saving"] = without_market["total_cost"] - figures["total_cost"]
         figures["cost_without_trade"] = float(costs_of(self.unlinked).sum())
         accounts["in_store"] = self._in_store(model) - self._in_store(self.twin)
-        for name in ("shared_kwh", "traded_kwh", "loss_kwh"):
-            figures[name], without_market[name] = float(self.history[name][:slot].sum()), 0.0
+        figures["shared_kwh"], figures["traded_kwh"] = model.record.shared_kwh, model.record.total("sent_kwh")
+        figures["loss_kwh"] = float(self.history["loss_kwh"][:slot].sum())
+        without_market |= dict.fromkeys(("shared_kwh", "traded_kwh", "loss_kwh"), 0.0)
         return Frame(
             setting=self.setting,
             slot=slot,
@@ -196,7 +197,7 @@ class LiveRun:
 
     def _trade(self) -> dict[str, float]:
         all_sent = sum(float(entry.sent_kwh.sum()) for entry in self.trades.values())
-        noted, loss = {"traded_kwh": all_sent}, np.zeros(len(self.model.links))
+        noted, loss = {}, np.zeros(len(self.model.links))
         for stage in STAGES:
             noted[f"{stage}_price"] = np.nan
         for stage, entry in self.trades.items():

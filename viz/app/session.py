@@ -130,7 +130,8 @@ class Session:
         if choice.lesson is not earlier.lesson:
             self.findings = {}
         if opening.view:
-            self.view = replace(opening.view, side_open=self.view.side_open, speed=self.view.speed)
+            side_open = self.view.side_open or choice.lesson is not None
+            self.view = replace(opening.view, side_open=side_open, speed=self.view.speed)
         self.look(position=END if choice.lesson else 0, replaying=False)
         if opening.view or not same:
             self.look(agent=int(setting.has_battery.argmax()), link=None, slot_of_day=None)

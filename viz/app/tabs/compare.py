@@ -36,9 +36,10 @@ def draw(state: State, frame: Frame) -> Markup:
 
 def _ranking(comparison: Comparison) -> Markup:
     header, rows = wording.ranking(comparison)
-    shares = comparison.table.set_index("mechanism")["share_of_attainable_saving"]
+    ranked = comparison.table[["mechanism", "share_of_attainable_saving"]].itertuples(index=False)
     lines: list[list[Part]] = [
-        [_named("market.mechanism", name), _meter(shares[name]), *rest] for name, *rest in rows
+        [_named("market.mechanism", name), _meter(share), *row[1:]]
+        for (name, share), row in zip(ranked, rows, strict=False)  # those that were refused come last
     ]
     return card(
         "Mechanisms, best first",
