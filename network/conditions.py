@@ -1,5 +1,7 @@
 """Which links, agents and grid connections work in each slot."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from ..scenarios.arrays import Mask
@@ -19,6 +21,12 @@ class Conditions:
         self.timetable = Timetable(inputs, links)
         self.agent_in = np.ones(len(links.names), dtype=bool)
         self.link_in = np.ones(len(links), dtype=bool)
+        spells = self.timetable.absences, self.timetable.link_outages, self.timetable.silences
+        self._changes = sorted({int(slot) for each in spells for slot in (*each.start, *each.stop)})
+
+    def stamp(self, slot: int) -> tuple[int, bytes, bytes]:
+        """Something that stays the same for as long as `carrying` and `talking` do."""
+        return bisect_right(self._changes, slot), self.agent_in.tobytes(), self.link_in.tobytes()
 
     def members(self, slot: int) -> Mask:
         """The agents that have joined and not left."""

@@ -91,7 +91,7 @@ class MarketModel(mesa.Model):
         self.notices = [*inputs.notices, *notices, *self.conditions.timetable.notices]
         self.record = RunRecord(inputs, community, self.supplier, self.billing, self.pool, self.notices)
         self.days = self.record.days
-        self.datacollector = collector()
+        self.datacollector, self.collects = collector(), True  # nobody can read that of `peerwatt.run`
         self._news_slot = 0  # in which tomorrow's prices are posted today
         self._graphs: list[WatchedGraph] = []
         population.state.roll_changed = True
@@ -114,7 +114,8 @@ class MarketModel(mesa.Model):
             self.billing.close(record.readings(), self.slot)
         self.days[-1]["cut_back_kwh"] = self.real_time.cut_kwh
         self.running = self.slot < self.clock.slots
-        self.datacollector.collect(self)
+        if self.collects:
+            self.datacollector.collect(self)
 
     def _begin_day(self, day: slice) -> None:
         """The supplier posts a tariff, the agents plan and contract, and the ledger takes their contracts."""

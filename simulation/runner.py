@@ -50,6 +50,7 @@ def simulate(
     from .tables import without_sharing
 
     model = MarketModel(with_mechanism(inputs, mechanism) if mechanism else inputs)
+    model.collects = False
     is_none, echoes = model.inputs.scenario.market.mechanism == "none", model.supplier.sets_prices
     # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
     if baseline is True and not (is_none or echoes or model.pool):
@@ -96,7 +97,7 @@ def twin_of(model: "MarketModel", mechanism: str | None = None, *, linked: bool 
     # With no links a planner has no trades to dictate, and agents make their own plans at its prices.
     twin = MarketModel(with_mechanism(model.inputs, "admm" if mechanism == "planner" else mechanism))
     twin.supplier.echo(model.supplier)
-    twin.conditions.link_in[:] = linked
+    twin.conditions.link_in[:], twin.collects = linked, False
     return twin
 
 

@@ -16,8 +16,8 @@ from ...network.mail import DONE, TRIES, Mailbox, copy_row, finish, send
 from ...scenarios.arrays import Array, Record, Records, record_type
 from .link_step import import_kwh, nearest_flow_kwh
 
-FIRST_EASE = 6.0  # in units of the link's size over the day's range of prices
-IMBALANCE = 4.0  # a review halves or doubles rho where price or flow has moved this much more than the other
+FIRST_EASE = 4.0  # in units of the link's size over the day's range of prices
+IMBALANCE = 2.0  # a review halves or doubles rho where price or flow has moved this much more than the other
 EASE_RANGE = 16.0  # and takes it no further than this factor from where it began
 LEAST_FEE = 3e-3  # share of the slot's gap between the grid's prices
 STRAGGLING = 10  # no agent may be further from agreement than this many tolerances

@@ -35,6 +35,7 @@ from .base import Protocol
 from .link_step import RELAXATION
 
 CAUTION = 100  # an agent that may run short works this much finer
+ROUGHNESS = 20  # and all this much less finely where real time will trade their forecasts' errors anyway
 WORTH_A_THREAD = 2400  # agents times slots
 
 
@@ -134,7 +135,8 @@ class Negotiation(Protocol):
         me["relaxation"], me["residual"] = 1.0 if state.network.message_delay_rounds else RELAXATION, np.inf
         # The errors of many agents average out; those of a few do not, but a few can afford more iterations.
         crowded = np.interp([site.posting.island_size for site in sites], (5, 25, 200), (0.2, 1, 2))
-        me["tolerance"] = (tolerance or state.market.tolerance) * crowded
+        traded_again = state.bidding and state.market.forecast != "perfect"
+        me["tolerance"] = (tolerance or state.market.tolerance * (ROUGHNESS if traded_again else 1)) * crowded
         usable = start is not None and start.price.shape[1] == slots
         for site in sites:
             self._prepare(site, crowded[site.row], start if usable else None)

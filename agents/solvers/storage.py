@@ -63,23 +63,22 @@ def _slot_response(
 @inline
 def _add(x1: Array, y1: Array, n1: int, x2: Array, y2: Array, n2: int, x: Array, y: Array) -> int:
     """The sum of two functions."""
-    i = j = 0
-    for k in range(n1 + n2):
-        if j == n2 or (i < n1 and x1[i] <= x2[j]):
-            at, own = x1[i], y1[i]
-            if j == 0 or j == n2:
-                other = y2[0] if j == 0 else y2[n2 - 1]
-            else:
-                other = y2[j - 1] + (y2[j] - y2[j - 1]) * (at - x2[j - 1]) / max(x2[j] - x2[j - 1], 1e-300)
+    i, start, level, rise = 0, x2[0], y2[0], 0.0
+    for j in range(n2):
+        at = x2[j]
+        if j:
+            rise = (y2[j] - level) / max(at - start, 1e-300)
+        while i < n1 and x1[i] <= at:
+            x[i + j], y[i + j] = x1[i], y1[i] + (level + rise * (x1[i] - start))
             i += 1
+        if i == 0 or i == n1:
+            other = y1[0] if i == 0 else y1[n1 - 1]
         else:
-            at, own = x2[j], y2[j]
-            if i == 0 or i == n1:
-                other = y1[0] if i == 0 else y1[n1 - 1]
-            else:
-                other = y1[i - 1] + (y1[i] - y1[i - 1]) * (at - x1[i - 1]) / max(x1[i] - x1[i - 1], 1e-300)
-            j += 1
-        x[k], y[k] = at, own + other
+            other = y1[i - 1] + (y1[i] - y1[i - 1]) * (at - x1[i - 1]) / max(x1[i] - x1[i - 1], 1e-300)
+        start, level = at, y2[j]
+        x[i + j], y[i + j] = at, level + other
+    for k in range(i, n1):
+        x[k + n2], y[k + n2] = x1[k], y1[k] + level
     return n1 + n2
 
 

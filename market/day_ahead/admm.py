@@ -9,7 +9,7 @@ from ..community import Community
 from ..conversation import Conversation
 from .draws import DrawNegotiation
 
-REVIEW_EVERY = 20  # iterations between a link's reviews of its rho
+REVIEW_EVERY = 10  # iterations between a link's reviews of its rho
 LAST_REVIEW = 1000  # ADMM is sure to converge only once rho stays fixed
 FLAG_EVERY = 5  # iterations between the agents' convergence flags
 QUORUM = 0.9  # this share of a group's traders must be within the tolerance

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...agents.blocks import Kind
+from ...agents.blocks import Kind, is_of
 from ...agents.control.book import Ladder
 from ...agents.protocols.quoting import LEAST_MARGIN
 from ...scenarios.arrays import Array
 from .pools import Allotment, Orders
 
-SURPLUS = (Kind.EXPORT, Kind.RENEWABLE, Kind.MUST_RUN)  # what would be exported or curtailed
-DEFICIT = (Kind.IMPORT, Kind.UNSERVED)
+SURPLUS = 1 << Kind.EXPORT | 1 << Kind.RENEWABLE | 1 << Kind.MUST_RUN  # what would be exported or curtailed
+DEFICIT = 1 << Kind.IMPORT | 1 << Kind.UNSERVED
 
 
 def mid_market(orders: Orders) -> Allotment | None:
@@ -42,9 +42,11 @@ def ratio_price(import_price: float, export_price: float, ratio: float) -> float
 def _share(pricing: Callable[[float, float, float], float], orders: Orders) -> Allotment | None:
     """The short side trades all that it has, and each member of the long side the same share of its own."""
     asks, bids = orders.asks, orders.bids
-    spare_kwh = np.where(np.isin(asks.kind, SURPLUS), asks.kwh, 0)
-    surplus, deficit = spare_kwh.sum(axis=1), np.where(np.isin(bids.kind, DEFICIT), bids.kwh, 0).sum(axis=1)
-    if not (surplus.any() and deficit.any()):
+    spare_kwh = np.where(is_of(asks.kind, SURPLUS), asks.kwh, 0)
+    if not spare_kwh.any():
+        return None
+    surplus, deficit = spare_kwh.sum(axis=1), np.where(is_of(bids.kind, DEFICIT), bids.kwh, 0).sum(axis=1)
+    if not deficit.any():
         return None
     # Where tariffs differ, the narrowest band keeps the price acceptable to everyone.
     lowest = max(orders.export_value[surplus > 0].max(), asks.price[spare_kwh > 0].max())

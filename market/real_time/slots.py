@@ -29,7 +29,8 @@ class RealTime:
         self.day = slice(0, 0)
         self.cut_kwh = 0.0  # today's: contracted, but not sent
         self._has_contracts: Any = ()  # by slot of the day
-        self._posted_links, self._any_talks = b"", False
+        self._posted_links: tuple = ()
+        self._any_talks = False
 
     def begin_day(self, day: slice, plan: DayPlan) -> None:
         """Lodge the day's contracts, and let each agent take up its plan."""
@@ -44,7 +45,7 @@ class RealTime:
     def run_slot(self, slot: int) -> dict[str, Array]:
         """Live one slot. Returns the columns of slots.csv beyond those that every agent has `measured`."""
         population, t = self.population, slot - self.day.start
-        self._any_talks = self._post_links(slot)
+        self._post_links(slot)
         population.read_meters(slot)
         self._deliver()
         for turn, protocol in enumerate(population.conversations()):
@@ -75,14 +76,13 @@ class RealTime:
             self.population.bid(0)
         self._clear()
 
-    def _post_links(self, slot: int) -> bool:
-        """Show each agent which of its links work. Returns whether any takes messages."""
+    def _post_links(self, slot: int) -> None:
+        """Show each agent which of its links work."""
         conditions, link = self.community.conditions, self.community.links.link_of_port
-        carrying, talking = conditions.carrying(slot), conditions.talking(slot)
-        if (posted := carrying.tobytes() + talking.tobytes()) != self._posted_links:
-            ports, self._posted_links = self.population.state.arrays.ports, posted
-            ports["carries"], ports["talks"] = carrying[link], talking[link]
-        return bool(talking.any())
+        if (stamp := conditions.stamp(slot)) != self._posted_links:
+            ports, talking = self.population.state.arrays.ports, conditions.talking(slot)
+            ports["carries"], ports["talks"] = conditions.carrying(slot)[link], talking[link]
+            self._posted_links, self._any_talks = stamp, bool(talking.any())
 
     def _bill(self) -> dict[str, Array]:
         """The grid bills what passes the meters, or the substation. Returns any loss on the way there."""
