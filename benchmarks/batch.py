@@ -38,7 +38,7 @@ def main(runs: int) -> None:
         batch_seconds(1, 1, folder / "warm-up")  # so that neither pays for compiling
         one, two = (batch_seconds(runs, workers, folder / str(workers)) for workers in (1, 2))
         assert (folder / "1" / "runs.csv").read_bytes() == (folder / "2" / "runs.csv").read_bytes()
-    report(f"{2 * runs} runs of neighbourhood on 2 workers against 1", two, one, "1.7")
+    report(f"{2 * runs} runs of neighbourhood on 2 workers against 1", two, one, "1.8")
 
 
 if __name__ == "__main__":

@@ -33,11 +33,11 @@ def main(count: int) -> None:
     in_child(__file__, 5, "peerwatt")  # compile, if need be
     ours, clarabel, highs = (in_child(__file__, count, side) for side in ("peerwatt", "clarabel", "highs"))
     missed = 1 - ours["planned_gain"] / (ours["cost_alone"] - clarabel["cost"])
-    print(f"{count} homes: {ours['iterations']} iterations, {missed:.4%} of the gain missed (target 0.1%)")
-    report("Plans, ADMM and bargaining against Clarabel, CPU", ours["cpu"], clarabel["cpu"], "20")
+    print(f"{count} homes: {ours['iterations']} iterations, {missed:.4%} of the gain missed (target 0.02%)")
+    report("Plans, ADMM and bargaining against Clarabel, CPU", ours["cpu"], clarabel["cpu"], "100")
     report("As whole processes, CPU", ours["process_cpu"], clarabel["process_cpu"], "10")
     report("As whole processes, wall", ours["process_wall"], clarabel["process_wall"], "10")
-    report("Against HiGHS on the lossless LP, CPU", ours["cpu"], highs["cpu"])
+    report("Against HiGHS on the lossless LP, CPU", ours["cpu"], highs["cpu"], "40")
 
 
 if __name__ == "__main__":

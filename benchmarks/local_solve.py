@@ -1,39 +1,49 @@
 """A home's local solve, and a whole ADMM of 17 homes, beside parameterised CVXPY with Clarabel."""
 
+from unittest.mock import patch
+
 import numpy as np
 import peerwatt
 from common import cpu_seconds, homes, report
 from cvxpy_peer import ParameterisedHome
-from peerwatt.agents.planners.everyone import Planners
-from peerwatt.agents.planners.fast import FastPlanner
+from peerwatt.agents.planners.solvers import Planners
 
 
 def main() -> None:
     model = peerwatt.MarketModel(homes(17, mechanism="admm", forecast="perfect"))
     day = model.clock.days[0]
-    tariff = model.supplier.post(day)
-    problems = model.scheduler.problems(day, tariff)
-    peers = [ParameterisedHome(model.inputs, row) for row in range(len(problems))]
-    asked = []
+    tariff, asked = model.supplier.post(day), []
+    peers = [ParameterisedHome(model.inputs, row) for row in range(len(model.prosumers))]
 
-    class ByCvxpy(Planners):
-        def respond(self, target_kwh: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            asked.append((target_kwh.copy(), slope.copy()))
-            price = np.array([peer.price(*own) for peer, *own in zip(peers, target_kwh, slope, strict=True)])
-            return price, np.zeros_like(price)
+    def negotiate() -> int:
+        model.scheduler.last_terms = None
+        plan = model.scheduler.schedule(day, tariff)
+        assert plan.converged
+        return plan.figures["iterations"]
 
-    ours, fast = cpu_seconds(
-        lambda: model.scheduler.negotiate(day, tariff, Planners(problems), None), repeats=5
-    )
-    peer, slow = cpu_seconds(lambda: model.scheduler.negotiate(day, tariff, ByCvxpy(problems), None))
-    assert fast.converged and slow.converged
-    report(f"ADMM, 17 homes, {fast.iterations} and {slow.iterations} iterations", ours, peer, "100")
+    def by_cvxpy(
+        planners: Planners, rows: np.ndarray, target: np.ndarray, slope: np.ndarray, _: None
+    ) -> None:
+        asked.append((target.copy(), slope.copy()))
+        for row in rows:
+            planners.price[row] = peers[row].price(target[row], slope[row])
+
+    ours, fast = cpu_seconds(negotiate, repeats=5)
+    with patch.object(Planners, "respond", by_cvxpy):
+        peer, slow = cpu_seconds(negotiate)
+    report(f"A day ahead for 17 homes, {fast} and {slow} iterations", ours, peer, "100")
 
     # One home with PV and a battery answers, a call at a time, the offers that it really met.
     row = next(row for row, agent in enumerate(model.prosumers) if agent.spec.battery)
     offers = [(target[row : row + 1], slope[row : row + 1]) for target, slope in asked]
-    planner = FastPlanner([problems[row]])
-    ours, prices = cpu_seconds(lambda: [planner.respond(*offer)[0][0].copy() for offer in offers], repeats=5)
+    planner, first = Planners([model.prosumers[row].site.problem]).fast, np.zeros(1, dtype=np.int64)
+
+    def answer(target: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        price, worth = np.empty((2, *target.shape))
+        planner.respond(first, target, slope, price, worth)
+        return price[0]
+
+    ours, prices = cpu_seconds(lambda: [answer(*offer) for offer in offers], repeats=5)
     peer, expected = cpu_seconds(lambda: [peers[row].price(target[0], slope[0]) for target, slope in offers])
     assert np.abs(np.subtract(prices, expected)).max() < 1e-3
     report("One local solve, 24 slots", ours / len(offers), peer / len(offers), "100")

@@ -16,15 +16,18 @@ import peerwatt
 from common import cpu_seconds, homes, in_child, report
 
 RELEASE = "799608a"
-TARGETS = {"two-settlement": "4", "lyapunov": "3", "mid-market": "6"}
+TARGETS = {"two-settlement": "4", "lyapunov": "3", "mid-market": "6", "classic": "1"}
 
 
 def measure(mechanism: str, days: int) -> dict[str, float]:
     """All of `peerwatt.run`, with the runs that it compares with."""
     if mechanism == "first":
         return {"cpu": cpu_seconds(peerwatt.run)[0]}
-    peerwatt.run(homes(5, days=2, mechanism=mechanism))  # load the kernels
-    scenario = homes(100, days=days, step_minutes=15, mechanism=mechanism)
+    market = {"mechanism": mechanism}
+    if mechanism == "classic":  # the same controller on both sides
+        market = {"mechanism": "lyapunov", "strategy": "lyapunov"}
+    peerwatt.run(homes(5, days=2, **market))  # load the kernels
+    scenario = homes(100, days=days, step_minutes=15, **market)
     seconds, result = cpu_seconds(lambda: peerwatt.run(scenario))
     return {"cpu": seconds, "saving": result.summary["saving"]}
 

@@ -18,7 +18,7 @@ SCENARIOS = ("buildings", "wind-community")
 
 
 class PiqpInstead:
-    def __init__(self, matrices: Matrices, price_scale: float, start: Point | None = None) -> None:
+    def __init__(self, matrices: Matrices, price_scale: float, start: Point | None, rough: bool) -> None:
         self.solver = RepeatedSolver(matrices, price_scale)
 
     def solve(self) -> Array:

@@ -17,7 +17,8 @@ from ...scenarios.arrays import Array, Record, Records, record_type
 from .link_step import import_kwh, nearest_flow_kwh
 
 FIRST_EASE = 4.0  # in units of the link's size over the day's range of prices
-IMBALANCE = 2.0  # a review halves or doubles rho where price or flow has moved this much more than the other
+IMBALANCE = 1.5  # a review changes rho where price or flow has moved this much more than the other
+EASE_STEP = 2**0.5  # by this factor
 EASE_RANGE = 16.0  # and takes it no further than this factor from where it began
 LEAST_FEE = 3e-3  # share of the slot's gap between the grid's prices
 STRAGGLING = 10  # no agent may be further from agreement than this many tolerances
@@ -185,8 +186,8 @@ def _review(own: Negotiator, box: Mailbox, place: int, adapts: bool) -> None:
         flow_moved, least = abs(sheet[FLOW, t] - sheet[PAST_FLOW, t]), noise / sheet[WEIGHT, t]
         sheet[PRICE, t], sheet[FAR_PRICE, t], sheet[PAST_FLOW, t] = price, far_price, sheet[FLOW, t]
         if adapts and own.ports[place].leads and ease > 0:
-            factor = 2.0 if flow_moved > IMBALANCE * price_moved + least else 1.0
-            factor = 0.5 if price_moved > IMBALANCE * flow_moved + least else factor
+            factor = EASE_STEP if flow_moved > IMBALANCE * price_moved + least else 1.0
+            factor = 1 / EASE_STEP if price_moved > IMBALANCE * flow_moved + least else factor
             stiffest = contact.first_ease / EASE_RANGE / max(abs(price) / price_range, 1.0)
             sheet[EASE, t] = min(max(ease * factor, stiffest), contact.first_ease * EASE_RANGE)
             changed = changed or sheet[EASE, t] != ease

@@ -134,7 +134,9 @@ class Negotiation(Protocol):
         self.everyone = Negotiators(state.first_port, me, ports, contacts, sheets, *by_agent)
         me["relaxation"], me["residual"] = 1.0 if state.network.message_delay_rounds else RELAXATION, np.inf
         # The errors of many agents average out; those of a few do not, but a few can afford more iterations.
-        crowded = np.interp([site.posting.island_size for site in sites], (5, 25, 200), (0.2, 1, 2))
+        crowded = np.interp(
+            [site.posting.island_size for site in sites], (5, 25, 200, 1000), (0.2, 1, 2, 2.5)
+        )
         traded_again = state.bidding and state.market.forecast != "perfect"
         me["tolerance"] = (tolerance or state.market.tolerance * (ROUGHNESS if traded_again else 1)) * crowded
         usable = start is not None and start.price.shape[1] == slots

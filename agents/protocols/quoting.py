@@ -19,13 +19,14 @@ MOST_QUOTES = 100  # of one agent in one phase
 
 TRADER = record_type(
     floats="dust_kwh "  # its own or a neighbour's, whichever is larger
-    "runner_up "  # the second cheapest delivered price
+    "least runner_up "  # no delivered price is under the first; the second cheapest
     "wanted_kwh ordered_kwh "  # for itself, and in all
     "told_ask told_kwh told_price",
     ints="slot clearing phase ask bid "  # the last two are its best steps with energy left
     "source "  # the port with the cheapest kWh, or -1
+    "cheapest "  # the source as last chosen
     "orders quotes told_links told_source",
-    flags="relaying served",
+    flags="relaying served is_chosen",  # the last: whether `cheapest` and `runner_up` still hold
 )
 
 DEALING = record_type(
@@ -91,6 +92,9 @@ def appraise(own: Own, desk: Desk, rules: MatchingRules, place: int) -> None:
         price = max(price / min(share, 1.0), price)
     else:
         price = np.inf
+    trader, before = desk.trader, desk.delivered_price[place]
+    if price != before and min(price, before) <= trader.runner_up:
+        trader.least, trader.is_chosen = min(trader.least, price), False
     desk.delivered_price[place] = price
 
 
@@ -108,7 +112,8 @@ def _choose_source(own: Own, desk: Desk, rules: MatchingRules) -> None:
                     draws_lower(rules, port, other) if port.loss == other.loss else port.loss < other.loss
                 )
             best, runner_up, source = (price, best, place) if better else (best, price, source)
-    desk.trader.source, desk.trader.runner_up = source, runner_up
+    trader = desk.trader
+    trader.cheapest, trader.least, trader.runner_up, trader.is_chosen = source, best, runner_up, True
 
 
 @local
@@ -133,6 +138,7 @@ def _open_desk(own: Own, desk: Desk, rules: MatchingRules) -> None:
         for dealing in desk.dealings:
             dealing.ask, dealing.price, dealing.told_price = np.inf, np.inf, np.nan
     trader.clearing, trader.ask, trader.bid = rules.clearing, 0, 0
+    trader.least, trader.is_chosen = -np.inf, False
     for place in range(len(desk.dealings)):
         desk.dealings[place].refusals = 0
         appraise(own, desk, rules, place)
@@ -203,7 +209,9 @@ def quote(own: Own, desk: Desk, box: Mailbox, rules: MatchingRules, begins: bool
     trader.ask = best_step(own.asks[: me.asks], trader.ask, trader.dust_kwh)
     trader.bid = best_step(own.bids[: me.bids], trader.bid, trader.dust_kwh)
     trader.source = -1
-    if trader.bid < me.bids or rules.most_links > 1:
-        _choose_source(own, desk, rules)
+    if rules.most_links > 1 or (trader.bid < me.bids and own.bids[trader.bid].price > trader.least):
+        if not trader.is_chosen:
+            _choose_source(own, desk, rules)
+        trader.source = trader.cheapest
     _tell(own, desk, box, rules)
     return is_buying(own, desk, rules) and (rules.most_links == 1 or box.tray.phase < 3 * RELAY_TURNS)

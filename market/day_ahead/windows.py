@@ -28,8 +28,8 @@ class Windows(NamedTuple):
         """What a reader of a run of so many days must know."""
         how = f"in overlapping windows of {sum(self)} days" if sum(self) < days else "by ADMM"
         return (
-            f"central solved the run {how}, so the true optimum may cost slightly less; "
-            f"market.central_window_days: {days} solves it whole"
+            f"The true optimum may cost slightly less, as market.central_window_days: {days} would show, "
+            f"because central solved the run {how}"
         )
 
 
