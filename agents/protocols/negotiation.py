@@ -34,8 +34,9 @@ from .admm_round import (
 from .base import Protocol
 from .link_step import RELAXATION
 
-CAUTION = 100  # an agent that may run short works this much finer
-ROUGHNESS = 20  # and all this much less finely where real time will trade their forecasts' errors anyway
+CAUTION = 250  # an agent that may run short works this much finer
+ISLAND_SIZES, TOLERANCES = (5, 25, 200), (0.1, 0.5, 2)  # the latter in units of `market.tolerance`
+ROUGHNESS = (1, 20, 20)  # a further factor, where real time will trade the forecasts' errors anyway
 WORTH_A_THREAD = 2400  # agents times slots
 
 
@@ -134,11 +135,11 @@ class Negotiation(Protocol):
         self.everyone = Negotiators(state.first_port, me, ports, contacts, sheets, *by_agent)
         me["relaxation"], me["residual"] = 1.0 if state.network.message_delay_rounds else RELAXATION, np.inf
         # The errors of many agents average out; those of a few do not, but a few can afford more iterations.
-        crowded = np.interp(
-            [site.posting.island_size for site in sites], (5, 25, 200, 1000), (0.2, 1, 2, 2.5)
-        )
-        traded_again = state.bidding and state.market.forecast != "perfect"
-        me["tolerance"] = (tolerance or state.market.tolerance * (ROUGHNESS if traded_again else 1)) * crowded
+        sizes = [site.posting.island_size for site in sites]
+        crowded = np.interp(sizes, ISLAND_SIZES, TOLERANCES)
+        me["tolerance"] = (tolerance or state.market.tolerance) * crowded
+        if not tolerance and state.bidding and state.market.forecast != "perfect":
+            me["tolerance"] *= np.interp(sizes, ISLAND_SIZES, ROUGHNESS)
         usable = start is not None and start.price.shape[1] == slots
         for site in sites:
             self._prepare(site, crowded[site.row], start if usable else None)

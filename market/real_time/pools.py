@@ -30,6 +30,7 @@ class Orders(NamedTuple):
     import_price: Array
     export_value: Array
     least_fee: Array  # of the member's links
+    least_loss: Array
     price_scale: float
 
 
@@ -63,8 +64,9 @@ class Forest:
         parent = breadth_first_order(joined, agents, directed=False)[1]
         ends = np.arange(2 * len(links))
         self.up = ends[(parent[links.owner] == links.owner[ends ^ 1]) & usable[ends // 2]]
-        self.least_fee = np.full(agents, np.inf)
-        np.minimum.at(self.least_fee, links.owner, np.repeat(np.where(usable, links.fee_per_kwh, np.inf), 2))
+        self.least_fee, self.least_loss = least = np.full((2, agents), np.inf)
+        for by_agent, by_link in zip(least, (links.fee_per_kwh, links.loss), strict=True):
+            np.minimum.at(by_agent, links.owner, np.repeat(np.where(usable, by_link, np.inf), 2))
 
 
 class Pool(Clearing):
@@ -97,6 +99,7 @@ class Pool(Clearing):
                 arrays.now["import_price"][own],
                 arrays.now["export_value"][own],
                 forest.least_fee[own],
+                forest.least_loss[own],
                 arrays.now["price_scale"][members[0]],
             )
             if allotment := self.rule(orders):

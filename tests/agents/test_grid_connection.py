@@ -76,8 +76,7 @@ def test_a_seller_whose_contract_fails_does_not_import_it_into_its_battery():
     scenario = community(agents, "admm", 4, 720, grid, market={"forecast": "history"})
     model = peerwatt.MarketModel(peerwatt.load(scenario))
     model.step(), model.step()
-    model.conditions.carrying = lambda slot: np.array([False])
-    model.conditions.talking = lambda slot: np.array([True])
+    model.conditions.link_in[:] = False
     model.conditions.expected = lambda day: np.ones((1, 2), dtype=bool)
     model.run_model()
     result = model.result()

@@ -35,7 +35,7 @@ def test_admm_with_a_perfect_forecast_reaches_central(name):
     assert np.ptp(result.agents["planned_gain"]) < 1e-6
 
 
-@pytest.mark.parametrize(("name", "share"), [("homes-august", 0.88), ("homes-february", 0.84)])
+@pytest.mark.parametrize(("name", "share"), [("homes-august", 0.98), ("homes-february", 0.98)])
 def test_two_settlement_reaches_its_share_of_the_attainable_saving(name, share):
     none, _, central = HOMES[name]
     assert (none - total_cost(name, "two-settlement")) / (none - central) >= share

@@ -40,8 +40,6 @@ def test_a_program_written_against_the_release_runs(part, ran):
 @pytest.mark.parametrize("name", ANSWERS)
 def test_three_mechanisms_keep_their_answers_and_none_loses_its_share(name):
     source, settings = write.ANSWERS[name]
-    if name == "devices":  # like for like: on this one day `auction` gives 0.011 of its share to `learned`
-        settings = settings | {"market.strategy": "lyapunov"}
     then = pd.DataFrame(ANSWERS[name]).T
     now = peerwatt.compare(peerwatt.load(HERE / source, settings), list(then.index)).table.set_index(
         "mechanism"

@@ -42,7 +42,7 @@ _COURSE = [
         tries=[
             Try("Make opening offers only", "Opening", {"market.max_iterations": 1}),
             Try("Talk until they agree", "Agreed", {}),
-            Try("Cut them off after 3 iterations", "Cut off", {"market.max_iterations": 3}),
+            Try("Cut them off after 2 iterations", "Cut off", {"market.max_iterations": 2}),
             Try("Lose 30% of the messages", "30% lost", {"network.message_loss": 0.3}),
         ],
         columns=["Iterations", "Of the best"],
