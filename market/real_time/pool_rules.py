@@ -12,7 +12,7 @@ from .pools import Allotment, Orders
 
 SURPLUS = 1 << Kind.EXPORT | 1 << Kind.RENEWABLE | 1 << Kind.MUST_RUN  # what would be exported or curtailed
 DEFICIT = 1 << Kind.IMPORT | 1 << Kind.UNSERVED
-MOST_LOSS = 0.01  # share of a bid that the auction holds back; on a lossier link the buyer takes less
+MOST_LOSS = 0.01  # share that the auction's margin allows for; on a lossier link the buyer takes less
 
 
 def mid_market(orders: Orders) -> Allotment | None:
@@ -63,18 +63,17 @@ def _share(pricing: Callable[[float, float, float], float], orders: Orders) -> A
 def auction(orders: Orders) -> Allotment | None:
     """Accept the cheapest asks and dearest bids until they cross; the price is midway between the last two.
 
-    A buyer bears fee and loss on top, so its bids enter net of the least that those could be. Otherwise a
-    last pair with less margin than its loss would set a price at which every buyer declines.
+    A buyer pays the fee on top, so its bids enter net of the least fee that it could pay. It bears the loss
+    too, so a pair needs a margin: a last pair with none would set a price at which every buyer declines.
     """
-    asks, bids = orders.asks, orders.bids
-    taken_kwh = np.cumsum(np.where(np.isfinite(bids.kwh), bids.kwh, 0), axis=1)
-    lost = np.minimum(2 * orders.least_loss[:, None] * taken_kwh, MOST_LOSS)
-    bids = bids._replace(price=bids.price - lost * np.abs(bids.price) - orders.least_fee[:, None])
+    asks, bids = orders.asks, orders.bids._replace(price=orders.bids.price - orders.least_fee[:, None])
+    lost = 2 * orders.least_loss * np.where(np.isfinite(bids.kwh), bids.kwh, 0).sum(axis=1)
+    margin = (LEAST_MARGIN + 2 * min(lost.max(), MOST_LOSS)) * orders.price_scale
     ask, supply_kwh = _merit_order(asks.price, asks.kwh)
     bid, demand_kwh = _merit_order(-bids.price, bids.kwh)
     bid = -bid
     # Each ask is paired with the last bid that it could gain from; the volume is the most that a pair allows.
-    reached = np.searchsorted(-bid, -ask - LEAST_MARGIN * orders.price_scale)
+    reached = np.searchsorted(-bid, -ask - margin)
     volume_kwh = np.minimum(supply_kwh, np.append(0, demand_kwh)[reached]).max(initial=0)
     if not volume_kwh > 0:
         return None
