@@ -35,8 +35,8 @@ from .base import Protocol
 from .link_step import RELAXATION
 
 CAUTION = 250  # an agent that may run short works this much finer
-ISLAND_SIZES, TOLERANCES = (5, 25, 200), (0.1, 0.5, 2)  # the latter in units of `market.tolerance`
-ROUGHNESS = (1, 20, 20)  # a further factor, where real time will trade the forecasts' errors anyway
+ISLAND_SIZES, TOLERANCES = (5, 25, 200), (0.2, 1, 2)  # the latter in units of `market.tolerance`
+ROUGHNESS = (1, 10, 20)  # a further factor, where real time will trade the forecasts' errors anyway
 WORTH_A_THREAD = 2400  # agents times slots
 
 

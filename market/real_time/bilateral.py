@@ -11,7 +11,7 @@ from .clearing import Clearing
 
 RANKINGS = {"delivered-price": BY_DELIVERED_PRICE, "payoff": BY_PAYOFF, "nearest": NEAREST_FIRST}
 CLEARINGS = 5  # in a slot, at most; between them agents bid again
-LONGEST_CHAIN = 6  # links
+LONGEST_CHAIN = 12  # links
 
 
 class Bilateral(Clearing):
