@@ -2,8 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
+QUICK := tests/test_structure.py tests/released tests/market/sharing tests/market/settlement \
+	$(addprefix tests/simulation/test_,invariants.py replay.py subclass.py no_leak.py) \
+	$(addprefix tests/market/test_,day_ahead.py matching.py rivals.py) tests/agents/test_control.py \
+	tests/agents/test_learned_worth.py tests/scenarios/test_loading.py
 
-.PHONY: demo test test-floors lint docs reference
+.PHONY: demo test test-quick test-floors lint docs reference
 
 # Run the bundled neighbourhood.
 demo: $(VENV)/.installed
@@ -12,6 +16,10 @@ demo: $(VENV)/.installed
 # One thread for each of the two workers, so that they do not compete for cores.
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(PYTEST_ARGS)
+
+# The core, the invariants and the released files, in about a minute.
+test-quick: $(VENV)/.installed-dev
+	$(MAKE) test PYTEST_ARGS="-q $(QUICK)"
 
 # The tests with the lowest versions that setup.cfg allows, in an environment and a kernel cache of their own.
 test-floors: build/floors.txt

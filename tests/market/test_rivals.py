@@ -156,3 +156,11 @@ def test_under_the_bar_an_agent_that_passes_energy_on_still_charges_from_its_own
     result = run(agents, "auction", network=network, market=market)
     assert result.slots["charge_kwh"].tolist() == pytest.approx([0, 1, 0])
     assert result.slots["export_kwh"].sum() == pytest.approx(0)
+
+
+def test_a_last_pair_with_less_margin_than_loss_does_not_spoil_the_auction():
+    # At a price next to the buyer's 0.30, the loss would make it decline the sun's energy too.
+    agents = {"sun": {"pv": 2}, "engine": seller(5, 0.29999), "home": {"load": 3}}
+    links = [{"between": [name, "home"], "resistance_ohm": 0.1} for name in ("sun", "engine")]
+    result = run(agents, "auction", network={"links": links})
+    assert result.slots["sent_kwh"].tolist() == pytest.approx([2, 0, 0])
