@@ -1,5 +1,6 @@
 """Run a scenario from start to end."""
 
+import gc
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from .model import MarketModel
 
 Progress = Callable[[int, int], None]
+WORTH_COLLECTING = 2000  # agents
 
 
 def run(
@@ -57,6 +59,8 @@ def simulate(
         baseline = simulate(inputs, "none", baseline=False)
         baseline.slots = baseline.slots.iloc[:0].copy()
     alone = _costs_without_trade(model) if baseline is not False and not echoes else None
+    if len(inputs.agents) >= WORTH_COLLECTING:
+        gc.collect()  # a finished model lingers until its cycles are collected
     reached = 0
 
     def report(slots: int) -> None:

@@ -5,6 +5,7 @@ unit of weight. Minimising the sum of gain^2 / weight gives the same payments, a
 gain is negative too, so that is the problem that ADMM solves here.
 """
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -30,13 +31,14 @@ from ...network.mail import (
 from ...scenarios.arrays import Array, Indices, Record, Records, record_type
 from ..planners.solvers import LocalSolver
 from .base import CompiledProtocol
+from .evening_out import even_out, grow_tree
 from .negotiation import Negotiation
 
 TOLERANCE = 1e-9
-MOST_ITERATIONS = 50_000
+MOST_ITERATIONS = 1000  # the rest is then evened out along a tree
 
 STAKE, PROPOSAL, PAYMENT = 1, 2, 3  # kinds of message
-VALUE, INTRODUCE, PROPOSE, CONCLUDE = range(4)  # phases
+VALUE, INTRODUCE, PROPOSE, AGREE, GROW, EVEN_OUT, CONCLUDE = range(7)  # phases
 
 SPLIT_RULE = record_type(floats="weight due", flags="pays")
 """What a settlement posts to each agent. A weight of 0 leaves it its own; `due` is a gain kept for it."""
@@ -44,13 +46,15 @@ SPLIT_RULE = record_type(floats="weight due", flags="pays")
 BARGAINER = record_type(
     floats="saving "  # of its plan around the contracts, over its plan alone
     "surplus "  # that, less what the contracts cost it
-    "weight money traded_kwh width relaxation",
-    ints="iterations",
-    flags="introduced settled concluding lodges",
+    "weight money traded_kwh width relaxation key root",
+    ints="iterations parent",
+    flags="introduced settled agreeing in_tree lodges",
 )
 
 STAKE_IN_LINK = record_type(
-    floats="volume_kwh ease allowed target push paid", ints="unheard", flags="leads unsettled unconfirmed"
+    floats="volume_kwh ease allowed target push paid branch_gain branch_weight",
+    ints="unheard",
+    flags="leads unsettled unconfirmed is_child",
 )
 
 
@@ -91,18 +95,25 @@ def _propose(me: Record, stakes: Records, box: Mailbox, due: float) -> None:
 
 
 @local
-def _conclude(me: Record, stakes: Records, box: Mailbox, due: float) -> None:
-    """Each first end names the payment. An agent lodges all its contracts or none."""
-    gain, me.lodges = me.surplus, True
+def _agree(me: Record, stakes: Records, box: Mailbox) -> None:
+    """Each first end names the payment."""
     for place, stake in enumerate(stakes):
-        if stake.volume_kwh > 0 and not me.concluding:
+        if stake.volume_kwh > 0 and not me.agreeing:
             stake.unconfirmed = not stake.leads or stake.ease == 0
             if not stake.unconfirmed:
                 send(box, place, PAYMENT)[0] = stake.paid
         if stake.ease > 0 and box.slips[place].kind == PAYMENT:
             stake.paid, stake.unconfirmed = 0.0 - box.inbox[place, 0], False
-        gain, me.lodges = gain - stake.paid, me.lodges and not stake.unconfirmed
-    me.concluding, me.lodges = True, me.lodges and (gain > 0 or due > 0)
+    me.agreeing = True
+
+
+@local
+def _conclude(me: Record, stakes: Records, due: float) -> None:
+    """An agent lodges all its contracts or none."""
+    gain, confirmed = me.surplus, True
+    for stake in stakes:
+        gain, confirmed = gain - stake.paid, confirmed and not stake.unconfirmed
+    me.lodges = confirmed and (gain > 0 or due > 0)
 
 
 @local
@@ -115,9 +126,17 @@ def bargaining_round(me: Record, stakes: Records, box: Mailbox, rule: Record) ->
     elif box.tray.phase == PROPOSE:
         _propose(me, stakes, box, rule.due)
         finish(box, CONTENT if me.settled or me.iterations >= MOST_ITERATIONS else BUSY)
-    else:
-        _conclude(me, stakes, box, rule.due)
+    elif box.tray.phase == CONCLUDE:
+        _conclude(me, stakes, rule.due)
         finish(box, DONE)
+    else:
+        if box.tray.phase == AGREE:
+            _agree(me, stakes, box)
+        elif box.tray.phase == GROW:
+            grow_tree(me, stakes, box)
+        else:
+            even_out(me, stakes, box, rule.due)
+        finish(box, WAITING)
 
 
 @row_loop
@@ -140,6 +159,9 @@ class Bargaining(CompiledProtocol):
         MessageKind("stake", ("traded_kwh", "weight", "turnover")),
         MessageKind("proposal", ("payment",), Service.ONCE),
         MessageKind("payment", ("payment",)),
+        MessageKind("call to even out", ("key", "is_parent")),
+        MessageKind("branch", ("gain", "weight")),
+        MessageKind("fair gain", ("gain_per_weight",)),
     )
     rules: Records
 
@@ -150,6 +172,7 @@ class Bargaining(CompiledProtocol):
         self.stakes = np.zeros(len(state.arrays.ports), STAKE_IN_LINK)
         self.stakes["volume_kwh"] = np.abs(negotiation.contract_kwh).sum(axis=1)
         self.stakes["leads"] = state.arrays.ports["leads"]
+        self.bargainers["key"] = [zlib.crc32(solver.site.name.encode()) for solver in solvers]
         self.bargainers["relaxation"] = negotiation.everyone.me["relaxation"]
 
     def _rounds(self, rows: Indices, to_the_end: bool) -> None:

@@ -35,8 +35,10 @@ from .base import Protocol
 from .link_step import RELAXATION
 
 CAUTION = 250  # an agent that may run short works this much finer
-ISLAND_SIZES, TOLERANCES = (5, 25, 200), (0.2, 1, 2)  # the latter in units of `market.tolerance`
-ROUGHNESS = (1, 10, 20)  # a further factor, where real time will trade the forecasts' errors anyway
+# Sizes of an island, and its tolerance at each in units of `market.tolerance`. The errors of many agents
+# average out; those of a few do not, but a few can afford more iterations.
+FIRM = (5, 25, 200), (0.2, 1, 2)
+ROUGH = (5, 25, 100), (0.2, 20, 50)  # where real time will trade the forecasts' far larger errors anyway
 WORTH_A_THREAD = 2400  # agents times slots
 
 
@@ -134,12 +136,10 @@ class Negotiation(Protocol):
         sheets, by_agent = np.zeros((len(ports), FAR_PRICE + 1, slots)), np.zeros((4, len(sites), slots))
         self.everyone = Negotiators(state.first_port, me, ports, contacts, sheets, *by_agent)
         me["relaxation"], me["residual"] = 1.0 if state.network.message_delay_rounds else RELAXATION, np.inf
-        # The errors of many agents average out; those of a few do not, but a few can afford more iterations.
         sizes = [site.posting.island_size for site in sites]
-        crowded = np.interp(sizes, ISLAND_SIZES, TOLERANCES)
-        me["tolerance"] = (tolerance or state.market.tolerance) * crowded
-        if not tolerance and state.bidding and state.market.forecast != "perfect":
-            me["tolerance"] *= np.interp(sizes, ISLAND_SIZES, ROUGHNESS)
+        crowded, is_rough = np.interp(sizes, *FIRM), state.bidding and state.market.forecast != "perfect"
+        own = np.interp(sizes, *ROUGH) if is_rough and not tolerance else crowded
+        me["tolerance"] = (tolerance or state.market.tolerance) * own
         usable = start is not None and start.price.shape[1] == slots
         for site in sites:
             self._prepare(site, crowded[site.row], start if usable else None)

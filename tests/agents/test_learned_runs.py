@@ -26,7 +26,7 @@ def share(scenario):
 
 
 def test_it_buys_by_night_what_most_days_have_needed():
-    # A kWh bought at 0.1 saves 0.3 on each day that needs it. Every day needs 2 kWh, and one in five needs 8.
+    # Every day needs 2 kWh, and one in five needs 8. A kWh at 0.1 saves 0.3, or else waits for tomorrow.
     load = np.zeros((12, 24))
     load[:, 19], load[1::5, 19] = 2, 8
     home = {"load": load.ravel().tolist(), "battery": LOSSLESS | {"initial_soc": 0, "final_soc": 0}}
@@ -34,7 +34,7 @@ def test_it_buys_by_night_what_most_days_have_needed():
     result = run({"home": home}, slots=12 * 24, grid=grid, market=HISTORY)
     by_day = column(result, "import_kwh")["home"].to_numpy().reshape(12, 24)
     assert by_day[7:11, 6:].sum() == pytest.approx(0, abs=1e-3)
-    assert column(result, "stored_kwh")["home"][11 * 24 + 5] == pytest.approx(2, abs=0.05)  # the last day
+    assert by_day[11, :6].sum() == pytest.approx(0, abs=1e-3)  # what the last day may not need is lost
 
 
 @pytest.mark.parametrize(("posted", "kept_kwh"), [("13:00", 5), ("24:00", 0)])

@@ -123,3 +123,14 @@ def test_free_links_carry_nothing_that_is_only_exported_at_the_far_end(pv_kw):
     result = run({"farm": {"pv": pv_kw}, "a": {"load": 0.5}, "b": {"load": 1}}, "admm")
     assert result.summary["converged"]
     assert result.summary["traded_kwh"] == pytest.approx(1.5, rel=0.02)
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_a_bargaining_that_drags_on_is_evened_out_along_a_tree(loss):
+    agents = {"a0": {"pv": 12, "bargaining_weight": 3}} | {f"a{k}": {"load": 1} for k in range(1, 12)}
+    links = [[f"a{k}", f"a{k + 1}"] for k in range(11)]
+    result = run(agents, "admm", network={"links": links, "message_loss": loss, "message_delay_rounds": 20})
+    assert result.tables["days"]["bargaining_iterations"][0] >= 1000
+    gains = result.agents["planned_gain"].to_numpy()
+    assert gains.sum() == pytest.approx(11 * 0.2, rel=0.01)
+    assert gains[1:] == pytest.approx(gains[0] / 3, rel=1e-9)

@@ -271,6 +271,16 @@ PHRASES = {
     ),
     "proposal": Phrase(SPLIT, _pays("I propose that")),
     "payment": Phrase(SPLIT, _pays("Agreed:")),
+    "call to even out": Phrase(
+        SPLIT, lambda *_: "This takes too long. Let us even out the rest along a tree."
+    ),
+    "branch": Phrase(
+        SPLIT,
+        lambda said, _: f"My branch gains {short(said['gain'])}, with a weight of {short(said['weight'])}.",
+    ),
+    "fair gain": Phrase(
+        SPLIT, lambda said, _: f"A fair gain is {short(said['gain_per_weight'])} for each unit of weight."
+    ),
     "cut-back": Phrase(
         CUTS, lambda said, _: f"I can keep only {energy(said['kept_kwh'], 2)} of our contract for this slot."
     ),
