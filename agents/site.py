@@ -36,7 +36,7 @@ class DayPosting(NamedTuple):
     has_grid: bool  # whether any agent within its reach can import
     grid_up: bool
     open_slots: Mask  # its ports by slots: where contracts can be made
-    island_size: int  # the agents that links join it to, with itself
+    island_size: int  # the agents that links, or a feeder's operator, join it to, with itself
 
 
 class Site:

@@ -65,6 +65,8 @@ class Community:
         open_slots = self.open_slots(day)[links.link_of_port]
         grid_up = self.conditions.grid_up(slice(day.start, day.start + 1))[:, 0].tolist()
         has_grid, sizes = self.tariffs.has_grid.tolist(), np.bincount(links.island)[links.island].tolist()
+        if self.operator:
+            sizes = [len(sizes)] * len(sizes)
         return [
             DayPosting(
                 day,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .model import MarketModel
 
 Progress = Callable[[int, int], None]
-WORTH_COLLECTING = 2000  # agents
+WORTH_COLLECTING = 400_000  # agent-slots; an agent itself takes the room of about 200
 
 
 def run(
@@ -59,7 +59,7 @@ def simulate(
         baseline = simulate(inputs, "none", baseline=False)
         baseline.slots = baseline.slots.iloc[:0].copy()
     alone = _costs_without_trade(model) if baseline is not False and not echoes else None
-    if len(inputs.agents) >= WORTH_COLLECTING:
+    if len(inputs.agents) * (inputs.clock.slots + 200) >= WORTH_COLLECTING:
         gc.collect()  # a finished model lingers until its cycles are collected
     reached = 0
 
