@@ -38,6 +38,7 @@ class MeterChannel:
     unit_guessed: bool = False
     course: Course = field(default_factory=lambda: Course(0, np.zeros(0), HOUR, (0, 1)))
     extent: tuple[int, int] = (0, 1)  # of its rows, blank ones included
+    meter_extent: tuple[int, int] | None = None  # with those of the registers that count while it rests
     gaps: bool = False
     stated_ends: bool = False  # whether its rows give both ends of their interval
     limits: tuple[float, float] = (0.0, 0.0)  # its lowest and highest value
@@ -86,8 +87,9 @@ class MeterChannel:
 
     @property
     def yearly_kwh(self) -> float | None:
-        """The total, scaled from the time that its rows span to a year."""
-        hours = (self.extent[1] - self.extent[0]) / HOUR
+        """The total, scaled from the time that its rows, or those of all registers, span to a year."""
+        first, last = self.meter_extent or self.extent
+        hours = (last - first) / HOUR
         return self.integral * _YEAR_HOURS / hours if self.kind == "energy" else None
 
     def said(self) -> list[Said]:

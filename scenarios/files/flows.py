@@ -32,6 +32,14 @@ class _Piece:
     def lead(self) -> MeterChannel:
         return self.channels[0]
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """The time that it covers. Counters side by side have a sum only while each has a reading."""
+        if not (self.lead.counter and isinstance(self.keys.get("column"), list)):
+            return self.course.span
+        spans = [channel.course.span for channel in self.channels]
+        return max(spans)[0], min(end for _, end in spans)
+
     def drop(self, reason: str) -> None:
         for channel in self.channels:
             channel.decide("none", reason)
@@ -253,9 +261,9 @@ class MeterFlow:
         return max(span[0] for span in spans), min(span[1] for span in spans)
 
     def _span(self, chain: _Chain, zone: tzinfo) -> tuple[int, int]:
-        first, last = _course(chain).span
         if self._filling(chain) != "zero":
-            return first, last
+            spans = [piece.span for piece in chain]
+            return min(spans)[0], max(end for _, end in spans)
         extents = [channel.extent for piece in chain for channel in piece.channels]
         wall = wall_time(np.array([min(extents)[0], max(end for _, end in extents)]), zone)
         first, last = day_start(np.array([wall[0] // DAY, -(-wall[1] // DAY)]) * DAY, zone)

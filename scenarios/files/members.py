@@ -30,12 +30,25 @@ def member_of(channels: list[MeterChannel]) -> Member:
             else:
                 channel.question = None
             channel.decide("none", f"{said}, not needed beside {described}")
+    for flow in member.values():
+        _span_registers(flow.channels)
     if "import" in member and "export" in member:
         member["import"].opposite, member["export"].opposite = (
             member["export"].course,
             member["import"].course,
         )
     return member
+
+
+def _span_registers(channels: list[MeterChannel]) -> None:
+    """A register may have no rows while another counts, and its total is still that of the whole time."""
+    for channel in channels:
+        extents = [
+            one.extent
+            for one in channels
+            if one is channel or (one.part != channel.part and one.course.shared_time(channel.course) > 0.5)
+        ]
+        channel.meter_extent = min(extents)[0], max(end for _, end in extents)
 
 
 def _drop_paths(channels: list[MeterChannel]) -> None:
@@ -60,7 +73,9 @@ def _reconcile(channels: list[MeterChannel]) -> None:
                 continues or register or (role, channel.role) == ("load", "use")
             ):
                 channel.decide(role, channel.reason)
-    if any(not one.course.idle for one in draws):
+    # A plant's idle import register would give it an equal share of what the others export.
+    exports = any(one.role == "export" and not one.course.idle for one in channels)
+    if exports or any(not one.course.idle for one in draws):
         for group in grouped(draws, lambda one: one.role):
             for channel in group if all(one.course.idle for one in group) else ():
                 channel.decide("none", "it is always 0")

@@ -120,10 +120,12 @@ def _weigh_signs(channel: MeterChannel, said: Said, zone: tzinfo | None) -> bool
     slight = course.below < 0.05 * course.above and -channel.limits[0] < 0.05 * channel.limits[1]
     if slight and (channel.shape == "sun" or said.flow == "export"):
         return False  # an inverter's own use at night
+    signs = "import above zero, export below"
     if channel.shape == "sun" or said.flow == "export":
         channel.reverse()
         channel.doubts["scale"] = "it counts export above zero"
-    channel.decide("net", "it has both signs: import above zero, export below")
+        signs = "export above zero, import below"
+    channel.decide("net", f"it has both signs: {signs}")
     if (-channel.course).shape(zone) == "dark" and said.flow not in ("net", "export"):
         channel.ask(
             "it has values below zero outside daylight, so these may be no export",

@@ -34,8 +34,10 @@ from portals import (
     TWO,
     USE,
     ZONE,
+    counters,
     long,
     nem12,
+    readings,
     table,
 )
 
@@ -362,3 +364,29 @@ def test_damaged_files_never_crash_the_survey(name):
         except ScenarioError:
             refused += 1
     assert refused
+
+
+def test_registers_with_rows_in_turn_add_up_to_the_meters_yearly_total():
+    rows = {"Import T1": DAYTIME, "Import T2": ~DAYTIME, "Export T1": DAYTIME, "Export T2": ~DAYTIME}
+    survey = surveyed(long("Register", dict(zip(rows, (TAKEN, TAKEN, FED, FED), strict=True)), rows=rows))
+    imports = [one.yearly_kwh for one in survey.channels if one.role == "import"]
+    assert len(imports) == 2 and sum(imports) == pytest.approx(TAKEN.sum() * 365 / 4)
+
+
+def test_a_plants_idle_import_register_is_left_out_so_that_it_takes_no_share():
+    survey = surveyed(table({"Import kWh": NOTHING, "Export kWh": PV}))
+    check(survey, PLANT)
+    assert load("scenario.yaml").agents[0].meter.registers == ["export"]
+    assert "site.csv 'Import kWh': left out: it is always 0" in Starter(survey).notes
+
+
+def test_the_run_starts_when_every_counter_has_a_reading():
+    day, night = readings(USE * DAYTIME, 4000), readings(USE * ~DAYTIME, 3000)
+    day[0] = np.nan
+    check(surveyed(counters({"Import T1 kWh": day, "Import T2 kWh": night})), [(USE[1:], NOTHING[1:])])
+
+
+def test_a_net_column_that_counts_export_above_zero_is_described_so():
+    survey = surveyed(table({"Grid kWh": FED - TAKEN}))
+    check(survey, METER)
+    assert "export above zero, import below" in survey.channels[0].reason
