@@ -5,6 +5,7 @@ import numpy as np
 from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ...scenarios.run_data import Inputs
+from ...scenarios.schema.bill import BillTerms
 from ...scenarios.text import listing
 from ..community import Community
 from ..settlement.billing import Columns, Readings
@@ -26,6 +27,8 @@ class SharingPool:
         _refuse_what_cannot_share(inputs)
         self.community, self.supplier, self.rule = community, supplier, SharingRule(inputs)
         self.fee_per_kwh = inputs.scenario.network.fee_per_kwh
+        terms = BillTerms.of_each(inputs.scenario.grid, (own.spec.grid for own in inputs.agents))
+        self._pays_for_peak = np.array([own.per_kw_month > 0 for own in terms])
         shape = inputs.clock.slots, len(inputs.agents)
         self._import_kwh, self._export_kwh = np.zeros(shape), np.zeros(shape)
         self._takes_part = np.zeros(shape, dtype=bool)
@@ -107,6 +110,12 @@ class SharingPool:
                 "Under sharing a battery serves only its own meter, and next to nothing is used at "
                 f"{listing(names[idle], 5)}. For a battery that serves the others, set market.mechanism to "
                 "two-settlement."
+            )
+        if (peaky := self.community.population.state.batteries.present & self._pays_for_peak & ~idle).any():
+            said.append(
+                "Under sharing a battery only stores its own meter's surplus, and does not aim to lower the "
+                f"capacity charge of {listing(names[peaky], 5)}. For one that shaves the peak, set "
+                "market.mechanism to two-settlement."
             )
         return said
 

@@ -200,3 +200,14 @@ def test_compare_sets_the_rules_and_the_hindsight_keys_side_by_side(tmp_path):
     assert gains["sharing", "flat"] == pytest.approx(0.35)
     again = peerwatt.run(comparison.save(tmp_path) / "sharing-hindsight" / "scenario.yaml")
     assert again.summary["shared_kwh"] == pytest.approx(11.6)
+
+
+@pytest.mark.parametrize("rate", [0, 4])
+def test_it_says_that_a_battery_does_not_answer_a_capacity_charge(rate):
+    changes = {
+        "agents.shop.battery": {"capacity_kwh": 5, "power_kw": 2},
+        "agents.shop.grid": {"capacity": {"per_kw_month": rate}},
+    }
+    scenario = peerwatt.load(community({"roof": (None, [2, 2]), "shop": ([1, 6], None)}), changes)
+    notices = peerwatt.run(scenario).summary["notices"]
+    assert any("capacity charge of 'shop'" in notice for notice in notices) == bool(rate)
