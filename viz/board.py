@@ -162,6 +162,8 @@ def _saving(accounts: Accounts) -> str:
         said += f" Energy is shared {_RULES[spec.rule]} (the rule {spec.rule})."
         if spec.virtual:
             said += " Suppliers still bill every kWh, so the saving is the premium."
+        if spec.surplus == "member":
+            said += " What a member is given counts as shared, even the part that it cannot use and exports."
     else:
         said += f" They trade in a market ({summary['mechanism']}). {wording.saving_parts(result)}"
     if _days(accounts) < 365:

@@ -87,3 +87,10 @@ def test_in_print_the_answers_fill_one_page_and_each_statement_has_its_own(repor
         *(f"Statement for {name}" for name in (HOSTILE, "shop", "shed")),
     ]
     assert [page.splitlines()[0] for page in pages[1:]] == headings
+
+
+def test_it_says_when_shared_energy_includes_what_members_export(report, tmp_path):
+    changes = {"market.sharing": {"rule": "fixed", "surplus": "member"}, "time.days": 1}
+    write_run_report(peerwatt.run(peerwatt.load(COMMUNITY, changes)), tmp_path)
+    said = "even the part that it cannot use and exports"
+    assert said in words(tmp_path / "report.html") and said not in words(report)
