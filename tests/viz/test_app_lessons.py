@@ -118,3 +118,9 @@ def test_a_lesson_asks_first_gives_one_answer_and_a_row_for_each_setting():
         shared = {label: float(finding.figures[0]) for label, finding in state.findings.items()}
         assert list(shared) == ["No market", "Trading", "Trading, Fee 0.21", "Trading, Fee 0.23"]
         assert shared["Trading, Fee 0.21"] > 0 == shared["Trading, Fee 0.23"]
+
+
+def test_the_worth_beside_the_lesson_on_noon_names_its_own_hour():
+    with opened("lesson=stored-energy") as bench:
+        assert "At 20:00 it put one more" in panes(after(bench, "guess", 2))["main"]
+        assert "At 12:00 it put one more stored kWh at 0.08" in panes(after(bench, "time", 1))["main"]

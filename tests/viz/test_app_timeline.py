@@ -138,3 +138,24 @@ def test_every_chart_tells_the_values_that_it_draws():
     assert told["Own"][:14] == pytest.approx(frame.history["from_own_kwh"][:14], abs=0.051)
     assert told["Stored"][:14] == pytest.approx(frame.columns["stored_kwh"][:14].sum(axis=1), abs=0.051)
     assert sum(told["Gain"]) == pytest.approx(frame.saving.total, abs=0.05)
+
+
+@pytest.mark.parametrize("mechanism", ["lyapunov", "auction", "mid-market", "supply-demand-ratio", "sharing"])
+def test_a_map_with_shared_energy_and_no_arrows_says_why(mechanism):
+    with opened(f"market.mechanism={mechanism}&slot=13") as bench:
+        state = settled(bench)
+    assert state.frame.figures["shared_kwh"] > 0
+    assert ("one pool" in panes(state)["main"]) == (not state.frame.trades)
+
+
+def test_results_of_an_unfinished_run_name_the_saving_on_the_tile():
+    with opened("slot=13&tab=results") as bench:
+        state = settled(bench)
+        assert f"saving so far is {state.frame.saving.total:.2f}," in panes(state)["main"]
+        assert "saving so far" not in panes(after(bench, "finish"))["main"]
+
+
+def test_less_charge_at_the_end_is_not_called_more():
+    frame = live(small(), 48).frame()
+    for worth, words in ((2.0, "2.00 more in"), (-2.0, "2.00 less in")):
+        assert words in headline(replace(frame, saving=frame.saving._replace(in_store=worth)))

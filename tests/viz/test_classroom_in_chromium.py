@@ -193,3 +193,11 @@ def test_dropped_exports_are_corrected_run_and_downloaded(app, tmp_path):
     assert app.count(".flows .head")
     app.press("To the end")
     assert app.figures["total_cost"] == pytest.approx(result.summary["total_cost"])
+
+
+@pytest.mark.parametrize(("tab", "title"), [("Results", "Outcome"), ("Agent", "Bill")])
+def test_no_figure_of_a_short_table_is_hidden_on_a_laptop(app, tab, title):
+    app.press(tab)
+    table = app.page.locator(f".card:has(h2:has-text('{title}')) .scroll")
+    hidden = table.evaluate("box => [box.scrollWidth - box.clientWidth, box.scrollHeight - box.clientHeight]")
+    assert hidden == [0, 0]

@@ -63,7 +63,8 @@ def _made_of(frame: Frame) -> str:
         if before > 0 <= frame.figures["total_cost"]
         else ""
     )
-    apart = f"{money(saving.in_store)} more in batteries" if stored else ""
+    side = "more" if saving.in_store > 0 else "less"
+    apart = f"{money(abs(saving.in_store))} {side} in batteries" if stored else ""
     return "; ".join(filter(None, [share, apart])) or "against no market"
 
 

@@ -101,7 +101,8 @@ def worth(frame: Frame, day: DayReading, row: int) -> Markup:
     if np.isnan(value := frame.now("stored_value")[row]):
         return join([hint("A student moved its battery in this slot."), plot.html()])
     figure = short(value, day.price_scale)
-    words = f"As the slot began, it put one more stored kWh at {figure}. Its bids follow from that."
+    began = setting.clock.timeline[setting.clock.past + frame.slot - 1]
+    words = f"At {began:%H:%M} it put one more stored kWh at {figure}. Its bids follow from that."
     return join([hint(words), plot.html()])
 
 

@@ -64,4 +64,6 @@ def _banner(frame: Frame) -> Markup | None:
     if cut_off := int((~frame.grid_up).sum()):
         whom = "" if cut_off == len(frame.grid_up) else f" for {cut_off} of {len(frame.grid_up)} agents"
         return tag("div.banner.alarm", f"Grid outage{whom}")
+    if frame.setting.scenario.market.mechanism == "sharing":
+        return tag("div.banner.pool", "A key shares out one pool, so there are no arrows.")
     return None

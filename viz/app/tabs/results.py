@@ -32,7 +32,13 @@ def draw(state: State, frame: Frame) -> Markup:
     )
     outcome = card("Outcome", table(*wording.headline(result)), unit=extent)
     mid_day = all(done != day.stop for day in frame.setting.clock.days)
-    cards = [outcome, _fairness(result, mid_day), _talk(result), _outages(result), _bills(result)]
+    cards = [
+        outcome,
+        _fairness(result, mid_day, _so_far(frame, result)),
+        _talk(result),
+        _outages(result),
+        _bills(result),
+    ]
     earlier = (
         f"These figures cover all {done:,} slots run so far. The time bar stands at slot {frame.slot:,}."
     )
@@ -41,7 +47,18 @@ def draw(state: State, frame: Frame) -> Markup:
     )
 
 
-def _fairness(result: Result, mid_day: bool) -> Markup:
+def _so_far(frame: Frame, result: Result) -> Markup | None:
+    """Says why the Market tab has other figures while a run goes on."""
+    money, saving = wording.money_format(result), frame.saving
+    if frame.finished or frame.slot != result.summary["slots"] or money(saving.in_store) == money(0):
+        return None
+    return hint(
+        f"The Market tab's saving so far is {money(saving.total)}, of which {money(saving.by_trade)} from "
+        "trade. Both count the charge, at today's mean import price with the hours still to come."
+    )
+
+
+def _fairness(result: Result, mid_day: bool, so_far: Markup | None) -> Markup:
     summary, money = result.summary, wording.money_format(result)
     rows = [
         ["Worst-off agent", summary["worst_off_agent"]],
@@ -52,7 +69,7 @@ def _fairness(result: Result, mid_day: bool) -> Markup:
     said = hint(" ".join(wording.outcome(result)))
     early = hint("The day is not over: an agent that is behind may yet catch up.")
     caution = early if mid_day and summary["losers"] else None
-    return card("Fairness", table(["", ""], rows), said, caution, unit=result.scenario.currency)
+    return card("Fairness", table(["", ""], rows), said, so_far, caution, unit=result.scenario.currency)
 
 
 def _talk(result: Result) -> Markup:
