@@ -124,3 +124,14 @@ def test_the_worth_beside_the_lesson_on_noon_names_its_own_hour():
     with opened("lesson=stored-energy") as bench:
         assert "At 20:00 it put one more" in panes(after(bench, "guess", 2))["main"]
         assert "At 12:00 it put one more stored kWh at 0.08" in panes(after(bench, "time", 1))["main"]
+
+
+def test_a_congestion_ring_leaves_its_agents_name_clear():
+    pytest.importorskip("pandapower")
+    with opened("lesson=feeder-prices") as bench:
+        for action in (("guess", 0), ("time", 3), ("tab", "market")):
+            page = panes(after(bench, *action))["main"]
+    rings = re.findall(r'class="congestion[^>]*><circle r="([\d.]+)" stroke-width="([\d.]+)"', page)
+    drops = re.findall(r'class="name" y="-?(\d+)"', page)
+    assert len(rings) == len(drops) == 4
+    assert min(map(float, drops)) >= max(float(radius) + float(width) / 2 for radius, width in rings) - 0.5

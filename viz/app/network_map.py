@@ -247,6 +247,8 @@ class NetworkMap:
                 drop = outer * (
                     1.45 if row == self.agent else 1.28 if frame.setting.has_battery[row] else 1.08
                 )
+                if abs(self.congestion[row]) > LEAST_PRICE:
+                    drop = 1.65 * outer  # clear of the widest ring
                 place = f'y="{-drop:.0f}" dy="-.25em"' if above[row] else f'y="{drop:.0f}" dy=".85em"'
                 label = name if len(name) <= 16 else f"{name[:15]}…"
                 parts += f'<text class="name" {place}>{escape(label)}</text>'
