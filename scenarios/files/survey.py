@@ -22,7 +22,7 @@ from .flows import MeterFlow
 from .formats.workbooks import data_sheets
 from .homes import assign_homes
 from .members import Member, member_of
-from .roles import DRAWS, FEEDS, weigh
+from .roles import DRAWS, FEEDS, SHAPES, weigh
 from .selections import Selections
 from .siblings import weigh_together
 from .sources import SUFFIXES, container, holds_no_times
@@ -216,6 +216,10 @@ class Survey:
         return MeterFlow(kept) if kept else None
 
     def _close(self, channel: MeterChannel) -> None:
+        if channel.reason == SHAPES["sun"] and self.members.get(channel.home, {}).keys() == {"pv"}:
+            channel.notes.append(
+                "only its hours say that it is PV; for a user that rests at night, give it the role load"
+            )
         if channel.role == "none":
             channel.home = ""
         elif channel.kind == "energy" and not channel.unit_guessed:

@@ -390,3 +390,9 @@ def test_a_net_column_that_counts_export_above_zero_is_described_so():
     survey = surveyed(table({"Grid kWh": FED - TAKEN}))
     check(survey, METER)
     assert "export above zero, import below" in survey.channels[0].reason
+
+
+@pytest.mark.parametrize(("heading", "doubted"), [("kWh", True), ("PV kWh", False)])
+def test_a_plant_that_is_known_by_its_hours_alone_is_to_be_checked(heading, doubted):
+    notes = Starter(surveyed(table({heading: PV}))).notes
+    assert any("only its hours say that it is PV" in note for note in notes) == doubted
