@@ -122,12 +122,12 @@ class Day:
         reading["load_kwh"] = load_kwh = reading["load_kwh"] + sum(offer.load_kwh for offer in offers)
         metered[unserved]["width_kwh"] = max(load_kwh, 0)
 
-    def vehicles_kwh(self) -> Array:
-        """By agent: the part of this slot's load that vehicles must draw to be full in time."""
+    def urgent_kwh(self) -> Array:
+        """By agent: the part of this slot's load that its vehicles and its building cannot put off."""
         kwh = np.zeros(len(self.sites))
         for row, (_, offers) in self._offered.items():
-            if self.sites[row].spec.ev:
-                kwh[row] = offers[-1].load_kwh  # they are the last device, and so the first to go without
+            spec = self.sites[row].spec  # they are the last devices, and so the first to go without
+            kwh[row] = sum(each.load_kwh for each in offers[::-1][: bool(spec.ev) + bool(spec.building)])
         return kwh
 
     def settle(self, rows: Indices) -> None:

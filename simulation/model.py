@@ -197,6 +197,12 @@ class MarketModel(mesa.Model):
         self._graphs.append(WatchedGraph(space.G, range(len(self.prosumers)), self.links))
         return space
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        raise TypeError(
+            "a MarketModel cannot be copied or pickled, since its agents share arrays that would come apart; "
+            "make another with the same scenario and seed, and step it as far"
+        )
+
     def register_agent(self, agent: mesa.Agent) -> None:
         """Number agents here, since Mesa 3.3's own counter would keep every model alive."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)

@@ -120,6 +120,9 @@ def terms_of(scenario: Scenario) -> AppraisalSpec:
 
 def scenario_with(scenario: Scenario, option: OptionSpec) -> Scenario:
     """The scenario with an option's keys set. A whole agent under a new name is added to the list."""
+    for key in option.set:
+        if key.split(".")[0] == "time":
+            raise ScenarioError(f"set: {key} would compare two periods; change it for the whole scenario")
     listed = {agent.name for agent in scenario.agents}
     added = {
         key: {"name": name, **keys}

@@ -54,14 +54,14 @@ class Flexibility(NamedTuple):
     kvar: Array
     down: DrawMoves
     up: DrawMoves
-    vehicles_kw: Array  # what they must draw now to be full in time
-    vehicles_kvar_per_kw: Array
+    urgent_kw: Array  # what vehicles and buildings cannot put off
+    urgent_kvar_per_kw: Array
 
     def reactive_kvar(self, draw_kw: Array) -> Array:
         moved_kw, kvar = draw_kw - self.draw_kw, self.kvar
         for moves, way in ((self.down, -1), (self.up, 1)):
             kvar = kvar + way * (moves.taken_kw(way * moved_kw) * moves.kvar_per_kw).sum(axis=1)
-        return kvar - np.maximum(-moved_kw - self.down.kw.sum(axis=1), 0) * self.vehicles_kvar_per_kw
+        return kvar - np.maximum(-moved_kw - self.down.kw.sum(axis=1), 0) * self.urgent_kvar_per_kw
 
     @property
     def consuming_kw(self) -> Array:
@@ -92,7 +92,7 @@ class Draws:
         kvar[stating] = served[stating] * [site.log.reading(REACTIVE) for site in self._stating]
         return draw_kwh / self.hours, kvar
 
-    def offer(self, draw_kw: Array, kvar: Array, vehicles_kwh: Array) -> Flexibility:
+    def offer(self, draw_kw: Array, kvar: Array, urgent_kwh: Array) -> Flexibility:
         """After `tell`. A step's price is counted from what the agent would gain or pay beyond its meter.
 
         That is the grid's price for the way the whole feeder flows, held between its own best bid and ask.
@@ -126,8 +126,8 @@ class Draws:
 
         down, up = moves(asks, ask_kwh, -1, draw_kwh + exports), moves(bids, bid_kwh, 1, imports - draw_kwh)
         shed_kwh = self._readings[:, LOAD] * (1 - self._readings[:, SERVED])
-        vehicles_kw = np.clip(vehicles_kwh - shed_kwh, 0, None) / self.hours
-        return Flexibility(draw_kw, kvar, down, up, vehicles_kw, self.kvar_per_kw * self._follows_load)
+        urgent_kw = np.clip(urgent_kwh - shed_kwh, 0, None) / self.hours
+        return Flexibility(draw_kw, kvar, down, up, urgent_kw, self.kvar_per_kw * self._follows_load)
 
     def remember(self) -> None:
         """Note where each stands before the slot is cleared."""

@@ -65,6 +65,8 @@ class DayAhead(Scheduler):
             "The ledger refused some contracts, because their ends did not lodge the same terms": bool(
                 flow_kwh[~np.repeat(lodged, 2)].any()
             ),
+            "On the agents' forecasts no price keeps the feeder's limits, so the plans are rough and the "
+            "operator must cap them": bool(draws and draws.is_hopeless),
             "Agents with no past to forecast from made no contracts": not ready.all(),
         }
         notices = [text for text, happened in troubles.items() if happened]

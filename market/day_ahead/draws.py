@@ -103,7 +103,13 @@ class DrawNegotiation:
         """Correct the limits by the AC flow. Whether it bears them out, and the agents keep to them."""
         tolerance = TOLERANCE * self.community.scenario.market.tolerance
         error = self.projection.correct(self.allowed_kw)
-        return error < tolerance and self._gap_kw.sum() <= tolerance * self.reach_kw.sum() + 1e-9
+        settled = self._gap_kw.sum() <= tolerance * self.reach_kw.sum() + 1e-9
+        return error < tolerance and (settled or self.is_hopeless)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether a limit stays broken at the highest price. Draws then drift, and only caps can help."""
+        return bool(self.projection.shadow_price.max(initial=0) >= self.operator.ceiling)
 
     def close(self) -> Projection:
         """Post the day's prices. Returns where tomorrow may set out from."""

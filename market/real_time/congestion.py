@@ -75,7 +75,7 @@ class CongestionManagement:
         operator, rows = self.operator, self.population.rows
         ask = {"feeder_draw_kw": float(draw_kw.sum())}
         self.channel.from_party(STAGE, slot, rows, NAME, "congestion", lambda row: ask, reliable=True)
-        offered = self.draws.offer(draw_kw, kvar, self.population.day.vehicles_kwh())
+        offered = self.draws.offer(draw_kw, kvar, self.population.day.urgent_kwh())
         self.channel.to_party(STAGE, slot, rows, reliable=True)
         view = Slot(self.limits, slot, offered.reactive_kvar)
         if priced:
@@ -119,7 +119,8 @@ def _tiers(offered: Flexibility, planned_kw: Array | None, bidding: bool) -> tup
     """Where each tier of cuts ends, downward and upward.
 
     Draws go back to any plan first. Then flexible draw is capped and output curtailed, at most until the
-    meter rests. A market's members then give all that they offered. Vehicles go short last.
+    meter rests. A market's members then give all that they offered. Vehicles and heat pumps go
+    short last.
     """
     draw_kw = offered.draw_kw
     lowest_kw, highest_kw = draw_kw - offered.down.kw.sum(axis=1), draw_kw + offered.up.kw.sum(axis=1)
@@ -130,5 +131,5 @@ def _tiers(offered: Flexibility, planned_kw: Array | None, bidding: bool) -> tup
         lower, higher = [back_kw, *lower], [back_kw, *higher]
     if bidding or planned_kw is not None:
         lower, higher = [*lower, lowest_kw], [*higher, highest_kw]
-    short_kw = np.maximum(lower[-1] - offered.vehicles_kw, np.minimum(lower[-1], 0))
+    short_kw = np.maximum(lower[-1] - offered.urgent_kw, np.minimum(lower[-1], 0))
     return np.minimum.accumulate([*lower, short_kw]), np.maximum.accumulate([*higher, higher[-1]])

@@ -1,5 +1,6 @@
 """What a Mesa user does with a model, with Mesa's own tools."""
 
+import copy
 import re
 import socket
 import time
@@ -125,3 +126,8 @@ def test_mesa_s_own_page_steps_in_the_browser(tmp_path):
         page.wait_for_function("old => ![...document.images].some(image => image.src == old)", arg=before)
         page.screenshot(path=tmp_path / "page.png")
     assert "Traceback" not in (tmp_path / "log").read_text()
+
+
+def test_a_model_refuses_to_be_copied():
+    with pytest.raises(TypeError, match="same scenario and seed"):
+        copy.deepcopy(peerwatt.MarketModel(community(CHAIN)))

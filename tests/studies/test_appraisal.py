@@ -62,3 +62,8 @@ def test_a_mistake_in_the_last_option_is_named_before_any_run():
 def test_a_scenario_with_no_options_is_told_what_to_add():
     with pytest.raises(peerwatt.ScenarioError, match="nothing to weigh"):
         peerwatt.appraise(PAIR)
+
+
+def test_an_option_may_not_change_the_period():
+    with pytest.raises(peerwatt.ScenarioError, match=r"summer.*would compare two periods"):
+        peerwatt.appraise(weighing({"name": "summer", "set": {"time.start": "2025-07-01 00:00"}}))

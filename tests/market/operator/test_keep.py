@@ -82,8 +82,8 @@ def test_limits_hold_where_only_peers_take_a_surplus(tmp_path, mechanism, seed):
     net.line.loc[1, "max_i_ka"] = 0.04
     grid = {"import_price": PRICES, "export_price": 0.05, "export_limit_kw": 0}
     summary = run(net, tmp_path, busy_street(seed), mechanism, 8, grid=grid).summary
-    planned = mechanism in ("two-settlement", "admm")  # a plan spreads the surplus out, and needs no cap
-    assert (70 if planned else 99) < summary["feeder_line_loading_percent"] <= 100
+    # The surplus is worth the same in any slot, so only plain matching is sure to fill the cable.
+    assert (99 if mechanism == "lyapunov" else 70) < summary["feeder_line_loading_percent"] <= 100
     assert summary["unserved_kwh"] < 1e-6
 
 
@@ -221,3 +221,13 @@ def test_a_subclass_hears_the_operator_and_steps_once_a_slot(tmp_path):
     assert (len(steps), len(heard)) == (24, followed.result().summary["messages"])
     kinds = {message.kind for message in heard if message.sender == "operator"}
     assert kinds == {"allowance", "envelope", "congestion", "cap"}
+
+
+@pytest.mark.parametrize("mechanism", ["two-settlement", "lyapunov", "none"])
+def test_heat_pumps_go_short_before_a_cable_is_overloaded(tmp_path, mechanism):
+    building = {"heat_load": 90, "heat_pump": {"max_kw": 100, "cop": 3}}
+    agents = [{"name": f"at-{bus}", "bus": bus, "load": 3, "building": building} for bus in (2, 3, 4)]
+    result = run(street(), tmp_path, agents, mechanism, 2)
+    assert 99 < by_pandapower(result, street())[0].max() <= 100
+    assert (draws_kw(result) > 3).all() and result.summary["iterations"] < 1000
+    assert result.summary["unserved_kwh"] == pytest.approx(2 * 99 - draws_kw(result).sum())
