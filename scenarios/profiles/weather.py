@@ -44,7 +44,7 @@ def temperature(spec: GeneratedTemperature, clock: Clock, seed: int) -> Array:
 def typical_year(site: str) -> Sky:
     """The hours of a site's record."""
     with as_file(files("pvlib") / "data" / _FILES[site]) as path:
-        weather, place = pvlib.iotools.read_tmy3(path, coerce_year=1990)
+        weather, place = pvlib.iotools.read_tmy3(path, coerce_year=1990, map_variables=True)
     weather.index -= pd.Timedelta(minutes=30)  # stamps mark the end of each hour
     return Sky.of(weather, place["latitude"], place["longitude"])
 
