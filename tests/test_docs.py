@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
-TESTED_ELSEWHERE = ("serve", "reproduce", "batch", "init --from-files")  # they wait, or need files
+TESTED_ELSEWHERE = ("serve", "reproduce", "batch", "hosting", "init --from-files")  # they wait, or need files
 
 
 def blocks(page, language):
@@ -57,6 +57,12 @@ def test_first_study_plots_a_saving_that_falls_with_the_fee(tmp_path, monkeypatc
     exec("\n".join(blocks("docs/tutorials/first-study.md", "python")), names)
     assert names["study"].summary["failed"] == 0 and (tmp_path / "saving.png").exists()
     assert [list(np.sign(np.diff(line.get_ydata()))) for line in names["axes"].lines] == [[-1, -1]] * 2
+
+
+def test_the_lesson_s_fee_stops_trade_where_the_tutorial_says():
+    names = {}
+    exec(blocks("docs/tutorials/lesson.md", "python")[0], names)
+    assert list(names["shared"].values()) == pytest.approx([3, 3, 0], abs=0.01)
 
 
 def test_citation_has_this_version_and_the_four_papers():

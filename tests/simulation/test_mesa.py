@@ -122,7 +122,7 @@ def test_mesa_s_own_page_steps_in_the_browser(tmp_path):
         before = page.locator("img.widget-image").last.get_attribute("src")
         for slot in (1, 2):
             page.get_by_role("button", name="Step").click()
-            page.get_by_text(f"Step: {slot}").wait_for()
+            page.get_by_text(re.compile(f"(Step|Time): {slot}")).wait_for()
         page.wait_for_function("old => ![...document.images].some(image => image.src == old)", arg=before)
         page.screenshot(path=tmp_path / "page.png")
     assert "Traceback" not in (tmp_path / "log").read_text()

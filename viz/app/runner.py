@@ -18,7 +18,7 @@ from .script import Move, Script, Switch
 from .timeline import Focus, Timeline
 
 Job = Callable[["Runner"], None]
-COMPILING = "First run: compiling the solvers, which takes about half a minute"
+COMPILING = "First run: compiling the solvers, which takes up to a minute"
 
 
 class Work(NamedTuple):
