@@ -55,12 +55,15 @@ def is_gone(process):
 
 
 def test_after_ctrl_c_and_a_kill_the_command_resumes_to_the_result_of_one_process(street, monkeypatch):
-    line = [sys.executable, "-m", "peerwatt", "batch", str(street), "--runs", "25", "--out", "out"]
+    line = [sys.executable, "-m", "peerwatt", "batch", str(street), "--runs", "100", "--out", "out"]
     line += ["--sweep", "market.mechanism=none,lyapunov", "--no-report"]
+    # A job in the background inherits a Ctrl-C that is ignored.
+    options = {"stderr": subprocess.PIPE, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     for stop, workers, code in ((signal.SIGINT, 2, 130), (signal.SIGKILL, 1, -9)):
         before = len(saved_runs("out"))
-        with subprocess.Popen([*line, f"--workers={workers}"], stderr=subprocess.PIPE, text=True) as study:
+        with subprocess.Popen([*line, f"--workers={workers}"], text=True, **options) as study:
             wait_for(lambda before=before: len(saved_runs("out")) > before + 4 or study.poll() is not None)
+            study.send_signal(signal.SIGSTOP)  # or it might finish while its workers are looked at
             children = psutil.Process(study.pid).children()
             serving = [child for child in children if "resource_tracker" not in " ".join(child.cmdline())]
             threads = [
@@ -69,15 +72,16 @@ def test_after_ctrl_c_and_a_kill_the_command_resumes_to_the_result_of_one_proces
             for child in serving if stop == signal.SIGINT else ():  # a terminal sends it to all
                 child.send_signal(stop)
             study.send_signal(stop)
+            study.send_signal(signal.SIGCONT)
             errors = study.communicate()[1]
         assert study.returncode == code and "Traceback" not in errors
         assert ("same command resumes" in errors) == (stop == signal.SIGINT)
         assert threads == ["1", "1"] * workers
         wait_for(lambda children=children: all(map(is_gone, children)))
     kept, ran = saved_runs("out"), run_in_this_process(monkeypatch)
-    peerwatt.batch(street, runs=25, sweep=MECHANISMS, out="out", report=False)
-    assert len(kept) + len(ran) == len(set(saved_runs("out"))) == len(saved_runs("out")) == 50
-    peerwatt.batch(street, runs=25, sweep=MECHANISMS, out="whole", report=False)
+    peerwatt.batch(street, runs=100, sweep=MECHANISMS, out="out", report=False)
+    assert len(kept) + len(ran) == len(set(saved_runs("out"))) == len(saved_runs("out")) == 200
+    peerwatt.batch(street, runs=100, sweep=MECHANISMS, out="whole", report=False)
     assert tables("out") == tables("whole")
 
 
