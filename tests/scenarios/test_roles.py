@@ -16,22 +16,17 @@ from peerwatt.scenarios.files.starter import Starter
 from peerwatt.scenarios.files.survey import Answers, Survey
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.scenarios.loading import load
+from portal_layouts import CONSUMER, LAYOUTS, METER, METER_AND_OTHER, PLANT, TWO
 from portals import (
-    CONSUMER,
     DAYTIME,
     FED,
-    LAYOUTS,
     MAY,
-    METER,
-    METER_AND_OTHER,
     NOTHING,
     OTHER,
-    PLANT,
     PV,
     TAKEN,
     THIRD,
     TIMES,
-    TWO,
     USE,
     ZONE,
     counters,
