@@ -1,5 +1,6 @@
 """An agent's premises: its devices, its connection and its meters, and what it expects of them."""
 
+import zlib
 from copy import copy
 from functools import partial
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class Site:
 
     def __init__(self, own: AgentInputs, row: int, state: SharedState, scenario: Scenario) -> None:
         self.spec, self.name, self.row = own.spec, own.spec.name, row
+        self.key = zlib.crc32(self.name.encode())  # of those who grow a tree, the lowest is its root
         self.state, self.clock, series = state, state.clock, own.series
         self.battery = state.batteries.take(slice(row, row + 1))
         self.devices = build_devices(own.spec)

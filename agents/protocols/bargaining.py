@@ -5,7 +5,6 @@ unit of weight. Minimising the sum of gain^2 / weight gives the same payments, a
 gain is negative too, so that is the problem that ADMM solves here.
 """
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -172,7 +171,7 @@ class Bargaining(CompiledProtocol):
         self.stakes = np.zeros(len(state.arrays.ports), STAKE_IN_LINK)
         self.stakes["volume_kwh"] = np.abs(negotiation.contract_kwh).sum(axis=1)
         self.stakes["leads"] = state.arrays.ports["leads"]
-        self.bargainers["key"] = [zlib.crc32(solver.site.name.encode()) for solver in solvers]
+        self.bargainers["key"] = [solver.site.key for solver in solvers]
         self.bargainers["relaxation"] = negotiation.everyone.me["relaxation"]
 
     def _rounds(self, rows: Indices, to_the_end: bool) -> None:

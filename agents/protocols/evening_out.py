@@ -22,13 +22,8 @@ def grow_tree(me: Record, stakes: Records, box: Mailbox) -> None:
         if box.slips[place].kind == CALL:
             stake.is_child = box.inbox[place, 1] > 0
             if not me.in_tree or box.inbox[place, 0] < me.root:
-                me.root, me.parent, me.in_tree, me.settled, news = (
-                    box.inbox[place, 0],
-                    place,
-                    True,
-                    False,
-                    True,
-                )
+                me.root, me.parent = box.inbox[place, 0], place
+                me.in_tree, me.settled, news = True, False, True
     for place in range(len(stakes) * news):
         if stakes[place].ease > 0:
             message = send(box, place, CALL)

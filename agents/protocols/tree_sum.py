@@ -6,7 +6,6 @@ root's total goes back the same way. That is two messages an agent. One that nev
 its own branch's, so a broken link or a lost message only makes its neighbourhood smaller.
 """
 
-import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,7 +35,7 @@ class Tree(NamedTuple):
     @classmethod
     def of(cls, state: SharedState, sites: Sequence[Site]) -> "Tree":
         nodes = np.zeros(len(state.accounts), NODE)
-        nodes["key"][[site.row for site in sites]] = [zlib.crc32(site.name.encode()) for site in sites]
+        nodes["key"][[site.row for site in sites]] = [site.key for site in sites]
         return cls(nodes, np.zeros(len(state.arrays.ports), dtype=bool))
 
 
