@@ -7,12 +7,13 @@ import numpy as np
 
 from ..scenarios.arrays import Array
 from ..scenarios.errors import ScenarioError
-from .blocks import Kind, Table
+from .blocks import Kind
 from .devices.battery import Batteries
 from .dispatch import dispatch
 from .problem import Problem
 from .solvers import integer
 from .solvers.program import InfeasibleError, Program
+from .table import Table
 
 
 class Announcement(NamedTuple):
@@ -31,11 +32,11 @@ def announce(problem: Problem) -> Announcement:
         used_kwh, scheduled = _plan_alone(problem)
         demand_kwh, supply_kwh = demand_kwh + scheduled.demand_kwh, scheduled.supply_kwh
     else:
-        used_kwh = dispatch(table, demand_kwh)
+        used_kwh = dispatch(table, demand_kwh[None])
     free_kwh = table.total(table.width_kwh, Kind.MUST_RUN, Kind.RENEWABLE)
     return Announcement(
-        demand_kwh + table.total(used_kwh, Kind.USE)[:, 0],
-        supply_kwh + (free_kwh + table.total(used_kwh, Kind.GENERATION))[:, 0],
+        demand_kwh + table.total(used_kwh, Kind.USE)[0],
+        supply_kwh + (free_kwh + table.total(used_kwh, Kind.GENERATION))[0],
     )
 
 
@@ -55,5 +56,5 @@ def _plan_alone(problem: Problem) -> tuple[Array, Announcement]:
     for schedule in stated.schedules:
         demand_kwh += schedule.fixed_load_kwh + sum(x[where] * factor for where, factor in schedule.load)
         supply_kwh += sum(x[where] * factor for where, factor in schedule.supply)
-    used_kwh = np.column_stack([x[block] for block in stated.blocks])
-    return used_kwh[:, None], Announcement(demand_kwh, supply_kwh)
+    used_kwh = np.array([x[block] for block in stated.blocks])
+    return used_kwh[None], Announcement(demand_kwh, supply_kwh)

@@ -1,6 +1,5 @@
 """Blocks: the one form in which a device says what it can do within a slot, and at what price."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -103,39 +102,6 @@ BLOCK = np.dtype(
     align=True,
 )
 """A block in one slot, as compiled code holds it."""
-
-
-class Table:
-    """The blocks of many agents. The last axis is the block; unused places have no width."""
-
-    def __init__(self, blocks: Records) -> None:
-        self.blocks, self.kind, self.width_kwh = blocks, blocks["kind"], blocks["width_kwh"]
-        self.first_price, self.last_price = blocks["first_price"], blocks["last_price"]
-
-    @classmethod
-    def of(cls, offers: Sequence[Offer], slots: int) -> "Table":
-        """Slots by agents by blocks."""
-        places = max((len(offer.blocks) for offer in offers), default=0)
-        table = cls(np.zeros((slots, len(offers), places), BLOCK))
-        kind = np.full((len(offers), places), Kind.USE)
-        figures = np.zeros((3, len(offers), places, slots))
-        width, first, last = figures
-        for row, offer in enumerate(offers):
-            for place, block in enumerate(offer.blocks):
-                kind[row, place], width[row, place], first[row, place], last[row, place] = block
-        table.kind[:] = kind
-        table.width_kwh[:], table.first_price[:], table.last_price[:] = figures.transpose(0, 3, 1, 2)
-        return table
-
-    def total(self, figures: Array, *kinds: Kind) -> Array:
-        """Each agent's sum of a figure per block, over the blocks of these kinds."""
-        chosen = np.zeros(len(Kind), dtype=bool)
-        chosen[list(kinds)] = True
-        return np.where(chosen[self.kind], figures, 0.0).sum(axis=-1)
-
-    def cost(self, used_kwh: Array) -> Array:
-        """The cost of using each block so far; a value counts as a negative cost."""
-        return block_cost(self, used_kwh)
 
 
 @local

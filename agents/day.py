@@ -4,20 +4,31 @@ The readings stand for the world. They are worked out a day at a time for speed,
 alone, and an agent is handed only its own row of the slot that has begun.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..network.losses import delivered_kwh
 from ..scenarios.arrays import Array, Indices, Mask
 from . import slot as compiled
-from .blocks import Offer, Table
+from .blocks import Offer
+from .cohort import Cohort, cohorts
 from .outlook import Now
 from .problem import Plan
 from .site import Site
 from .state import SLOT, SharedState
+from .table import Table
 
+_FIELDS = {name: place for place, name in enumerate(SLOT.names or ())}
 _PLACES = {name: place for place, name in enumerate(compiled.COLUMNS)}
+_PLANNED = {
+    "planned_charge_kwh": "net_charge_kwh",
+    "planned_stored_kwh": "stored_kwh",
+    "planned_value": "stored_value",
+    "planned_unserved_kwh": "unserved_kwh",
+}
 
 
 class Day:
@@ -29,78 +40,94 @@ class Day:
         """Contracts are ports by slots. The batteries of the `steered` agents are run around their plans."""
         self.state, self.sites, self.contract_kwh = state, sites, np.ascontiguousarray(contract_kwh)
         self.span, slots = sites[0].posting.day, contract_kwh.shape[1]
-        offers = [
-            site.offer(site.hindsight(self.span, site.prices, up), self._contracted_kwh(site))
-            for site, up in zip(sites, grid_up, strict=True)
-        ]
-        self._table, self._readings = Table.of(offers, slots), np.zeros((len(sites), slots), SLOT)
-        self._note_readings(offers, grid_up)
-        for site in sites:
-            if site.plan and steered[site.row]:
-                self._note_plan(site, site.plan)
+        alike = cohorts(sites)
+        offers = [self._offer(cohort, grid_up[cohort.rows]) for cohort in alike]
+        self._table = Table.of(offers, slots, [cohort.rows for cohort in alike])
+        state.arrays.now[:] = 0
+        self._by_slot: dict[int, Array] = defaultdict(lambda: np.zeros((len(sites), slots)))  # by field
+        self._now = state.arrays.now.view(np.float64).reshape(len(sites), len(_FIELDS))
+        self._note_readings(alike, offers, grid_up)
+        self._planned_kwh = np.zeros((len(sites), self._table.kind.shape[1] * steered.any(), slots))
+        self._note_plans({site.row: site.plan for site in sites if site.plan and steered[site.row]})
+        self._fields, self._readings = np.array(list(self._by_slot)), np.stack([*self._by_slot.values()], 1)
+        del self._by_slot
         me = state.arrays.me
-        me["inverter_kwh"], me["has_pv"] = zip(*(site.limits[2:] for site in sites), strict=True)
-        me["has_plan"], me["planned_blocks"] = steered, [len(offer.blocks) for offer in offers]
+        me["has_plan"], me["planned_blocks"] = steered, self._table.places
+        for cohort in alike:
+            me["inverter_kwh"][cohort.rows], me["has_pv"][cohort.rows] = cohort.first.limits[2:]
         self.measured = np.zeros((len(sites), len(compiled.COLUMNS) + 1))  # in the last slot
         self.scheduled = np.array([bool(site.scheduled) for site in sites])
         self._any_scheduled = bool(self.scheduled.any())
+        self._any_fades = bool(state.batteries.fade_per_kwh.any())
         self._offered: dict[int, tuple[Now, list[Offer]]] = {}  # by row: its scheduled devices in this slot
         self._lived: dict[str, Array] = {}
 
-    def _contracted_kwh(self, site: Site) -> Array | float:
-        if site.connection.charge_from_grid:
-            return 0.0  # only the bar on charging from the grid reads this
+    def _offer(self, cohort: Cohort, grid_up: Mask) -> Offer:
+        outlook = cohort.outlook(lambda site, key: site.log.foreseen(key, self.span), grid_up)
+        if cohort.first.connection.charge_from_grid:  # only the bar on that reads the contracts
+            return cohort.first.offer(outlook, 0.0)
+        return cohort.first.offer(outlook, np.array([self._contracted_kwh(site) for site in cohort.sites]))
+
+    def _contracted_kwh(self, site: Site) -> Array:
         ports = self.state.ports_of(site.row)
         flow_kwh, loss = self.contract_kwh[ports], self.state.arrays.ports["loss"][ports, None]
         return (delivered_kwh(np.maximum(-flow_kwh, 0), loss) - np.maximum(flow_kwh, 0)).sum(axis=0)
 
-    def _note_readings(self, offers: list[Offer], grid_up: Mask) -> None:
-        readings, shape = self._readings, self._readings.shape
-        for place, name in enumerate(("import_price", "export_value", "lost_load_price")):
-            readings[name] = [site.prices[place] for site in self.sites]
-        readings["export_price"] = [site.posting.export_price for site in self.sites]
-        readings["price_scale"], readings["grid_up"] = [[site.prices.scale] for site in self.sites], grid_up
-        readings["least_draw_kwh"] = [[site.limits.least_kwh] for site in self.sites]
-        readings["most_draw_kwh"] = [[site.limits.most_kwh] for site in self.sites]
-        readings["highest_price"] = readings["import_price"].max(axis=1, keepdims=True)
-        readings["lowest_price"] = readings["export_value"].min(axis=1, keepdims=True)
-        names = dict.fromkeys(name for offer in offers for name in offer.columns)
-        self._columns = {name: _absent(name, shape) for name in names}
-        metered = {meter.column for offer in offers for meter in offer.meters}
-        self._per_kwh = {name: np.zeros(self._table.kind.shape) for name in metered}
-        load_kwh, fixed_cost = readings["load_kwh"], readings["fixed_cost"]
-        for row, offer in enumerate(offers):
-            load_kwh[row], fixed_cost[row] = offer.load_kwh, offer.cost
-            if offer.registers_kwh:
-                readings["register_import_kwh"][row], readings["register_export_kwh"][row] = (
-                    offer.registers_kwh
-                )
-            for name, values in offer.columns.items():
-                self._columns[name][row] = values
-            for name, place, per_kwh in offer.meters:
-                self._per_kwh[name][:, row, place] += per_kwh
+    def _note(self, rows: Indices | slice | int, **figures: Any) -> None:
+        for name, values in figures.items():
+            self._by_slot[_FIELDS[name]][rows] = values
 
-    def _note_plan(self, site: Site, plan: Plan) -> None:
-        own = self._readings[site.row]
-        own["planned_charge_kwh"], own["planned_stored_kwh"] = plan.net_charge_kwh, plan.stored_kwh
-        own["planned_value"], own["planned_unserved_kwh"] = plan.stored_value, plan.unserved_kwh
-        self._table.blocks["used_kwh"][:, site.row, : plan.used_kwh.shape[1]] = plan.used_kwh
-        if np.isfinite(site.battery.max_switches[0]):
-            own["planned_direction"] = _directions(plan.net_charge_kwh)
+    def _note_readings(self, alike: list[Cohort], offers: list[Offer], grid_up: Mask) -> None:
+        table, export_price = self._table, np.array([site.posting.export_price for site in self.sites])
+        self._note(
+            slice(None),
+            load_kwh=table.load_kwh,
+            fixed_cost=table.fixed_cost,
+            export_price=export_price,
+            grid_up=grid_up,
+        )
+        now = self.state.arrays.now
+        names = dict.fromkeys(name for offer in offers for name in offer.columns)
+        self._columns = {name: _absent(name, grid_up.shape) for name in names}
+        metered = {meter.column for offer in offers for meter in offer.meters}
+        self._per_kwh: dict[str, Array] = {name: np.zeros(table.width_kwh.shape) for name in metered}
+        for cohort, offer in zip(alike, offers, strict=True):
+            rows, (bought, sold, lost, scale), limits = cohort.rows, cohort.prices, cohort.first.limits
+            self._note(rows, import_price=bought, export_value=sold, lost_load_price=lost)
+            now["highest_price"][rows], now["lowest_price"][rows] = bought.max(axis=1), sold.min(axis=1)
+            now["price_scale"][rows] = scale[:, 0]
+            self._note(rows, least_draw_kwh=limits.least_kwh, most_draw_kwh=limits.most_kwh)
+            if registers_kwh := offer.registers_kwh:
+                self._note(rows, register_import_kwh=registers_kwh[0], register_export_kwh=registers_kwh[1])
+            for name, values in offer.columns.items():
+                self._columns[name][rows] = values
+            for name, place, per_kwh in offer.meters:
+                self._per_kwh[name][rows, place] += per_kwh
+
+    def _note_plans(self, plans: dict[int, Plan]) -> None:
+        if not plans:
+            return
+        rows = np.array(list(plans))
+        for name, part in _PLANNED.items():
+            self._note(rows, **{name: [getattr(plan, part) for plan in plans.values()]})
+        for row, plan in plans.items():
+            self._planned_kwh[row, : plan.used_kwh.shape[1]] = plan.used_kwh.T
+        for row in rows[np.isfinite(self.state.batteries.max_switches[rows])].tolist():
+            self._note(row, planned_direction=_directions(plans[row].net_charge_kwh))
 
     @property
     def most_blocks(self) -> tuple[int, int]:
         """The most blocks that any agent's devices and grid may have in a slot, and of those, that slope."""
         table = self._table
-        scheduled = max(sum(device.most_blocks for device in site.scheduled) for site in self.sites)
-        sloping = int((table.first_price != table.last_price).any(axis=0).sum(axis=1).max())
-        return table.kind.shape[2] + scheduled, sloping + scheduled
+        owners = (self.sites[row] for row in np.flatnonzero(self.scheduled).tolist())
+        scheduled = max((sum(device.most_blocks for device in site.scheduled) for site in owners), default=0)
+        sloping = int((table.first_price != table.last_price).any(axis=2).sum(axis=1).max())
+        return table.kind.shape[1] + scheduled, sloping + scheduled
 
     def read_meters(self, rows: Indices) -> None:
         state, t = self.state, self.state.slot - self.span.start
-        compiled.read_meters(
-            state.arrays, rows, state.slot, t, self._readings, self._table.blocks, self.contract_kwh
-        )
+        day = self._fields, self._readings, self._table, self._planned_kwh, self.contract_kwh
+        compiled.read_meters(state.arrays, self._now, rows, state.slot, t, *day)
         for row in self._with_scheduled(rows):
             self._add_scheduled(self.sites[row])
 
@@ -157,12 +184,14 @@ class Day:
 
     def take_device_columns(self) -> dict[str, Array]:
         """Once all have settled: the columns of slots.csv that only some devices have, by agent."""
+        if not (self._any_fades or self._columns or self._lived):
+            return {}
         t, batteries = self.state.slot - self.span.start, self.state.batteries
-        columns = {"capacity_kwh": batteries.capacity_kwh} if batteries.fade_per_kwh.any() else {}
+        columns = {"capacity_kwh": batteries.capacity_kwh} if self._any_fades else {}
         columns |= {name: values[:, t] for name, values in self._columns.items()}
         for name, per_kwh in self._per_kwh.items():
-            used_kwh: Array = self.state.arrays.metered["used_kwh"]
-            columns[name] = columns[name] + (per_kwh[t] * used_kwh[:, : len(per_kwh[t, 0])]).sum(axis=1)
+            used_kwh: Any = self.state.arrays.metered["used_kwh"]
+            columns[name] = columns[name] + (per_kwh[:, :, t] * used_kwh[:, : per_kwh.shape[1]]).sum(axis=1)
         lived, self._lived = self._lived, {}
         return columns | {name: values + columns.get(name, 0.0) for name, values in lived.items()}
 

@@ -2,22 +2,29 @@
 
 import numpy as np
 
-from ..network.compiled import kernel, local, row_loop
+from ..network.compiled import local, row_loop
 from ..scenarios.arrays import Array, Indices, Record, Records
-from .blocks import RENEWABLE, USE, Table, sign_of
+from .blocks import RENEWABLE, USE, sign_of
+from .table import Table, read_blocks
 
 
-def dispatch(table: Table, need_kwh: Array) -> Array:
-    """How much of each block to use so that supply less demand equals `need_kwh`, in merit order."""
-    rows = np.ascontiguousarray(table.blocks).reshape(need_kwh.size, table.blocks.shape[-1])
-    _dispatch_each(rows, need_kwh.ravel())
-    return rows["used_kwh"].reshape(table.blocks.shape).copy()
+def dispatch(table: Table, need_kwh: Array, rows: Indices | None = None) -> Array:
+    """How much of each block all agents use, or these, so that supply less demand equals `need_kwh`."""
+    used_kwh = np.zeros((len(need_kwh), *table.width_kwh.shape[1:]))
+    rows = np.arange(len(need_kwh)) if rows is None else rows
+    _dispatch_each(table, rows, np.ascontiguousarray(need_kwh), table.blank_blocks(), used_kwh)
+    return used_kwh
 
 
 @row_loop
-def _dispatch_each(blocks: Records, need_kwh: Array) -> None:
-    for row in range(len(blocks)):
-        merit_order(blocks[row], need_kwh[row])
+def _dispatch_each(table: Table, rows: Indices, need_kwh: Array, room: Records, used_kwh: Array) -> None:
+    for k, row in enumerate(rows):
+        blocks = room[: table.places[row]]
+        for t in range(need_kwh.shape[1]):
+            read_blocks(table, row, t, blocks)
+            merit_order(blocks, need_kwh[k, t])
+            for place, block in enumerate(blocks):
+                used_kwh[k, place, t] = block.used_kwh
 
 
 @local
@@ -65,8 +72,10 @@ def _share_ties(blocks: Records, price: float, need: float) -> None:
 @local
 def merit_order(blocks: Records, need_kwh: float) -> None:
     """Set each block's use so that supply less demand, with all that is fixed, equals `need_kwh`."""
+    slopes = False
     for block in blocks:
         need_kwh -= sign_of(block) * block.fixed_kwh
+        slopes |= block.first_price != block.last_price
     # Net supply rises with price and is linear between the blocks' end prices: find the two around the need.
     low, high, net_low = -np.inf, np.inf, 0.0
     for block in blocks:
@@ -77,7 +86,7 @@ def merit_order(blocks: Records, need_kwh: float) -> None:
                     high = price
                 else:
                     low, net_low = price, net
-    net_high = net_supply_kwh(blocks, high, False)
+    net_high = net_supply_kwh(blocks, high, False) if slopes else net_low
     if low == -np.inf or high == np.inf or net_high <= need_kwh:
         _share_ties(blocks, low if high == np.inf else high, need_kwh)
         return
@@ -113,16 +122,22 @@ def _supply_curve(blocks: Records, load_kwh: float, prices: Array, nets: Array) 
     return count
 
 
-@kernel
-def supply_curves(blocks: Records, load_kwh: Array) -> tuple[Array, Array, Indices]:
+@row_loop
+def _trace_each(table: Table, room: Records, prices: Array, nets: Array, counts: Indices) -> None:
+    for row in range(len(counts)):
+        blocks = room[: table.places[row]]
+        for t in range(counts.shape[1]):
+            read_blocks(table, row, t, blocks)
+            counts[row, t] = _supply_curve(blocks, table.load_kwh[row, t], prices[row, t], nets[row, t])
+
+
+def supply_curves(table: Table) -> tuple[Array, Array, Indices]:
     """Net supply after load against price, as corners: agents by slots by corners, and how many there are.
 
     Past its first and last corner a curve runs on without limit at that corner's price.
     """
-    slots, agents, places = blocks.shape
-    prices, nets = np.zeros((agents, slots, 2 * places)), np.zeros((agents, slots, 2 * places))
-    counts = np.zeros((agents, slots), dtype=np.int64)
-    for row in range(agents):
-        for t in range(slots):
-            counts[row, t] = _supply_curve(blocks[t, row], load_kwh[t, row], prices[row, t], nets[row, t])
-    return prices, nets, counts
+    agents, places, slots = table.width_kwh.shape
+    (prices, nets), counts = np.zeros((2, agents, slots, 2 * places)), np.zeros((agents, slots), np.int64)
+    _trace_each(table, table.blank_blocks(), prices, nets, counts)
+    most = max(counts.max(), 1)
+    return prices[:, :, :most].copy(), nets[:, :, :most].copy(), counts

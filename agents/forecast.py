@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..scenarios.arrays import Array
+from ..network.compiled import row_loop
+from ..scenarios.arrays import Array, Indices
 from ..scenarios.randomness import stream
 from .meter_log import MeterLog
 from .state import SharedState
@@ -46,12 +47,20 @@ class Forecaster:
         """The mean of the same wall-clock slot over the last days; of all the past, for a slot never seen."""
         clock, today = self.clock, self.clock.on_timeline(day)
         first = clock.date_number.searchsorted(clock.date_number[today.start] - self.market.history_days)
-        past = self.log.past(key)[first:]
-        known = ~np.isnan(past)
-        past, places = past[known], clock.slot_of_day[first : today.start][known]
-        if not len(past):
-            return None
-        per_day = 1440 // clock.step_minutes
-        seen, total = np.bincount(places, minlength=per_day), np.bincount(places, past, minlength=per_day)
-        mean = total / seen if seen.all() else np.where(seen, total / np.maximum(seen, 1), past.mean())
-        return mean[clock.slot_of_day[today]]
+        mean = np.empty(day.stop - day.start)
+        past, room = self.log.past(key)[first:], np.zeros((2, 1440 // clock.step_minutes))
+        return mean if _mean_by_place(past, clock.slot_of_day[first : today.stop], room, mean) else None
+
+
+@row_loop
+def _mean_by_place(past: Array, places: Indices, room: Array, mean: Array) -> bool:
+    """`places` has the time of day of each entry, and last of each mean. Returns whether any is known."""
+    seen, total, count, overall = room[0], room[1], 0, 0.0
+    for entry, value in enumerate(past):
+        if value == value:
+            seen[places[entry]] += 1
+            total[places[entry]] += value
+            count, overall = count + 1, overall + value
+    for t, place in enumerate(places[len(places) - len(mean) :]):
+        mean[t] = total[place] / seen[place] if seen[place] else overall / count
+    return count > 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class Prices(NamedTuple):
     import_price: Array
     export_value: Array  # the export price, but never so high that buying to resell pays
     lost_load_price: Array
-    scale: float  # a typical price, to which tolerances and penalties are scaled
+    scale: Any  # a typical price, to which tolerances and penalties are scaled
 
     def during(self, slots: slice) -> "Prices":
         """Some of these slots."""

@@ -19,9 +19,10 @@ from .solvers.program import Program, Solution, Term
 SOURCES = (Kind.IMPORT, Kind.RENEWABLE)  # at a negative price, these pay whoever takes their energy
 STEERED = (Kind.GENERATION, Kind.USE)
 NO_LIMITS = DrawLimits()
+LAST_RESORTS = 2  # blocks in `default_on_contracts`
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Plan:
     """What an agent means to do in each slot."""
 
@@ -68,7 +69,7 @@ class Stated(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """All that goes into one agent's plan. It is private to that agent."""
+    """All that goes into one agent's plan. It is private to that agent. A cohort's has a row for each."""
 
     name: str
     outlook: Outlook
@@ -96,30 +97,39 @@ class Problem:
         return replace(self, offer=replace(self.offer, blocks=taxed), peak_charge=peak_charge, vat=terms.vat)
 
     @property
-    def is_simple(self) -> bool:
+    def is_simple(self) -> Mask:
         """Whether the battery's charge is its only tie across time, so that the fast solver is exact."""
         battery = self.battery
-        has_choices = battery.least_kwh[0] or np.isfinite(battery.max_switches[0])
-        return not (self.scheduled or battery.fade_per_kwh[0] or has_choices or self.peak_charge)
+        has_ties = (battery.least_kwh > 0) | (battery.max_switches < np.inf) | (battery.fade_per_kwh > 0)
+        return ~(has_ties | bool(self.scheduled or self.peak_charge))
 
     @property
-    def may_run_short(self) -> bool:
+    def may_run_short(self) -> Mask:
         """Whether its import limit may bind, so that a missing kWh could cost it the lost-load price."""
         limit = sum(block.width_kwh for block in self.offer.blocks if block.kind == Kind.IMPORT)
-        return bool(np.any(np.less_equal(limit, self.offer.load_kwh)))
+        return np.asarray(np.less_equal(limit, self.offer.load_kwh).any(axis=-1))
 
     @property
-    def shortfall_price(self) -> float:
+    def shortfall_price(self) -> Array:
         """What a plan pays for each kWh short of `final_soc`: enough that it falls short only when it must.
 
         That is never worth shedding load for. A battery that may not charge from the grid often falls short,
         and pays no more than the tariff.
         """
         prices, battery = self.outlook.prices, self.battery
-        price = 0.9 * prices.lost_load_price.min() * battery.discharge_efficiency[0]
-        if not self.charge_from_grid:
-            price = min(price, max(prices.import_price.max(), 0) / battery.charge_efficiency[0])
-        return float(price)
+        price = 0.9 * prices.lost_load_price.min(axis=-1) * battery.discharge_efficiency
+        if self.charge_from_grid:
+            return price
+        return np.minimum(price, np.maximum(prices.import_price.max(axis=-1), 0) / battery.charge_efficiency)
+
+    @property
+    def typical_kwh(self) -> Array:
+        """The most that its battery, or any of its scheduled devices, usually moves in a slot."""
+        battery, hours = self.battery, self.outlook.hours
+        scheduled_kw = max((device.typical_kw(self.outlook) for device in self.scheduled), default=0.0)
+        return np.maximum(
+            np.minimum(battery.power_kwh, battery.capacity_kwh * hours / 4), scheduled_kw * hours
+        )
 
     @property
     def may_waste(self) -> Mask:
@@ -171,7 +181,7 @@ class Problem:
             self.peak_charge.state(program, [(each, 1) for each in (draw, *unserved)])
 
         battery = (
-            state_battery(program, self.battery, outlook, self.may_waste, self.shortfall_price)
+            state_battery(program, self.battery, outlook, self.may_waste, self.shortfall_price[0])
             if self.battery.present[0]
             else None
         )

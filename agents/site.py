@@ -1,5 +1,8 @@
 """An agent's premises: its devices, its connection and its meters, and what it expects of them."""
 
+import hashlib
+import math
+import pickle
 import zlib
 from copy import copy
 from functools import partial
@@ -16,6 +19,7 @@ from ..scenarios.schema.scenario import Scenario
 from .blocks import Kind, Offer, flat
 from .congestion import Advice, Envelope
 from .devices.base import ScheduledDevice, SlotDevice
+from .devices.battery import Batteries
 from .devices.grid import Connection
 from .devices.registry import build_devices
 from .forecast import Forecaster
@@ -65,27 +69,39 @@ class Site:
         self.scheduled = [device for device in self.devices if isinstance(device, ScheduledDevice)]
         self._known = {key for device in self.devices for key in device.known}
         self._lost_load_is_stated = scenario.grid.lost_load_price is not None
+        self.likeness: object = self._likeness()
         self.posting: DayPosting  # today's, as are the rest
         self.prices: Prices
-        self.dearest_price = 0.0  # the highest marginal cost or value among its devices
-        self.forecast: dict[str, Array] = {}  # by series key
+        self.dearest_price = np.nan  # the highest marginal cost or value among its devices
+        self.forecast: dict[str, Array] = {}  # by series key, once it has looked ahead
         self.has_forecast = False
         self.plan: Plan | None = None
         self.advice: Advice | None = None  # from the feeder's operator
         self.envelope: Envelope | None = None  # its battery's part of that
         self._problem: Problem | None = None
+        self._has_looked_ahead = False
         self._posted: tuple[int, Prices] | None = None  # since a slot
+
+    def _likeness(self) -> object:
+        """The same for all agents of a `Cohort`. One with a device that keeps a state is like no other."""
+        if self.scheduled:
+            return self.row
+        devices = [(type(device).__name__, vars(device)) for device in self.slot_devices]
+        return hashlib.blake2b(pickle.dumps([devices, self.connection.terms]), digest_size=16).digest()
 
     def expect(self, posting: DayPosting) -> None:
         """Take note of a day and its tariff."""
-        self.posting, self._problem, self.advice = posting, None, None
+        self.posting, self._problem, self.advice, self._has_looked_ahead = posting, None, None, False
         self.prices = self._own_prices(posting.day, posting.prices, posting.has_grid)
 
     def _own_prices(self, span: slice, posted: Prices, has_grid: bool) -> Prices:
         """What is posted knows nothing of its devices, so it scales the prices to them itself."""
-        settings = self.hindsight(span, posted)
-        self.dearest_price = dearest = max([0.0, *(each.dearest_price(settings) for each in self.devices)])
-        lost_load_price = posted.lost_load_price
+        if self._known or math.isnan(self.dearest_price):  # otherwise it never changes
+            settings = self.hindsight(span, posted)
+            self.dearest_price = max([0.0, *(each.dearest_price(settings) for each in self.devices)])
+        dearest, lost_load_price = self.dearest_price, posted.lost_load_price
+        if has_grid and posted.scale and not dearest:
+            return posted
         if dearest and not self._lost_load_is_stated:
             lost_load_price = np.maximum(lost_load_price, OWN_LOST_LOAD_FACTOR * dearest)
         scale = posted.scale * has_grid or max(posted.scale, dearest) or lost_load_price[0] / LOST_LOAD_FACTOR
@@ -96,15 +112,17 @@ class Site:
         """Its planning problem for the posted day. It expects the grid to stay as it is."""
         if self._problem is None:
             day = self.posting.day
-            self._look_ahead(day)
+            self.look_ahead()
             grid_up = np.full(day.stop - day.start, self.posting.grid_up)
             series, foreseen = self.forecast.__getitem__, self.state.market.forecast == "perfect"
-            self._problem = self._stated(Outlook(self.clock, day, series, self.prices, grid_up, foreseen))
+            self._problem = self.stated(Outlook(self.clock, day, series, self.prices, grid_up, foreseen))
         return self._problem
 
-    def _look_ahead(self, day: slice) -> None:
+    def look_ahead(self) -> None:
         """Forecast the day. With no past, it expects the day to stay as it begins, and makes no contracts."""
-        self.has_forecast, self.forecast = True, {}
+        if self._has_looked_ahead:
+            return
+        day, self._has_looked_ahead, self.has_forecast, self.forecast = self.posting.day, True, True, {}
         for key in self.log.keys:
             expected = (self.log.foreseen if key in self._known else self.forecaster.expected)(key, day)
             if expected is None:
@@ -150,19 +168,22 @@ class Site:
 
     def true_problem(self, span: slice, posted: Prices, has_grid: bool, grid_up: Mask) -> Problem:
         """Its planning problem with hindsight, for `central`."""
-        return self._stated(self.hindsight(span, self._own_prices(span, posted, has_grid), grid_up))
+        return self.stated(self.hindsight(span, self._own_prices(span, posted, has_grid), grid_up))
 
     def with_hindsight(self, posting: DayPosting, grid_up: Mask) -> "Site":
         """A stand-in that knows the posted slots as they turn out, for `central`."""
         site = copy(self)
         site.expect(posting)
-        problem = site._stated(site.hindsight(posting.day, site.prices, grid_up))
-        site._problem, site.has_forecast = problem.as_billed(self.bill_terms), True
+        problem = site.stated(site.hindsight(posting.day, site.prices, grid_up))
+        site._problem, site.has_forecast, site.likeness = problem.as_billed(self.bill_terms), True, self.row
         return site
 
-    def _stated(self, outlook: Outlook) -> Problem:
+    def stated(self, outlook: Outlook, batteries: Batteries | None = None) -> Problem:
+        """Its problem for an outlook, or with their `batteries` that of its cohort."""
         offer, from_grid = self.offer(outlook, 0.0), self.connection.charge_from_grid
-        return Problem(self.name, outlook, offer, self.battery, self.scheduled, from_grid, self.limits)
+        return Problem(
+            self.name, outlook, offer, batteries or self.battery, self.scheduled, from_grid, self.limits
+        )
 
     def offer(self, outlook: Outlook, contracted_kwh: Array | float) -> Offer:
         """The blocks of its slot devices, then the grid's, and last its unserved load."""

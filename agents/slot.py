@@ -23,6 +23,7 @@ from .devices.battery import move, room_kwh, wear_cost
 from .dispatch import merit_order
 from .limits import keep_limits, pv_kwh
 from .state import AgentArrays, Own, own_rows
+from .table import Table, read_blocks
 
 BATTERY, RESERVE = -1, -2  # origins of a battery's blocks: its choice, and what it does only in need
 
@@ -58,20 +59,29 @@ def withdraw(orders: Records) -> None:
 @row_loop
 def read_meters(
     arrays: AgentArrays,
+    now: Array,
     rows: Indices,
     slot: int,
     t: int,
-    readings: Records,
-    blocks: Records,
+    fields: Indices,
+    readings: Array,
+    table: Table,
+    planned_kwh: Array,
     contracts: Array,
 ) -> None:
-    """Each agent takes its own row of slot `t` of the day."""
+    """Each agent takes its own row of slot `t` of the day.
+
+    `now` is `arrays.now` as plain numbers, and `readings` has those of its `fields` that change in a day.
+    """
     for row in rows:
         me, first = arrays.me[row], arrays.first_port[row]
-        arrays.now[row], me.metered_blocks = readings[row, t], me.planned_blocks
+        me.metered_blocks = me.planned_blocks
         own = own_rows(arrays, row)
-        for place in range(me.planned_blocks):
-            own.metered[place] = blocks[t, row, place]
+        for place, field in enumerate(fields):
+            now[row, field] = readings[row, place, t]
+        read_blocks(table, row, t, own.metered)
+        for place, block in enumerate(own.metered):
+            block.used_kwh = planned_kwh[row, place, t] if me.has_plan else 0.0
         charge_room, discharge_room = room_kwh(own.battery)
         me.charge_room_kwh = charge_room * (own.now.planned_direction >= 0)
         me.discharge_room_kwh = discharge_room * (own.now.planned_direction <= 0)

@@ -3,6 +3,7 @@
 A compiled function of one agent is handed `Own`, which holds that agent's rows and nothing else.
 """
 
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,6 +125,8 @@ class SharedState:
             clock,
         )
         self.batteries, self.first_port, agents = batteries, first_port, len(first_port) - 1
+        self.holder = np.repeat(np.arange(agents), np.diff(first_port))  # by port
+        self._spans = list(starmap(slice, pairwise(first_port.tolist())))
         self.accounts = np.zeros(agents, ACCOUNT)  # only the ledger writes here
         places = (np.zeros((agents, 1), kind) for kind in (BLOCK, BLOCK, ORDER, ORDER))
         me, now = np.zeros(agents, AGENT), np.zeros(agents, SLOT)
@@ -138,7 +141,7 @@ class SharedState:
         self.roll_changed = False  # whether an agent has left, or is to be called another way
 
     def ports_of(self, row: int) -> slice:
-        return slice(self.first_port[row], self.first_port[row + 1])
+        return self._spans[row]
 
     def make_room(self, **places: int) -> None:
         """Give each agent at least so many places in the named arrays."""

@@ -1,6 +1,7 @@
 """The parties and the network that every stage works with."""
 
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -67,18 +68,9 @@ class Community:
         has_grid, sizes = self.tariffs.has_grid.tolist(), np.bincount(links.island)[links.island].tolist()
         if self.operator:
             sizes = [len(sizes)] * len(sizes)
-        return [
-            DayPosting(
-                day,
-                tariff.of(row),
-                tariff.export_price[row],
-                has_grid[row],
-                grid_up[row],
-                open_slots[state.ports_of(row)],
-                sizes[row],
-            )
-            for row in range(len(sizes))
-        ]
+        by_agent = [open_slots[state.ports_of(row)] for row in range(len(sizes))]
+        told = tariff.by_agent(), tariff.export_price, has_grid, grid_up, by_agent, sizes
+        return list(map(DayPosting, repeat(day), *told))
 
     def problems(self) -> list[Problem]:
         """Every agent's problem for the posted day, as it forecasts it. Only a yardstick may ask."""

@@ -1,7 +1,7 @@
 """The clock of a protocol: it wakes the agents for each round, and has the channel carry what they wrote."""
 
 from ..agents.protocols.base import Protocol
-from ..network.mail import begin, carry
+from ..network.mail import begin, carry_round
 from ..scenarios.arrays import Indices
 from .community import Community
 
@@ -42,6 +42,6 @@ class Conversation:
         population, mail = self.population, self.protocol.mail
         population.state.round += 1
         population.answer(self.protocol, rows)
-        awake = carry(mail, rows)
+        awake = carry_round(mail, rows)
         population.hand_over_mail(mail.trays["arrived"])
         return awake

@@ -56,7 +56,7 @@ def mailboxes(first_port: Indices, width: int, kinds: Sequence[MessageKind]) -> 
     services = np.array([0, *(kind.service for kind in kinds)], dtype=np.int64)
     boxes = first_port, np.zeros(agents, TRAY), np.zeros(ports, SLIP), inbox, outbox
     late = np.zeros((0, 0, 0)), np.zeros((0, 0), dtype=np.int64)
-    return Mail(*boxes, np.zeros(0, WIRE), none, none, services, *late, none, none, 0.0, 0, 0)
+    return Mail(*boxes, np.zeros(0, WIRE), none, late[1], services, *late, none, none, 0.0, 0, 0)
 
 
 class Channel:
@@ -69,9 +69,11 @@ class Channel:
         self.writers: dict[int, Callable[[Message], None]] = {}  # and keep what they pass along for a pool
         self._by_port = np.zeros(2 * len(links), dtype=np.int64)
         self._totals: dict[str, Indices] = {}  # by stage: sent, lost, given up, and to a party
+        self._key_of_end = np.repeat(links.keys, 2)
+        self._astir = np.zeros((2, len(links.names)), dtype=np.int64)
         self._wires = np.zeros(2 * len(links), WIRE)
         end = links.end_of_port
-        self._wires["far"], self._wires["far_owner"] = links.far_port, links.holder[links.far_port]
+        self._wires["far"], self._wires["far_owner"] = links.far_port, links.peer
         self._wires["far_first"] = links.first_port[self._wires["far_owner"]]
         self._wires["key"] = links.keys[end // 2] + (end % 2 << 61)
 
@@ -126,7 +128,7 @@ class Channel:
             wires, seed = wires.copy(), int(stream(self.seed, "messages", stage, occasion).integers(2**62))
             ring = (len(wires), self.delay_rounds + 1 if self.delay_rounds else 0)
             letters, due = np.zeros((*ring, boxes.inbox.shape[1])), np.zeros(ring, dtype=np.int64)
-        groups = group, np.zeros(len(group), dtype=np.int64)
+        groups = group, self._astir
         counts, faults = (self._by_port, self._counts(stage)), (self.loss, self.delay_rounds, seed)
         return Mail._make((*boxes[:5], wires, *groups, boxes.services, letters, due, *counts, *faults))
 
@@ -135,7 +137,7 @@ class Channel:
     ) -> Mask:
         """Each of `ends` repeats a bundle of a party's post to the far end. Returns which arrived."""
         links = self.links
-        copies, arrived = self._repeat("pool", slot, kind, links.keys[ends // 2], reliable)
+        copies, arrived = self._repeat("pool", slot, kind, self._key_of_end[ends], reliable)
         self._by_port[links.port_of_end[ends]] += copies
         if self.listeners:
             for end, arrives in zip(ends.tolist(), arrived.tolist(), strict=True):

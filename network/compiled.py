@@ -1,5 +1,6 @@
 """How kernels are compiled. Importing this module does not import Numba."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -24,11 +25,24 @@ def kernel(function: Function) -> Function:
 
 def row_loop(function: Function) -> Function:
     """A kernel that calls `local` functions for many agents. It allocates nothing, so slices cost nothing."""
-    return _compiled(function, _nrt=False)
+    from .subroutines import ShortLoops
+
+    return _compiled(function, _nrt=False, pipeline_class=ShortLoops)
+
+
+def day_loop(function: Function) -> Function:
+    """A `row_loop` whose inner loops run over the slots of a day, and so are worth vectorising."""
+    from .subroutines import LongLoops
+
+    return _compiled(function, _nrt=False, pipeline_class=LongLoops)
 
 
 def local(function: Function) -> Function:
-    """A function that allocates nothing. It is compiled into the kernels that call it, and Python can too."""
+    """A function that allocates nothing. It is compiled into the kernels that call it, and Python can too.
+
+    Compiled, it takes arguments by position, and reads a named tuple only by its fields. There, and in a
+    `row_loop`, an index that is not a constant must not be negative. `NUMBA_BOUNDSCHECK=1` tests that.
+    """
     _unregistered.append(function)
     if _watch_the_compiler.cache_info().currsize:
         _register_locals()
@@ -36,20 +50,20 @@ def local(function: Function) -> Function:
 
 
 def _register_locals() -> None:
-    from numba.extending import register_jitable
+    from .subroutines import register
 
     while _unregistered:
-        register_jitable(_nrt=False, error_model="numpy")(_unregistered.pop())
+        register(_unregistered.pop())
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     from numba import njit
 
     _watch_the_compiler()
     _register_locals()
     # Numba's cache sees only edits to the kernel's own file, so its name also stands for those that it calls.
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", **options}
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return cast(Function, njit(cache=True, **settings)(function))
     except RuntimeError:  # Numba found no folder that it can write to
@@ -67,7 +81,7 @@ def _digest(module: str) -> str:
             homes.add(home)
     sources = hashlib.blake2b(digest_size=4)
     for home in sorted(homes - {module, __name__}):
-        if {"local", "kernel", "inline"} & vars(sys.modules[home]).keys():
+        if {"local", "kernel", "inline", "LANES"} & vars(sys.modules[home]).keys():
             sources.update(Path(sys.modules[home].__file__ or "").read_bytes() + _digest(home).encode())
     return sources.hexdigest()
 
@@ -126,12 +140,20 @@ def _watch_the_compiler() -> None:
     from numba.core import event
 
     class Watcher(event.Listener):
+        """Compiling makes millions of objects and little garbage, so the collector rests meanwhile."""
+
+        def __init__(self) -> None:
+            self.collected: list[bool] = []  # as each of the nested compilations began
+
         def on_start(self, compiling: event.Event) -> None:
+            self.collected.append(gc.isenabled())
+            gc.disable()
             if _waiting:
                 _waiting.pop()()
 
         def on_end(self, compiled: event.Event) -> None:
-            """Nobody waits for the end."""
+            if self.collected and self.collected.pop():
+                gc.enable()
 
     event.register("numba:compile", Watcher())
 

@@ -67,6 +67,11 @@ class Links:
         return self.port_of_end[self.end_of_port ^ 1]
 
     @cached_property
+    def peer(self) -> Indices:
+        """For each port, the agent at the other end of its link."""
+        return self.holder[self.far_port]
+
+    @cached_property
     def holder(self) -> Indices:
         """The agent at each port."""
         return self.owner[self.end_of_port]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..scenarios.arrays import Array, Indices, Record, Records, record_type
-from .compiled import inline, local, row_loop
+from .compiled import day_loop, inline, local, row_loop
 
 TRIES = 100  # how often a peer sends a message that must arrive, before it gives up
 
@@ -32,6 +32,8 @@ class Service(IntEnum):
 
 
 _ONCE, _REPEATED = int(Service.ONCE), int(Service.REPEATED)
+
+LEVEL, LISTED = range(2)
 
 TRAY = record_type(ints="sending arrived flag phase")
 SLIP = record_type(ints="sent_kind kind latest_kind sent_port arrived_port")  # kinds count from 1
@@ -57,7 +59,7 @@ class Mail(NamedTuple):
     outbox: Array
     wires: Records  # by port
     group: Indices  # by agent
-    astir: Indices  # by group: the highest flag in this round
+    astir: Indices  # room for `carry`: by group its highest flag, and a list of the groups that have one
     services: Indices  # by kind
     letters: Array  # ports by a ring of the last rounds by content: late messages
     due: Indices  # ports by that ring: the newest message that arrives in each coming round
@@ -162,17 +164,15 @@ def _survives(mail: Mail, port: int, service: int) -> int:
 
 
 @local
-def _deliver(mail: Mail, port: int) -> None:
+def _deliver(mail: Mail, port: int, is_faulty: bool) -> None:
     kind, mail.slips[port].sent_kind = mail.slips[port].sent_kind, 0
     mail.sent[port] += 1
-    mail.totals[0] += 1
-    which, service = 0, mail.services[kind]
-    if (mail.loss > 0 or mail.delay_rounds > 0) and service <= _REPEATED:
-        which = _survives(mail, port, service)
-    if which < 0:
-        mail.totals[1] += 1
-        return
-    wire = mail.wires[port]
+    wire, which = mail.wires[port], 0
+    if is_faulty and mail.services[kind] <= _REPEATED:
+        which = _survives(mail, port, mail.services[kind])
+        if which < 0:
+            mail.totals[1] += 1
+            return
     copy_row(mail.letters[port, which - 1] if which else mail.outbox[port], mail.inbox[wire.far])
     slip, tray = mail.slips[wire.far], mail.trays[wire.far_owner]
     if not slip.kind:
@@ -181,26 +181,38 @@ def _deliver(mail: Mail, port: int) -> None:
     slip.kind = slip.latest_kind = kind
 
 
-@row_loop
+@local
 def carry(mail: Mail, rows: Indices) -> bool:
     """Deliver what these agents have sent, and tally their flags. Returns whether any is awake."""
+    is_faulty, groups, moves_on = mail.loss > 0 or mail.delay_rounds > 0, 0, False
     for row in rows:
-        mail.astir[mail.group[row]] = DONE
-    for row in rows:
-        tray, first = mail.trays[row], mail.first_port[row]
+        tray = mail.trays[row]
+        if tray.flag == DONE and not tray.sending:
+            continue
+        first, group = mail.first_port[row], mail.group[row]
         level = WAITING if tray.flag == CONTENT else BUSY if tray.sending else tray.flag
         for place in range(first, first + tray.sending):
-            _deliver(mail, first + mail.slips[place].sent_port)
+            _deliver(mail, first + mail.slips[place].sent_port, is_faulty)
+        mail.totals[0] += tray.sending
         tray.sending = 0
-        mail.astir[mail.group[row]] = max(mail.astir[mail.group[row]], level)
-    awake = False
-    for row in rows:
-        tray, level = mail.trays[row], mail.astir[mail.group[row]]
-        awake = awake or level != DONE
-        if level == WAITING:
-            tray.phase += 1
-            tray.flag = DONE if tray.flag == DONE else BUSY
-    return awake
+        if mail.astir[LEVEL, group] == DONE:
+            mail.astir[LISTED, groups], groups = group, groups + 1
+        mail.astir[LEVEL, group] = max(mail.astir[LEVEL, group], level)
+    for place in range(groups):
+        moves_on = moves_on or mail.astir[LEVEL, mail.astir[LISTED, place]] == WAITING
+    for row in rows[: len(rows) * moves_on]:
+        if mail.astir[LEVEL, mail.group[row]] == WAITING:
+            tray = mail.trays[row]
+            tray.phase, tray.flag = tray.phase + 1, DONE if tray.flag == DONE else BUSY
+    for place in range(groups):
+        mail.astir[LEVEL, mail.astir[LISTED, place]] = DONE
+    return groups > 0
+
+
+@day_loop
+def carry_round(mail: Mail, rows: Indices) -> bool:
+    """`carry`, for Python."""
+    return carry(mail, rows)
 
 
 @row_loop

@@ -73,19 +73,18 @@ def audit(record: RunRecord, readings: Readings, bills: Bills) -> Carried:
 
 
 def _energy(columns: dict[str, Array], size_kwh: float) -> None:
-    balance = np.zeros_like(columns["load_kwh"])
     for name in (*SUPPLY, *DEMAND, "curtailed_kwh"):
         expect_zero(f"{name} is never negative", min(columns[name].min(), 0), size_kwh)
-    for name in SUPPLY:
-        balance += columns[name]
-    for name in DEMAND:
-        balance -= columns[name]
-    expect_zero("each agent's energy balances in each slot", balance, size_kwh)
-    expect_zero(
-        "unserved load is within load",
-        max((columns["unserved_kwh"] - columns["load_kwh"]).max(), 0),
-        size_kwh,
-    )
+    stretch = max(STRETCH // columns["load_kwh"].shape[1], 1)
+    for start in range(0, len(columns["load_kwh"]), stretch):
+        kwh, where = (
+            {name: columns[name][start : start + stretch] for name in (*SUPPLY, *DEMAND)},
+            f"counting slots from {start}",
+        )
+        balance = sum(kwh[name] for name in SUPPLY) - sum(kwh[name] for name in DEMAND)
+        expect_zero(f"{where}, each agent's energy balances in each slot", balance, size_kwh)
+        beyond = max((kwh["unserved_kwh"] - kwh["load_kwh"]).max(), 0)
+        expect_zero("unserved load is within load", beyond, size_kwh)
 
 
 def _storage(batteries: Batteries, columns: dict[str, Array], size_kwh: float) -> None:

@@ -32,7 +32,7 @@ from ..scenarios.schema.scenario import Scenario
 from .mesa_parts import AgentClasses, WatchedGraph, classes_of, collector, inputs_of, space_of
 from .record import RunRecord
 from .result import Result
-from .tables import build_result
+from .tables import sum_up
 
 
 class MarketModel(mesa.Model):
@@ -56,9 +56,7 @@ class MarketModel(mesa.Model):
         super().__init__(rng=int(scenario.seed))
         self.mechanism = mechanism = MECHANISMS[scenario.market.mechanism]
         self.links, notices = links, _ = build_links(inputs)
-        peers = np.split(
-            np.array(links.names, dtype=object)[links.holder[links.far_port]], links.first_port[1:-1]
-        )
+        peers = np.split(np.array(links.names, dtype=object)[links.peer], links.first_port[1:-1])
         members = list(
             zip(inputs.agents, classes_of(agent_class, links.names), map(list, peers), strict=True)
         )
@@ -159,7 +157,9 @@ class MarketModel(mesa.Model):
         """The audited tables of the slots run so far."""
         if not self.slot:
             raise RuntimeError("no slot has run yet; call step() or run_model() first")
-        return build_result(self.record)
+        result, long_tables = sum_up(self.record)
+        long_tables.add_to(result)
+        return result
 
     @property
     def slot(self) -> int:

@@ -14,6 +14,7 @@ from .indicators import add_gains, add_trade_gains
 from .result import Result
 
 if TYPE_CHECKING:
+    from .long_tables import LongTables
     from .model import MarketModel
 
 Progress = Callable[[int, int], None]
@@ -48,19 +49,40 @@ def simulate(
 
     A retailer's run is always compared with no market at the prices that it posted.
     """
+    size = len(inputs.agents) * (inputs.clock.slots + 200)
+    result, long_tables = _simulate(inputs, mechanism, baseline, progress, size)
+    del inputs
+    _free_finished_models(size)
+    long_tables.add_to(result)
+    return result
+
+
+def _free_finished_models(size: int) -> None:
+    """They linger until their cycles are collected."""
+    if size >= WORTH_COLLECTING:
+        gc.collect()
+
+
+def _simulate(
+    inputs: Inputs,
+    mechanism: str | None,
+    baseline: Result | bool,
+    progress: Progress | None,
+    size: int,
+) -> tuple[Result, "LongTables"]:
     from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
-    from .tables import without_sharing
+    from .tables import sum_up, without_sharing
 
     model = MarketModel(with_mechanism(inputs, mechanism) if mechanism else inputs)
     model.collects = False
     is_none, echoes = model.inputs.scenario.market.mechanism == "none", model.supplier.sets_prices
     # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
     if baseline is True and not (is_none or echoes or model.pool):
-        baseline = simulate(inputs, "none", baseline=False)
-        baseline.slots = baseline.slots.iloc[:0].copy()
+        baseline = _simulate(inputs, "none", False, None, size)[0]
+        _free_finished_models(size)
     alone = _costs_without_trade(model) if baseline is not False and not echoes else None
-    if len(inputs.agents) * (inputs.clock.slots + 200) >= WORTH_COLLECTING:
-        gc.collect()  # a finished model lingers until its cycles are collected
+    if alone is not None:
+        _free_finished_models(size)
     reached = 0
 
     def report(slots: int) -> None:
@@ -73,16 +95,16 @@ def simulate(
     while model.running:
         model.step()
         report(model.slot)
-    result = model.result()
+    result, long_tables = sum_up(model.record)
     if baseline is True and model.pool:
         baseline = without_sharing(model.record, result)
     model.record.release()
     if baseline is False:
-        return result
+        return result, long_tables
     if echoes:
         twin = twin_of(model, "none")
         twin.run_model()
-        baseline, alone = twin.result(), _costs_without_trade(model)
+        baseline, alone = sum_up(twin.record)[0], _costs_without_trade(model)
     baseline = result if baseline is True else baseline
     add_gains(result, baseline)
     if model.mechanism.keeps_to_self_consumption:
@@ -90,7 +112,7 @@ def simulate(
     elif not len(model.links):
         alone = result.agents["cost"].to_numpy()
     add_trade_gains(result, alone)
-    return result
+    return result, long_tables
 
 
 def twin_of(model: "MarketModel", mechanism: str | None = None, *, linked: bool = True) -> "MarketModel":

@@ -13,13 +13,14 @@ from .congestion import add_congestion
 from .device_reports import device_notices, device_totals
 from .feeder import add_power_flow
 from .indicators import physical_indicators
+from .long_tables import LongTables
 from .record import RunRecord
 from .result import Result
 from .storage import FORMAT
 
 
-def build_result(record: RunRecord) -> Result:
-    """The tables and summary of the slots run so far, once they have passed the audit."""
+def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
+    """The slots run so far, once they have passed the audit. The result is still without its long tables."""
     community, scenario, ledger = record.community, record.inputs.scenario, record.community.ledger
     channel, readings = community.channel, record.readings()
     columns, statements = dict(readings.reported), record.billing.close(readings, record.slot)
@@ -95,11 +96,12 @@ def build_result(record: RunRecord) -> Result:
     }
     if len(outages := community.conditions.timetable.table(record.slot)):
         tables["outages"] = outages
-    result = Result(scenario, summary, _slots(record, columns), _trades(record, stage), agents, tables)
+    result = Result(scenario, summary, pd.DataFrame(), pd.DataFrame(), agents, tables)
     add_power_flow(result, record.inputs, columns)
     if community.operator:
         add_congestion(result, community.operator)
-    return result
+    times = community.clock.times[: record.slot]
+    return result, LongTables(times, links.names, links.owner, columns, ledger.entries, stage)
 
 
 def without_sharing(record: RunRecord, result: Result) -> Result:
@@ -116,38 +118,8 @@ def without_sharing(record: RunRecord, result: Result) -> Result:
     )
 
 
-def _slots(record: RunRecord, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    community, names, slots = record.community, record.community.links.names, record.slot
-    keys = {
-        "slot": np.repeat(np.arange(slots, dtype=np.int32), len(names)),
-        "time": community.clock.times[:slots].repeat(len(names)),
-        "agent": pd.Categorical.from_codes(np.tile(_codes(names), slots), names),
-    }
-    return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()}, copy=False)
-
-
-def _trades(record: RunRecord, stage: np.ndarray) -> pd.DataFrame:
-    entries, links = record.community.ledger.entries, record.community.links
-    counts, slots = np.diff(entries.starts), np.array(entries.slots, dtype=np.int32)
-    figures, seller = entries.lines()._asdict(), _codes(links.names)[links.owner]
-    end, buyer = figures.pop("end"), seller[np.arange(len(seller)) ^ 1]
-    keys = {
-        "slot": np.repeat(slots, counts),
-        "time": record.community.clock.times[slots].repeat(counts),
-        "stage": pd.Categorical.from_codes(stage, STAGES),
-        "seller": pd.Categorical.from_codes(seller[end], links.names),
-        "buyer": pd.Categorical.from_codes(buyer[end], links.names),
-    }
-    return pd.DataFrame(keys | figures, copy=False)
-
-
 def _stored_value(record: RunRecord, columns: dict[str, np.ndarray]) -> float:
     """What the charge that is left would save, at each agent's mean import price over the last day."""
     clock, batteries = record.community.clock, record.community.population.state.batteries
     price = columns["import_price"][-1440 // clock.step_minutes :].mean(axis=0)
     return float((columns["stored_kwh"][-1] - batteries.floor_kwh) * batteries.discharge_efficiency @ price)
-
-
-def _codes(names: list[str]) -> np.ndarray:
-    """A number for each agent, in the smallest type that will do: a long run has millions of rows."""
-    return np.arange(len(names), dtype=np.min_scalar_type(-len(names)))

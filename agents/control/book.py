@@ -20,6 +20,10 @@ class Ladder(NamedTuple):
     kwh: Array
     kind: Indices  # of the block that the step comes from
 
+    @classmethod
+    def of(cls, orders: Records) -> "Ladder":
+        return cls(orders["price"], orders["left_kwh"], orders["kind"])
+
 
 class Book(NamedTuple):
     """Everyone's orders, as a pool or an onlooker has them."""
@@ -30,10 +34,7 @@ class Book(NamedTuple):
 
     @classmethod
     def of(cls, arrays: AgentArrays) -> "Book":
-        asks, bids = (
-            Ladder(side["price"], side["left_kwh"], side["kind"]) for side in (arrays.asks, arrays.bids)
-        )
-        return cls(asks, bids, arrays.me["dust_kwh"])
+        return cls(Ladder.of(arrays.asks), Ladder.of(arrays.bids), arrays.me["dust_kwh"])
 
 
 @local

@@ -53,8 +53,8 @@ def offer_battery(own: Own, fall: float) -> None:
     # Load that is here now comes before any later use, and the bid never passes the ask.
     bid = min(me.stored_value * gain - wear, firm)
     ask = min(max(me.stored_value * drain + wear, bid), firm)
-    add_block(own, CHARGE, charge, bid, bid - slope * gain**2 * charge, BATTERY)
-    add_block(own, DISCHARGE, discharge, ask, ask + slope * drain**2 * discharge, BATTERY)
+    add_block(own, CHARGE, charge, bid, bid - slope * gain * gain * charge, BATTERY)
+    add_block(own, DISCHARGE, discharge, ask, ask + slope * drain * drain * discharge, BATTERY)
 
 
 @row_loop

@@ -47,7 +47,10 @@ class SlotDevice(Device, ABC):
 
     @abstractmethod
     def offer(self, outlook: Outlook) -> Offer:
-        """What it can do in each slot. A slot's figures depend on no later slot."""
+        """What it can do in each slot, from that slot's figures alone.
+
+        The outlook may have a row for each of several owners of a device with these same attributes.
+        """
 
 
 @dataclass

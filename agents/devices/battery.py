@@ -59,8 +59,8 @@ def gain_kwh(battery: Any, net_charge_kwh: Any) -> Any:
 @local
 def wear_cost(battery: Any, net_charge_kwh: Any) -> Any:
     """The cost of a slot's use."""
-    squared = gain_kwh(battery, net_charge_kwh) ** 2
-    return battery.wear_per_kwh * np.abs(net_charge_kwh) + battery.wear_per_kwh2 * squared
+    gain = gain_kwh(battery, net_charge_kwh)
+    return battery.wear_per_kwh * np.abs(net_charge_kwh) + battery.wear_per_kwh2 * (gain * gain)
 
 
 @local
@@ -115,11 +115,6 @@ class Batteries:
         ]
         return cls(np.array(rows, dtype=BATTERY))
 
-    @classmethod
-    def join(cls, parts: Sequence["Batteries"]) -> "Batteries":
-        """A copy of several agents' batteries as one batch."""
-        return cls(np.frombuffer(bytearray().join(part.records.tobytes() for part in parts), BATTERY))
-
     def take(self, rows: Indices | slice) -> "Batteries":
         """Some agents' batteries. With a slice they stay in step with these."""
         return Batteries(self.records[rows])
@@ -134,7 +129,7 @@ class Batteries:
         return (self.usable_kwh > 0) & (self.power_kwh > 0)
 
     kept_kwh = property(kept_kwh)
-    room_kwh, gain_kwh, wear = room_kwh, gain_kwh, wear_cost
+    room_kwh, wear = room_kwh, wear_cost
 
     def move(self, net_charge_kwh: Array) -> None:
         _move_each(self.records, net_charge_kwh)

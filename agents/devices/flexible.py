@@ -8,10 +8,11 @@ from ...scenarios.arrays import Array
 from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import FlexibleDemandSpec
-from ..blocks import Block, Kind, Offer, Submeter, Table
+from ..blocks import Block, Kind, Offer, Submeter
 from ..dispatch import dispatch
 from ..outlook import Now, Outlook
 from ..solvers.program import Program
+from ..table import Table
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
 from .comfort import LEAST_SHARE, MOST_SHARE, marginal_value, net_value, value_pieces
 from .ranges import expect_within
@@ -137,7 +138,7 @@ class DailyFlexibleDemand(_Flexible, ScheduledDevice):
             missed_kwh = max(self._minimum_kwh(day, self._ideal_kwh) - self._used_kwh, 0.0)
         curve = self.curve(now.as_outlook())
         table = Table.of([curve], 1)
-        cost = np.sum(curve.cost) + table.cost(dispatch(table, np.asarray(curve.load_kwh) - drawn_kwh)).sum()
+        cost = np.sum(curve.cost) + table.cost(dispatch(table, table.load_kwh - drawn_kwh)).sum()
         return {"flexible_kwh": drawn_kwh, "ideal_kwh": ideal_kwh, "flexible_short_kwh": missed_kwh}, float(
             cost
         )

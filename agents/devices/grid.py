@@ -40,6 +40,12 @@ class Connection(Device):
             self._refuse_flexible_demand()
             self.charge_from_grid = True
 
+    @property
+    def terms(self) -> tuple[object, ...]:
+        """All that its blocks and limits depend on."""
+        barred = not self.charge_from_grid and (self.has_battery,)
+        return self.import_limit_kw, self.export_limit_kw, self.line, self.limits, barred
+
     def _line(self, scenario: Scenario, agent: AgentSpec) -> SubstationLine | None:
         substation = scenario.grid.substation
         if substation is None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices
+from ..cohort import Problems
 from ..draw import CongestionPrice
 from ..problem import Plan, Problem
 from ..site import Site
@@ -19,11 +20,12 @@ class Planners:
 
     def __init__(self, problems: Sequence[Problem], priced: bool = False) -> None:
         """If `priced`, each answer may bear a price of congestion, and gives the agent's draw."""
-        self.problems, self.priced = problems, priced
+        self.problems = problems = problems if isinstance(problems, Problems) else Problems.of(problems)
+        self.priced = priced
         # Each agent's last answer: its marginal price, the worth of its stored energy, and its draw.
-        self.price, self.worth, self.draw_kwh = np.zeros((3, len(problems), problems[0].outlook.slots))
-        self.is_simple = np.array([problem.is_simple for problem in problems])
-        self.is_metered = self.is_simple & np.array([priced or problem.limits.any for problem in problems])
+        self.price, self.worth, self.draw_kwh = np.zeros((3, len(problems), problems.slots))
+        self.is_simple = problems.each(lambda problem: problem.is_simple)
+        self.is_metered = self.is_simple & problems.each(lambda problem: priced or problem.limits.any)
         self.is_plain = self.is_simple & ~self.is_metered
         self.fast = FastPlanner(problems) if self.is_plain.any() else None
         self.metered = MeteredPlanner(problems, self.draw_kwh) if self.is_metered.any() else None

@@ -14,7 +14,7 @@ import numpy as np
 from ...network.compiled import local
 from ...network.mail import DONE, TRIES, Mailbox, copy_row, finish, send
 from ...scenarios.arrays import Array, Record, Records, record_type
-from .link_step import import_kwh, nearest_flow_kwh
+from .link_step import import_kwh, nearest_flows_kwh
 
 FIRST_EASE = 4.0  # in units of the link's size over the day's range of prices
 IMBALANCE = 1.5  # a review changes rho where price or flow has moved this much more than the other
@@ -70,7 +70,9 @@ def _size_kwh(own: Negotiator, contact: Record) -> float:
 @local
 def _close(own: Negotiator, place: int) -> None:
     own.contacts[place].open = False
-    own.sheets[place, :PAST_FLOW] = 0.0
+    for row in range(PAST_FLOW):
+        for t in range(own.sheets.shape[2]):
+            own.sheets[place, row, t] = 0.0
 
 
 @local
@@ -119,14 +121,15 @@ def _restart(own: Negotiator, place: int) -> None:
     """Set the targets from the flows and prices of the last review."""
     port, contact, sheet = own.ports[place], own.contacts[place], own.sheets[place]
     price_range, size_kwh = max(own.me.price_range, contact.far_price_range), _size_kwh(own, contact)
-    for t in range(sheet.shape[1]):
-        ease = sheet[EASE, t]
+    loss, ease, first_price = port.loss, sheet[EASE], sheet[PRICE if port.leads else FAR_PRICE]
+    for t in range(len(ease)):
         sheet[TARGET, t] = (
-            import_kwh(sheet[PAST_FLOW, t] * sheet[IS_OPEN, t], port.loss) - sheet[PRICE, t] * ease
+            import_kwh(sheet[PAST_FLOW, t] * sheet[IS_OPEN, t], loss) - sheet[PRICE, t] * ease[t]
         )
-        # A gap on a stiff link stands for a large gap in price, so it counts for more.
-        price_unit = ease * max(price_range, abs(sheet[PRICE if port.leads else FAR_PRICE, t]))
-        sheet[WEIGHT, t] = max(size_kwh / price_unit, 1.0) if ease > 0 else 1.0
+    # A gap on a stiff link stands for a large gap in price, so it counts for more.
+    for t in range(len(ease)):
+        price_unit = ease[t] * max(price_range, abs(first_price[t]))
+        sheet[WEIGHT, t] = max(size_kwh / price_unit, 1.0) if ease[t] > 0 else 1.0
 
 
 @local
@@ -134,12 +137,11 @@ def _hear_offer(own: Negotiator, box: Mailbox, place: int) -> None:
     """Find the flow nearest to both offers, and move the target by what it gives less what was asked for."""
     sheet, offered, heard = own.sheets[place], box.outbox[place], box.inbox[place]
     loss, capacity, relaxation = own.ports[place].loss, own.ports[place].capacity_kwh, own.me.relaxation
-    for t in range(sheet.shape[1]):
-        ease = sheet[EASE, t]
-        flow = nearest_flow_kwh(offered[t], heard[t], sheet[FEE, t] * ease, loss, capacity) if ease else 0.0
-        gap = import_kwh(flow, loss) - (offered[t] + sheet[TARGET, t]) / 2
-        sheet[FLOW, t], sheet[GAP, t] = flow, gap
-        sheet[TARGET, t] += relaxation * gap
+    flow, gap, target = sheet[FLOW], sheet[GAP], sheet[TARGET]
+    nearest_flows_kwh(offered, heard, sheet[FEE], sheet[EASE], loss, capacity, flow)
+    for t in range(len(flow)):
+        gap[t] = import_kwh(flow[t], loss) - (offered[t] + target[t]) / 2
+        target[t] += relaxation * gap[t]
     own.contacts[place].unheard, own.contacts[place].news = 0, True
 
 
@@ -150,14 +152,13 @@ def _measure(own: Negotiator) -> None:
     for contact in own.contacts:
         if contact.open and not contact.news:
             return
-    own.net_kwh[:] = 0.0
+    _add_up(own, GAP, own.net_kwh)
     for place, contact in enumerate(own.contacts):
         contact.news, sheet = False, own.sheets[place]
         sized += 0.01 * _size_kwh(own, contact) * contact.open
         for t in range(sheet.shape[1]):
             gaps += abs(sheet[GAP, t]) * sheet[WEIGHT, t]
             traded += abs(sheet[FLOW, t])
-            own.net_kwh[t] += sheet[GAP, t]
     for gap in own.net_kwh:
         net += abs(gap)
     # Islanded agents can stall just short of their fine tolerance, with nothing left to gain.
@@ -167,30 +168,36 @@ def _measure(own: Negotiator) -> None:
 
 @local
 def _report(own: Negotiator, box: Mailbox, place: int) -> None:
-    sheet, message = own.sheets[place], send(box, place, PRICES)
+    sheet, loss, message = own.sheets[place], own.ports[place].loss, send(box, place, PRICES)
     for t in range(sheet.shape[1]):
-        ease, agreed = sheet[EASE, t], import_kwh(sheet[FLOW, t], own.ports[place].loss)
-        message[t] = (agreed - sheet[TARGET, t]) / ease if ease else 0.0
+        ease, offset = sheet[EASE, t], import_kwh(sheet[FLOW, t], loss) - sheet[TARGET, t]
+        message[t] = offset / ease if ease else 0.0
 
 
 @local
 def _review(own: Negotiator, box: Mailbox, place: int, adapts: bool) -> None:
     """Note both ends' prices. The first end stiffens the link where price has moved more than flow."""
     me, contact, sheet = own.me, own.contacts[place], own.sheets[place]
-    price_range, changed = max(me.price_range, contact.far_price_range), False
+    price_range, first_ease, changed = max(me.price_range, contact.far_price_range), contact.first_ease, 0
     noise = 0.1 * me.tolerance * _size_kwh(own, contact) / max(me.caution, contact.far_caution)
-    for t in range(sheet.shape[1]):
-        price, ease = box.outbox[place, t], sheet[EASE, t]
-        far_price = box.inbox[place, t] if box.slips[place].kind == PRICES else sheet[FAR_PRICE, t]
-        price_moved = ease * max(abs(price - sheet[PRICE, t]), abs(far_price - sheet[FAR_PRICE, t]))
-        flow_moved, least = abs(sheet[FLOW, t] - sheet[PAST_FLOW, t]), noise / sheet[WEIGHT, t]
-        sheet[PRICE, t], sheet[FAR_PRICE, t], sheet[PAST_FLOW, t] = price, far_price, sheet[FLOW, t]
-        if adapts and own.ports[place].leads and ease > 0:
-            factor = EASE_STEP if flow_moved > IMBALANCE * price_moved + least else 1.0
-            factor = 1 / EASE_STEP if price_moved > IMBALANCE * flow_moved + least else factor
-            stiffest = contact.first_ease / EASE_RANGE / max(abs(price) / price_range, 1.0)
-            sheet[EASE, t] = min(max(ease * factor, stiffest), contact.first_ease * EASE_RANGE)
-            changed = changed or sheet[EASE, t] != ease
+    price, far_price = (
+        box.outbox[place],
+        box.inbox[place] if box.slips[place].kind == PRICES else sheet[FAR_PRICE],
+    )
+    for t in range(sheet.shape[1] if adapts and own.ports[place].leads else 0):
+        ease, flow_moved = sheet[EASE, t], abs(sheet[FLOW, t] - sheet[PAST_FLOW, t])
+        price_moved = ease * max(abs(price[t] - sheet[PRICE, t]), abs(far_price[t] - sheet[FAR_PRICE, t]))
+        least, stiffest = (
+            noise / sheet[WEIGHT, t],
+            first_ease / EASE_RANGE / max(abs(price[t]) / price_range, 1.0),
+        )
+        factor = EASE_STEP if flow_moved > IMBALANCE * price_moved + least else 1.0
+        factor = 1 / EASE_STEP if price_moved > IMBALANCE * flow_moved + least else factor
+        sheet[EASE, t] = min(max(ease * factor, stiffest), first_ease * EASE_RANGE) if ease > 0 else ease
+        changed += sheet[EASE, t] != ease
+    copy_row(price[: sheet.shape[1]], sheet[PRICE])
+    copy_row(far_price[: sheet.shape[1]], sheet[FAR_PRICE])
+    copy_row(sheet[FLOW], sheet[PAST_FLOW])
     if changed:
         message = send(box, place, RHO)
         for t in range(sheet.shape[1]):
@@ -250,7 +257,18 @@ def _answer_port(own: Negotiator, box: Mailbox, place: int, phase: int) -> None:
     elif phase == SIGN and kind == TERMS:
         copy_row(heard[:slots], sheet[FEE])
     elif phase == SIGN and not own.ports[place].leads:
-        sheet[FLOW] = 0.0
+        for t in range(slots):
+            sheet[FLOW, t] = 0.0
+
+
+@local
+def _add_up(own: Negotiator, row: int, total: Array) -> None:
+    """One row of the sheets, over the agent's ports."""
+    for t in range(len(total)):
+        total[t] = 0.0
+    for place in range(len(own.contacts)):
+        for t in range(len(total)):
+            total[t] += own.sheets[place, row, t]
 
 
 @local
@@ -267,18 +285,13 @@ def admm_round(own: Negotiator, box: Mailbox) -> None:
     if phase == LISTEN:
         _measure(own)
     elif phase == SIGN:
-        own.net_kwh[:] = 0.0
-        for place in range(len(own.contacts)):
-            for t in range(len(own.net_kwh)):
+        for t in range(len(own.net_kwh)):
+            own.net_kwh[t] = 0.0
+            for place in range(len(own.contacts)):
                 own.net_kwh[t] += import_kwh(own.sheets[place, FLOW, t], own.ports[place].loss)
     elif OPEN <= phase <= RESUME or phase == COMMIT:
-        own.target[:] = 0.0
-        own.slope[:] = 0.0
-        for place in range(len(own.contacts)):
-            sheet = own.sheets[place]
-            for t in range(len(own.target)):
-                own.target[t] += sheet[TARGET, t]
-                own.slope[t] += sheet[EASE, t]
+        _add_up(own, TARGET, own.target)
+        _add_up(own, EASE, own.slope)
     finish(box, DONE)
 
 

@@ -6,7 +6,6 @@ gain is negative too, so that is the problem that ADMM solves here.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -151,6 +150,29 @@ def _rounds(
             return
 
 
+@row_loop
+def _sum_up(
+    bargainers: Records,
+    stakes: Records,
+    ports: Records,
+    first_port: Indices,
+    rows: Indices,
+    flow_kwh: Array,
+    price: Array,
+) -> None:
+    """Each agent notes what its drafts move, what they earn it after fees, and their turnover."""
+    for row in rows:
+        me = bargainers[row]
+        me.traded_kwh = me.surplus = me.money = 0.0
+        for port in range(first_port[row], first_port[row + 1]):
+            volume_kwh = 0.0
+            for t in range(flow_kwh.shape[1]):
+                kwh, earned = flow_kwh[port, t], flow_kwh[port, t] * price[port, t]
+                me.surplus += earned + min(kwh, 0.0) * ports[port].fee_per_kwh
+                me.money, volume_kwh = me.money + abs(earned), volume_kwh + abs(kwh)
+            stakes[port].volume_kwh, me.traded_kwh = volume_kwh, me.traded_kwh + volume_kwh
+
+
 class Bargaining(CompiledProtocol):
     """Each agent values its drafted contracts by its own plans, and then bargains over its gain."""
 
@@ -169,7 +191,6 @@ class Bargaining(CompiledProtocol):
         self.negotiation, self.solvers = negotiation, solvers
         self.bargainers, self.rules = np.zeros(len(solvers), BARGAINER), np.zeros(len(solvers), SPLIT_RULE)
         self.stakes = np.zeros(len(state.arrays.ports), STAKE_IN_LINK)
-        self.stakes["volume_kwh"] = np.abs(negotiation.contract_kwh).sum(axis=1)
         self.stakes["leads"] = state.arrays.ports["leads"]
         self.bargainers["key"] = [solver.site.key for solver in solvers]
         self.bargainers["relaxation"] = negotiation.everyone.me["relaxation"]
@@ -182,26 +203,29 @@ class Bargaining(CompiledProtocol):
 
     def _value(self, rows: Indices) -> None:
         """Each agent plans alone and around its contracts. The first is its disagreement point."""
-        negotiation, state, volume_kwh = self.negotiation, self.state, self.stakes["volume_kwh"]
-        planners, net_kwh = negotiation.planners, negotiation.everyone.net_kwh
-        trading = [row for row in rows.tolist() if volume_kwh[state.ports_of(row)].any()]
-        for row, plan in negotiation.plan(rows, np.zeros_like(net_kwh), free=trading).items():
+        negotiation, me = self.negotiation, self.bargainers
+        contracts = negotiation.contract_kwh, negotiation.contract_price
+        _sum_up(me, self.stakes, self.state.arrays.ports, self.state.first_port, rows, *contracts)
+        trading, net_kwh = rows[me["traded_kwh"][rows] > 0], negotiation.everyone.net_kwh
+        for row, plan in negotiation.plan(rows, np.zeros_like(net_kwh), free=trading.tolist()).items():
             self.solvers[row].alone = plan
-        for row, plan in negotiation.plan(np.array(trading, dtype=np.int64), net_kwh).items():
-            solver, me, ports = self.solvers[row], self.bargainers[row], state.ports_of(row)
+        savings = me["saving"]
+        for row, plan in negotiation.plan(trading, net_kwh).items():
+            solver = self.solvers[row]
             assert solver.alone is not None
             # Fixed contracts leave the worth of stored energy open; the negotiation priced it in the market.
-            solver.together = replace(plan, stored_value=planners.worth[row].copy())
-            flow_kwh, me["saving"] = negotiation.contract_kwh[ports], solver.alone.cost - plan.cost
-            earned = flow_kwh * negotiation.contract_price[ports]
-            fees = np.maximum(-flow_kwh, 0).sum(axis=1) @ state.arrays.ports["fee_per_kwh"][ports]
-            me["surplus"], me["traded_kwh"] = me["saving"] + earned.sum() - fees, volume_kwh[ports].sum()
-            me["money"] = abs(me["surplus"]) + np.abs(earned).sum()
-            me["weight"], me["width"] = (
-                solver.site.spec.bargaining_weight,
-                solver.site.posting.island_size**0.5,
-            )
+            plan.stored_value = negotiation.planners.worth[row].copy()
+            solver.together, savings[row] = plan, solver.alone.cost - plan.cost
+        sites = [self.solvers[row].site for row in trading.tolist()]
+        me["surplus"][trading] += savings[trading]
+        me["money"][trading] += np.abs(me["surplus"][trading])
+        me["weight"][trading] = [site.spec.bargaining_weight for site in sites]
+        me["width"][trading] = np.sqrt([site.posting.island_size for site in sites])
         self.mail.trays["flag"][rows] = DONE
+
+    def close(self) -> None:
+        """Let go of the negotiation, which is large. The mailboxes stay to be read."""
+        del self.negotiation
 
     def lodged(self) -> tuple[Array, Array]:
         """By port and slot, as agents lodge them: the flow, and its price with the payment spread on it."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from ...network.channel import MessageKind, mailboxes
-from ...network.mail import carry
+from ...network.mail import carry_round
 from ...scenarios.arrays import Indices
 from ..state import SharedState
 
@@ -31,7 +31,7 @@ class Protocol(ABC):
     def talk(self, rows: Indices) -> None:
         """Rounds among these agents, until their conversation is over."""
         self.answer(rows)
-        while carry(self.mail, rows):
+        while carry_round(self.mail, rows):
             self.answer(rows)
 
 

@@ -2,37 +2,50 @@
 
 from ...network.compiled import local
 from ...network.losses import delivered_kwh
+from ...scenarios.arrays import Array
 
 RELAXATION = 1.6  # where no message is late
+MOST_STEPS = 20
 
 
 @local
-def _sent_kwh(seller: float, buyer: float, fee: float, loss: float, capacity: float) -> float:
-    """The s that minimises fee s + (-s - seller)^2 / 2 + (s - loss s^2 - buyer)^2 / 2, by Newton's method.
+def _first_guess_kwh(own: float, other: float, fee: float, loss: float, capacity: float) -> float:
+    """Of what this end sends; negative where the other end sends."""
+    buyer = max(own, other)
+    sent = min(max(abs(other - own) - fee, 0.0) / (2 + 2 * loss * max(buyer, 0.0)), capacity)
+    return sent if other >= own else -sent
+
+
+@local
+def _improved_kwh(flow: float, own: float, other: float, fee: float, loss: float, capacity: float) -> float:
+    """Newton's step to the s that minimises fee s + (-s - seller)^2 / 2 + (s - loss s^2 - buyer)^2 / 2.
 
     Lost energy is never valued below zero, so no flow is ever chosen for the sake of wasting energy.
     """
-    sent = min((buyer - seller - fee) / (2 + 2 * loss * max(buyer, 0.0)), capacity)
-    for _ in range(20 if loss > 0 else 0):
-        unmet, kept = buyer - delivered_kwh(sent, loss), 1 - 2 * loss * sent
-        if unmet > 0:
-            step = (fee + sent + seller - unmet * kept) / (1 + kept * kept + 2 * loss * unmet)
-        else:
-            step = (fee + sent + seller - unmet) / (1 + kept)
-        before, sent = sent, min(max(sent - step, 0.0), capacity)
-        if loss * (sent - before) ** 2 <= 1e-10 * sent:  # which is about the error that is left
-            break
-    return sent
+    sent, seller, buyer = abs(flow), min(own, other), max(own, other)
+    unmet, kept = buyer - delivered_kwh(sent, loss), 1 - 2 * loss * sent
+    share = kept if unmet > 0 else 1.0
+    step = (fee + sent + seller - unmet * share) / (1 + kept * share + 2 * loss * max(unmet, 0.0))
+    sent = min(max(sent - step, 0.0), capacity) if buyer - seller > fee else 0.0
+    return sent if other >= own else -sent
 
 
 @local
-def nearest_flow_kwh(own: float, other: float, fee: float, loss: float, capacity: float) -> float:
-    """What this end sends; negative where the other end sends."""
-    if other - own > fee:
-        return _sent_kwh(own, other, fee, loss, capacity)
-    if own - other > fee:
-        return -_sent_kwh(other, own, fee, loss, capacity)
-    return 0.0
+def nearest_flows_kwh(
+    own: Array, other: Array, fee: Array, ease: Array, loss: float, capacity: float, flow: Array
+) -> None:
+    """Fill in what this end sends in each slot. All slots take each step together, in vector registers."""
+    for t in range(len(flow)):
+        flow[t] = _first_guess_kwh(own[t], other[t], fee[t] * ease[t], loss, capacity if ease[t] else 0.0)
+    for _ in range(MOST_STEPS if loss > 0 else 0):
+        rough = 0
+        for t in range(len(flow)):
+            before, most = flow[t], capacity if ease[t] else 0.0
+            flow[t] = after = _improved_kwh(before, own[t], other[t], fee[t] * ease[t], loss, most)
+            step = after - before
+            rough += loss * step * step > 1e-10 * abs(after)  # the former is about the error that is left
+        if not rough:
+            break
 
 
 @local

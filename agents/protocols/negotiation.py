@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.channel import MessageKind
-from ...network.compiled import in_stretches, inline, row_loop
+from ...network.compiled import day_loop, in_stretches, inline
 from ...network.mail import Mail, Service, is_awake, mailbox
 from ...scenarios.arrays import Array, Indices, Mask, Records
-from ..blocks import Kind
-from ..draw import CongestionPrice
+from ..cohort import Problems
+from ..draw import OUTSIDE, CongestionPrice
 from ..planners.solvers import Planners
-from ..problem import Plan, Problem
+from ..problem import Plan
 from ..site import Site
 from ..state import SharedState
 from .admm_round import (
@@ -37,9 +37,10 @@ from .link_step import RELAXATION
 CAUTION = 250  # an agent that may run short works this much finer
 # Sizes of an island, and its tolerance at each in units of `market.tolerance`. The errors of many agents
 # average out; those of a few do not, but a few can afford more iterations.
-FIRM = (5, 25, 200), (0.2, 1, 2)
+FIRM = (5, 25, 200), (0.2, 1, 1.75)
 ROUGH = (5, 25, 100), (0.2, 20, 50)  # where real time will trade the forecasts' far larger errors anyway
-WORTH_A_THREAD = 2400  # agents times slots
+WORTH_A_THREAD = 6000  # agents times slots
+AT_ONCE = 2400  # the same: so many fit in the processor's cache from hearing to offering
 
 
 class Terms(NamedTuple):
@@ -79,29 +80,25 @@ def _negotiator(everyone: Negotiators, row: int) -> Negotiator:
     )
 
 
-@row_loop
+@day_loop
 def _answer_each(everyone: Negotiators, mail: Mail, rows: Indices) -> None:
     for row in rows:
         if is_awake(mail, row):
             admm_round(_negotiator(everyone, row), mailbox(mail, row))
 
 
-@row_loop
+@day_loop
 def _offer_each(everyone: Negotiators, mail: Mail, rows: Indices, price: Array) -> None:
     for row in rows:
         send_offers(_negotiator(everyone, row), mailbox(mail, row), price[row])
 
 
-def announced_size_kwh(problem: Problem) -> float:
-    """The order of magnitude of an agent's energy in a slot: a power of two."""
-    own = [block.width_kwh for block in problem.offer.blocks if block.kind not in (Kind.IMPORT, Kind.EXPORT)]
-    battery, outlook = problem.battery, problem.outlook
-    size = max(
-        *(float(np.mean(width)) for width in own),
-        min(battery.power_kwh[0], battery.capacity_kwh[0] * outlook.hours / 4),
-        *(device.typical_kw(outlook) * outlook.hours for device in problem.scheduled),
-    )
-    return float(2 ** np.round(np.log2(size))) if size > 0 else 0.0
+def announced_size_kwh(problems: Problems) -> Array:
+    """The order of magnitude of each agent's energy in a slot: a power of two."""
+    table = problems.table
+    size = np.where(table.has(*OUTSIDE)[:, :, 0], 0.0, table.width_kwh.mean(axis=2)).max(axis=1)
+    size = np.maximum(size, problems.each(lambda problem: problem.typical_kwh))
+    return 2 ** np.round(np.log2(np.where(size > 0, size, 1.0))) * (size > 0)
 
 
 class Negotiation(Protocol):
@@ -128,7 +125,7 @@ class Negotiation(Protocol):
         """If it is `priced`, the feeder's operator takes part."""
         day, ports = sites[0].posting.day, state.arrays.ports
         super().__init__(state, slots := day.stop - day.start)
-        self.planners = Planners([site.problem for site in sites], priced)
+        self.planners = Planners(Problems.expected(sites), priced)
         self.congestion: CongestionPrice | None = None  # the operator's last terms
         self.congestion_price = np.zeros_like(self.planners.price)  # without their pull to the allowed draw
         self.choosing = np.zeros(len(sites), dtype=bool)  # who has fixed on/off decisions
@@ -140,36 +137,42 @@ class Negotiation(Protocol):
         crowded, is_rough = np.interp(sizes, *FIRM), state.bidding and state.market.forecast != "perfect"
         own = np.interp(sizes, *ROUGH) if is_rough and not tolerance else crowded
         me["tolerance"] = (tolerance or state.market.tolerance) * own
-        usable = start is not None and start.price.shape[1] == slots
-        for site in sites:
-            self._prepare(site, crowded[site.row], start if usable else None)
+        self._prepare(sites, crowded, start if start is not None and start.price.shape[1] == slots else None)
 
-    def _prepare(self, site: Site, crowded: float, start: Terms | None) -> None:
-        ports, prices, has_grid = self.state.ports_of(site.row), site.prices, site.posting.has_grid
-        me, sheets = self.everyone.me[site.row], self.everyone.sheets[ports]
-        open_slots = site.posting.open_slots & site.has_forecast
-        sheets[:, IS_OPEN], is_open = open_slots, open_slots.any(axis=1)
-        self.everyone.contacts["open"][ports], me["degree"] = is_open, is_open.sum()
-        if not me["degree"]:
+    def _prepare(self, sites: Sequence[Site], crowded: Array, start: Terms | None) -> None:
+        problems, me, sheets = self.planners.problems, self.everyone.me, self.everyone.sheets
+        holder, has_grid = self.state.holder, np.array([site.posting.has_grid for site in sites])
+        ready = np.array([site.has_forecast for site in sites])
+        open_slots = np.concatenate([site.posting.open_slots for site in sites]) & ready[holder, None]
+        is_open = open_slots.any(axis=1)
+        self.everyone.contacts["open"], me["degree"] = is_open, np.bincount(holder, is_open, len(sites))
+        talks = me["degree"] > 0
+        if not talks.any():
             return
-        me["size_kwh"] = announced_size_kwh(site.problem)
-        me["caution"] = CAUTION * crowded if site.problem.may_run_short else 1
-        spread = float(prices.import_price.max() - prices.export_value.min())
-        me["price_range"] = max(spread, 0.1 * prices.scale) if has_grid else prices.scale
-        self.everyone.spread[site.row] = (prices.import_price - prices.export_value) * has_grid
-        if start is not None and start.usable[site.row]:
-            sheets[:, PAST_FLOW], sheets[:, PRICE] = start.flow_kwh[ports], start.price[ports]
-        else:
-            sheets[:, PRICE] = (
-                (prices.import_price + prices.export_value) / 2 if has_grid else prices.scale / 2
-            )
+        sheets[:, IS_OPEN] = open_slots
+        bought = problems.by_slot(lambda own: own.outlook.prices.import_price)
+        sold = problems.by_slot(lambda own: own.outlook.prices.export_value)
+        scale = np.array([site.prices.scale for site in sites])
+        spread = np.maximum(bought.max(axis=1) - sold.min(axis=1), 0.1 * scale)
+        me["size_kwh"], me["price_range"] = announced_size_kwh(problems), np.where(has_grid, spread, scale)
+        me["caution"] = np.where(problems.each(lambda own: own.may_run_short), CAUTION * crowded, 1)
+        self.everyone.spread[:] = (bought - sold) * has_grid[:, None]
+        sheets[:, PRICE] = np.where(has_grid[:, None], bought + sold, scale[:, None])[holder] / 2
+        if start is not None:
+            goes_on = (start.usable & talks)[holder]
+            sheets[goes_on, PAST_FLOW], sheets[goes_on, PRICE] = start.flow_kwh[goes_on], start.price[goes_on]
 
     def answer(self, rows: Indices) -> None:
-        least_rows = WORTH_A_THREAD // self.slots
-        if len(rows) < 2 * least_rows or self.planners.general:
+        size = max(AT_ONCE // self.slots, 25)
+
+        def answer(stretch: slice) -> None:
+            for start in range(stretch.start, stretch.stop, size):
+                self._answer(rows[start : min(start + size, stretch.stop)])
+
+        if self.planners.general:
             self._answer(rows)
         else:
-            in_stretches(lambda stretch: self._answer(rows[stretch]), len(rows), least_rows)
+            in_stretches(answer, len(rows), WORTH_A_THREAD // self.slots)
 
     def _answer(self, rows: Indices) -> None:
         everyone, phase = self.everyone, self.mail.trays[rows[0]]["phase"]

@@ -11,16 +11,9 @@ import numpy as np
 
 from ...network.compiled import inline, kernel
 from ...scenarios.arrays import Array, Indices
+from .storage import Curves
 
 PRICE, NET, DRAW = range(3)
-
-
-class Curves(NamedTuple):
-    """Agents by slots by corners, and how many corners each has."""
-
-    prices: Array
-    nets: Array
-    corners: Indices
 
 
 class CurveLimits(NamedTuple):

@@ -166,8 +166,9 @@ class Central(Scheduler):
         grid_up, has_grid = community.conditions.grid_up(span), community.tariffs.has_grid
         months = Months.of(community.clock)
         so_far = slice(months.spans[months.of_slot[span.start]].start, span.start)
+        prices = tariff.by_agent()
         problems = [
-            site.true_problem(span, tariff.of(row), has_grid[row], grid_up[row]).as_billed(
+            site.true_problem(span, prices[row], has_grid[row], grid_up[row]).as_billed(
                 site.bill_terms, self.draw_kwh[row, so_far].max(initial=0.0)
             )
             for row, site in enumerate(sites)

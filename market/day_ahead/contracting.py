@@ -42,6 +42,7 @@ class DayAhead(Scheduler):
 
         bargainers, ends = deal.bargaining.bargainers, links.port_of_end
         flow_kwh, price = (part[ends] for part in deal.bargaining.lodged())
+        deal.bargaining.close()
         lodged = community.ledger.matched(flow_kwh, price)
         contracts = Contracts(
             flow_kwh[::2] * lodged[:, None], price[::2], negotiation.contract_price[ends[::2]]

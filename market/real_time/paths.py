@@ -21,10 +21,11 @@ class Wiring(NamedTuple):
 
     holder: Indices
     far: Indices
+    peer: Indices  # who holds the far one
 
     @classmethod
     def of(cls, links: Links) -> "Wiring":
-        return cls(links.holder, links.far_port)
+        return cls(links.holder, links.far_port, links.peer)
 
 
 @local
@@ -62,16 +63,24 @@ def sendable_kwh(
     return low
 
 
-@row_loop
-def sell(
+@local
+def _sell(
     arrays: AgentArrays, wiring: Wiring, place: int, sent_kwh: float, money: float, turn: int
 ) -> tuple[float, float]:
     """Lodge one sale at both ends of its link. Returns what arrives, and its cost with the fee."""
     port, far = arrays.ports[place], wiring.far[place]
     received_kwh = delivered_kwh(sent_kwh, port.loss, port.onward_kwh)
     note_sale(own_rows(arrays, wiring.holder[place]), port, sent_kwh, received_kwh, money, turn)
-    buyer = own_rows(arrays, wiring.holder[far])
+    buyer = own_rows(arrays, wiring.peer[place])
     return received_kwh, note_purchase(buyer, arrays.ports[far], sent_kwh, received_kwh, money)
+
+
+@row_loop
+def sell(
+    arrays: AgentArrays, wiring: Wiring, place: int, sent_kwh: float, money: float, turn: int
+) -> tuple[float, float]:
+    """The same, for Python."""
+    return _sell(arrays, wiring, place, sent_kwh, money, turn)
 
 
 @local
@@ -83,5 +92,5 @@ def sell_along(
     for place in path:
         port = arrays.ports[place]
         money -= port.fee_per_kwh * min(sent_kwh, max(-port.onward_kwh, 0.0))
-        sent_kwh, money = sell(arrays, wiring, place, sent_kwh, money, turn)
+        sent_kwh, money = _sell(arrays, wiring, place, sent_kwh, money, turn)
     return sent_kwh

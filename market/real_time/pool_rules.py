@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...agents.blocks import Kind, is_of
+from ...agents.blocks import EXPORT, FREE, IMPORT, UNSERVED, is_of
 from ...agents.control.book import Ladder
 from ...agents.protocols.quoting import LEAST_MARGIN
+from ...network.compiled import row_loop
 from ...scenarios.arrays import Array
 from .pools import Allotment, Orders
 
-SURPLUS = 1 << Kind.EXPORT | 1 << Kind.RENEWABLE | 1 << Kind.MUST_RUN  # what would be exported or curtailed
-DEFICIT = 1 << Kind.IMPORT | 1 << Kind.UNSERVED
+SURPLUS = 1 << EXPORT | FREE  # what would be exported or curtailed
+DEFICIT = 1 << IMPORT | 1 << UNSERVED
 MOST_LOSS = 0.01  # share that the auction's margin allows for; on a lossier link the buyer takes less
 
 
@@ -40,24 +41,33 @@ def ratio_price(import_price: float, export_price: float, ratio: float) -> float
     return import_price * export_price / ((import_price - export_price) * ratio + export_price)
 
 
+@row_loop
+def _take_stock(orders: Orders, sell_kwh: Array, buy_kwh: Array) -> tuple[float, float, float]:
+    """Fill in the lines of an allotment. Returns supply over demand, or 0, and the band of fair prices."""
+    supply, demand, lowest, highest = 0.0, 0.0, -np.inf, np.inf
+    for member in range(len(orders.asks)):
+        surplus = deficit = 0.0
+        for ask in orders.asks[member]:
+            if ask.left_kwh > 0 and is_of(ask.kind, SURPLUS):
+                surplus, lowest = surplus + ask.left_kwh, max(lowest, ask.price, orders.export_value[member])
+        for bid in orders.bids[member]:
+            if bid.left_kwh > 0 and is_of(bid.kind, DEFICIT):
+                deficit, highest = deficit + bid.left_kwh, min(highest, orders.import_price[member])
+        sell_kwh[1, member], buy_kwh[1, member] = surplus, deficit
+        supply, demand = supply + surplus, demand + deficit
+    ratio = supply / demand if demand > 0 else 0.0
+    for member in range(len(orders.asks)):
+        sell_kwh[0, member] = sell_kwh[1, member] / max(ratio, 1.0)
+        buy_kwh[0, member] = buy_kwh[1, member] * min(ratio, 1.0)
+    # Where tariffs differ, the narrowest band keeps the price acceptable to everyone.
+    return ratio, lowest, max(highest, lowest)
+
+
 def _share(pricing: Callable[[float, float, float], float], orders: Orders) -> Allotment | None:
     """The short side trades all that it has, and each member of the long side the same share of its own."""
-    asks, bids = orders.asks, orders.bids
-    spare_kwh = np.where(is_of(asks.kind, SURPLUS), asks.kwh, 0)
-    if not spare_kwh.any():
-        return None
-    surplus, deficit = spare_kwh.sum(axis=1), np.where(is_of(bids.kind, DEFICIT), bids.kwh, 0).sum(axis=1)
-    if not deficit.any():
-        return None
-    # Where tariffs differ, the narrowest band keeps the price acceptable to everyone.
-    lowest = max(orders.export_value[surplus > 0].max(), asks.price[spare_kwh > 0].max())
-    highest = max(orders.import_price[deficit > 0].min(), lowest)
-    ratio = surplus.sum() / deficit.sum()
-    return Allotment(
-        pricing(highest, lowest, ratio),
-        np.array([surplus / max(ratio, 1), surplus]),
-        np.array([deficit * min(ratio, 1), deficit]),
-    )
+    sell_kwh, buy_kwh = np.empty((2, len(orders.asks))), np.empty((2, len(orders.asks)))
+    ratio, lowest, highest = _take_stock(orders, sell_kwh, buy_kwh)
+    return Allotment(pricing(highest, lowest, ratio), sell_kwh, buy_kwh) if ratio else None
 
 
 def auction(orders: Orders) -> Allotment | None:
@@ -66,7 +76,8 @@ def auction(orders: Orders) -> Allotment | None:
     A buyer pays the fee on top, so its bids enter net of the least fee that it could pay. It bears the loss
     too, so a pair needs a margin: a last pair with none would set a price at which every buyer declines.
     """
-    asks, bids = orders.asks, orders.bids._replace(price=orders.bids.price - orders.least_fee[:, None])
+    asks, bids = Ladder.of(orders.asks), Ladder.of(orders.bids)
+    bids = bids._replace(price=bids.price - orders.least_fee[:, None])
     lost = 2 * orders.least_loss * np.where(np.isfinite(bids.kwh), bids.kwh, 0).sum(axis=1)
     margin = (LEAST_MARGIN + 2 * min(lost.max(), MOST_LOSS)) * orders.price_scale
     ask, supply_kwh = _merit_order(asks.price, asks.kwh)

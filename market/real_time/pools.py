@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from ...agents.control.book import Book, Ladder
+from ...agents.control.book import Book
 from ...network.channel import Content
 from ...network.links import Links
-from ...scenarios.arrays import Array, Indices, Mask
+from ...scenarios.arrays import Array, Indices, Mask, Records
 from ..community import Community
 from .clearing import Clearing
 from .paths import Wiring
@@ -25,8 +25,8 @@ from .routing import RouteScratch, route
 class Orders(NamedTuple):
     """What a pool's clerk is told, by member."""
 
-    asks: Ladder
-    bids: Ladder
+    asks: Records  # by steps, as are the bids
+    bids: Records
     import_price: Array
     export_value: Array
     least_fee: Array  # of the member's links
@@ -54,7 +54,7 @@ class Forest:
 
     def __init__(self, links: Links, usable: Mask) -> None:
         agents, label = len(links.names), links.groups(usable)
-        self.usable, by_label = usable, np.argsort(label, kind="stable")
+        by_label = np.argsort(label, kind="stable")
         groups = np.split(by_label, np.flatnonzero(np.diff(label[by_label])) + 1)
         self.pools = [rows for rows in groups if len(rows) > 1]
         # One further node, joined to every clerk, lets one search find all the trees.
@@ -64,6 +64,7 @@ class Forest:
         parent = breadth_first_order(joined, agents, directed=False)[1]
         ends = np.arange(2 * len(links))
         self.up = ends[(parent[links.owner] == links.owner[ends ^ 1]) & usable[ends // 2]]
+        self.down = self.up ^ 1
         self.least_fee, self.least_loss = least = np.full((2, agents), np.inf)
         for by_agent, by_link in zip(least, (links.fee_per_kwh, links.loss), strict=True):
             np.minimum.at(by_agent, links.owner, np.repeat(np.where(usable, by_link, np.inf), 2))
@@ -76,36 +77,41 @@ class Pool(Clearing):
         super().__init__(community)
         self.rule, self.wiring = rule, Wiring.of(self.links)
         self.chart = RouteScratch.blank(len(self.links.names), 2 * len(self.links))
-        self._forest = Forest(self.links, np.zeros(len(self.links), dtype=bool))
+        self._price = np.empty(len(self.links.names))  # of each agent's pool
+        self._stamp: bytes | None = None  # of the links that talked as the forest was grown
+        self._forest: Forest
 
     def clear(self, rows: Indices, number: int, occasion: int) -> None:
         state, links, channel = self.state, self.links, self.community.channel
-        arrays, (asks, bids, _), price = state.arrays, Book.of(state.arrays), np.full(len(rows), np.nan)
-        usable = arrays.ports["talks"][links.port_of_end[::2]] & (links.capacity_kwh > 0)
-        if (usable != self._forest.usable).any():
-            self._forest = Forest(links, usable)
-        forest = self._forest
-        up = forest.up[channel.along_links("orders", state.slot, forest.up, partial(self._bundle, forest))]
-        pools = (
-            forest.pools
-            if len(up) == len(forest.up)
-            else Forest(links, np.isin(np.arange(len(links)), up // 2)).pools
-        )
+        arrays, forest, price = state.arrays, self._current_forest(), self._price
+        arrived = channel.along_links("orders", state.slot, forest.up, partial(self._bundle, forest))
+        pools, down, price[:] = forest.pools, forest.down, np.nan
+        if channel.is_faulty and not arrived.all():
+            down = down[arrived]
+            pools = Forest(links, np.isin(np.arange(len(links)), down // 2)).pools
         for members in pools:
             own = members if len(members) < len(rows) else slice(None)
+            now = arrays.now[own]
             orders = Orders(
-                Ladder._make(part[own] for part in asks),
-                Ladder._make(part[own] for part in bids),
-                arrays.now["import_price"][own],
-                arrays.now["export_value"][own],
+                arrays.asks[own],
+                arrays.bids[own],
+                now["import_price"].copy(),
+                now["export_value"].copy(),
                 forest.least_fee[own],
                 forest.least_loss[own],
-                arrays.now["price_scale"][members[0]],
+                now["price_scale"][0],
             )
             if allotment := self.rule(orders):
                 price[own] = allotment.price
                 route(arrays, self.wiring, self.chart, members, *allotment, state.seed % 2**62, occasion)
-        channel.along_links("allotment", state.slot, up ^ 1, partial(self._answer, price), reliable=True)
+        channel.along_links("allotment", state.slot, down, partial(self._answer, price), reliable=True)
+
+    def _current_forest(self) -> Forest:
+        talks, links = self.state.arrays.ports["talks"], self.links
+        if (stamp := talks.tobytes()) != self._stamp:
+            self._stamp = stamp
+            self._forest = Forest(links, talks[links.port_of_end[::2]] & (links.capacity_kwh > 0))
+        return self._forest
 
     def _bundle(self, forest: Forest, end: int) -> Content:
         """The sender's own orders, and the number of bundles that it passes on with them."""

@@ -17,7 +17,7 @@ from .paths import Wiring, sell_along, sendable_kwh
 HOP = 1e-9  # share of the price scale that each link adds to a path, so that the shorter of equal paths wins
 SWEEPS = 4  # most searches for paths, for each member
 
-STOP = record_type(floats="distance sold_kwh bought_kwh dust_kwh", ints="fed_by member")
+STOP = record_type(floats="distance sold_kwh bought_kwh dust_kwh", ints="fed_by member", flags="wants")
 WAYPOINT = record_type(floats="distance", ints="agent")
 
 
@@ -62,26 +62,27 @@ def _pop(heap: Records, size: int) -> int:
 
 @local
 def _nearest_sellers(
-    arrays: AgentArrays, wiring: Wiring, chart: RouteScratch, rows: Indices, sell_kwh: Array
+    arrays: AgentArrays, wiring: Wiring, chart: RouteScratch, rows: Indices, sell_kwh: Array, buy_kwh: Array
 ) -> int:
-    """Dijkstra from all sellers at once. Returns how many agents it has reached, and listed in that order."""
+    """Dijkstra from all sellers at once. Lists the buyers that want more, nearest first, and counts them."""
     stops, heap, scale = chart.stops, chart.heap, arrays.now[rows[0]].price_scale
-    size, reached, left_kwh = 0, 0, 0.0
+    size, reached, wanting, left_kwh = 0, 0, 0, 0.0
     for member, row in enumerate(rows):
         stop = stops[row]
-        stop.distance, stop.fed_by = np.inf, -1
+        stop.distance, stop.fed_by, stop.wants = np.inf, -1, buy_kwh[member] - stop.bought_kwh > stop.dust_kwh
+        wanting += stop.wants
         if sell_kwh[member] - stop.sold_kwh > stop.dust_kwh:
             stop.distance, left_kwh = 0.0, left_kwh + sell_kwh[member] - stop.sold_kwh
             size = _push(heap, size, 0.0, row)
     typical_kwh = left_kwh / max(size, 1)
-    while size:
+    while size and reached < wanting:
         so_far, row = heap[0].distance, heap[0].agent
         size = _pop(heap, size)
         if so_far > stops[row].distance:
             continue
-        chart.order[reached], reached = row, reached + 1
+        chart.order[reached], reached = row, reached + stops[row].wants
         for place in range(arrays.first_port[row], arrays.first_port[row + 1]):
-            port, peer = arrays.ports[place], wiring.holder[wiring.far[place]]
+            port, peer = arrays.ports[place], wiring.peer[place]
             further = (
                 so_far
                 + chart.weight[place]
@@ -113,7 +114,7 @@ def _survey(
         stop, hop = chart.stops[row], HOP * arrays.now[row].price_scale
         stop.sold_kwh, stop.bought_kwh, stop.dust_kwh = 0.0, 0.0, arrays.me[row].dust_kwh
         for place in range(arrays.first_port[row], arrays.first_port[row + 1]):
-            port, peer = arrays.ports[place], wiring.holder[wiring.far[place]]
+            port, peer = arrays.ports[place], wiring.peer[place]
             chart.weight[place] = np.inf
             if port.talks and port.capacity_kwh > 0 and chart.stops[peer].member >= 0:
                 chart.weight[place] = port.fee_per_kwh + hop * (1 + lot(seed, port.key, occasion))
@@ -133,7 +134,7 @@ def _serve(
 ) -> bool:
     """Serve a buyer from its nearest seller. Returns whether anything was sold."""
     buyer, source, first, served = chart.stops[row], row, len(chart.trail), False
-    if buyer.fed_by < 0 or buy_kwh[buyer.member] - buyer.bought_kwh <= buyer.dust_kwh:
+    if buyer.fed_by < 0:
         return False
     while chart.stops[source].fed_by >= 0:
         first -= 1
@@ -168,14 +169,8 @@ def route(
     line = 0
     # A sweep serves each buyer from its nearest seller; the next looks again, past those that have run out.
     for sweep in range(1, SWEEPS * len(rows) + 1):
-        served, wanting = False, False
-        for member, row in enumerate(rows):
-            wanting = (
-                wanting or buy_kwh[line, member] - chart.stops[row].bought_kwh > chart.stops[row].dust_kwh
-            )
-        for row in chart.order[
-            : _nearest_sellers(arrays, wiring, chart, rows, sell_kwh[line]) if wanting else 0
-        ]:
+        served, reached = False, _nearest_sellers(arrays, wiring, chart, rows, sell_kwh[line], buy_kwh[line])
+        for row in chart.order[:reached]:
             served = _serve(arrays, wiring, chart, row, price, sell_kwh[line], buy_kwh[line], sweep) or served
         line += not served
         if line == len(sell_kwh):

@@ -4,17 +4,13 @@ from typing import Any
 
 from ...agents.devices.substation import SubstationLine
 from ...agents.protocols.delivery import Delivery
-from ...agents.slot import COLUMNS
 from ...scenarios.arrays import Array
 from ..community import Community
 from ..conversation import Conversation
 from ..day_ahead.schedule import DayPlan
+from ..settlement.ledger import EXPORT, IMPORT
 from .clearing import Clearing
 from .congestion import CongestionManagement
-
-IMPORT, EXPORT, IMPORT_PRICE, EXPORT_PRICE = map(
-    COLUMNS.index, ("import_kwh", "export_kwh", "import_price", "export_price")
-)
 
 
 class RealTime:
@@ -57,7 +53,8 @@ class RealTime:
         if self.congestion:
             self.congestion.keep_limits(slot, t, self._clear_again)
         population.settle()
-        self.cut_kwh += self.community.ledger.book(slot, t, population.state.arrays.ports)
+        if self._has_contracts[t] or (self.clearing and self._any_talks):
+            self.cut_kwh += self.community.ledger.book(slot, t, population.state.arrays.ports)
         columns = population.day.take_device_columns() | self._bill()
         return columns | self.congestion.settle(slot) if self.congestion else columns
 
@@ -86,11 +83,12 @@ class RealTime:
 
     def _bill(self) -> dict[str, Array]:
         """The grid bills what passes the meters, or the substation. Returns any loss on the way there."""
-        measured, lost = self.population.day.measured.T, {}
-        drawn, fed = measured[IMPORT], measured[EXPORT]
-        if self.lines:
-            drawn, fed = self.lines.billed_kwh(drawn, fed)
-            lost["substation_loss_kwh"] = (drawn - measured[IMPORT]) + (measured[EXPORT] - fed)
-        grid_bill = drawn * measured[IMPORT_PRICE] - fed * measured[EXPORT_PRICE]
-        self.community.ledger.bill(grid_bill, measured[-1], self.supplier)
-        return lost
+        measured, ledger = self.population.day.measured, self.community.ledger
+        if not self.lines:
+            ledger.bill_meters(measured, self.supplier)
+            return {}
+        billed = measured.copy()
+        billed[:, IMPORT], billed[:, EXPORT] = self.lines.billed_kwh(measured[:, IMPORT], measured[:, EXPORT])
+        ledger.bill_meters(billed, self.supplier)
+        more = billed - measured
+        return {"substation_loss_kwh": more[:, IMPORT] - more[:, EXPORT]}

@@ -22,10 +22,11 @@ class Tariff:
     lost_load_price: Array
     scale: Array  # by agent: the dearest of the grid's prices within its reach
 
-    def of(self, row: int) -> Prices:
-        """What one agent is told."""
-        prices = self.import_price[row], self.export_value[row], self.lost_load_price[row]
-        return Prices(*prices, float(self.scale[row]))
+    def by_agent(self) -> list[Prices]:
+        """What each agent is told."""
+        return list(
+            map(Prices, self.import_price, self.export_value, self.lost_load_price, self.scale.tolist())
+        )
 
     @classmethod
     def join(cls, days: Sequence["Tariff"]) -> "Tariff":

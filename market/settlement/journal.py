@@ -7,6 +7,8 @@ import numpy as np
 
 from ...scenarios.arrays import Array
 
+LONG_RUN_ROWS = 2**23  # reserved at once, since the memory of smaller columns is kept when they are outgrown
+
 
 class Entry(NamedTuple):
     """The trades of one slot and stage, one for each link and direction."""
@@ -45,8 +47,9 @@ class Journal(Sequence[Entry]):
         """The columns, with so many free rows after the last entry. Those take no memory until written."""
         used = self.starts[-1]
         if used + rows > len(self._lines.end):
+            size = max(2 * (used + rows), LONG_RUN_ROWS * (used > LONG_RUN_ROWS // 128))
             for name in Lines._fields:  # one at a time, so that only one is ever held twice
-                larger = np.empty(2 * (used + rows), getattr(self._lines, name).dtype)
+                larger = np.empty(size, getattr(self._lines, name).dtype)
                 larger[:used] = getattr(self._lines, name)[:used]
                 self._lines = self._lines._replace(**{name: larger})
         return self._lines

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.slot import COLUMNS
 from ...network.compiled import row_loop
 from ...network.links import Links
 from ...network.losses import delivered_kwh
@@ -12,6 +13,9 @@ from ...scenarios.arrays import Array, Indices, Mask, Records
 from .journal import Journal, Lines
 
 STAGES = ("day_ahead", "real_time")
+IMPORT, EXPORT, IMPORT_PRICE, EXPORT_PRICE = map(
+    COLUMNS.index, ("import_kwh", "export_kwh", "import_price", "export_price")
+)
 
 
 class Contracts(NamedTuple):
@@ -95,6 +99,18 @@ def _book(
     return first_stop, row, fees, cut_kwh
 
 
+@row_loop
+def _bill_each(accounts: Records, measured: Array) -> float:
+    takings = 0.0
+    for row, account in enumerate(accounts):
+        own = measured[row]
+        bill = own[IMPORT] * own[IMPORT_PRICE] - own[EXPORT] * own[EXPORT_PRICE]
+        account.grid_bill += bill
+        account.operating_cost += own[-1]
+        takings += bill
+    return takings
+
+
 class Ledger:
     """Money moves only here. Agents' accounts are arrays by agent; `others` holds everyone else's takings."""
 
@@ -144,15 +160,18 @@ class Ledger:
         self.others["network operator"] += fees
         return cut_kwh
 
-    def bill(self, grid_bill: Array, operating_cost: Array | float, supplier: str) -> None:
-        """Record a slot's grid bills, which go to `supplier`, and the agents' own costs."""
+    def bill_meters(self, measured: Array, supplier: str) -> None:
+        """Record a slot's grid bills and the agents' own costs, from what they have `measured`."""
+        self.others[supplier] += _bill_each(self.accounts, measured)
+
+    def bill(self, grid_bill: Array, supplier: str) -> None:
+        """Record further grid bills."""
         self.grid_bill += grid_bill
-        self.operating_cost += operating_cost
         self.others[supplier] += grid_bill.sum()
 
     def bill_monthly(self, due: Array) -> None:
         """Bring the lines that are due by the month up to date. They are no part of a retailer's takings."""
-        self.bill(due - self.monthly, 0.0, "monthly charges")
+        self.bill(due - self.monthly, "monthly charges")
         self.monthly = due
 
     def book_shared(self, p2p_paid: Array, fees: Array) -> None:
@@ -164,7 +183,7 @@ class Ledger:
     def pay_premium(self, premium: Array) -> None:
         """Pay members from outside the community."""
         self.premium += premium
-        self.bill(-premium, 0.0, "premium fund")
+        self.bill(-premium, "premium fund")
 
     def pay_congestion(self, owed: Array) -> None:
         """Record what the feeder's operator charges each agent, less what it gives back."""

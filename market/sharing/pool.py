@@ -57,7 +57,7 @@ class SharingPool:
         if not rule.spec.virtual:
             unbought = (import_kwh - shared.import_kwh) * columns["import_price"][period]
             unsold = (export_kwh - shared.export_kwh) * columns["export_price"][period]
-            ledger.bill((unsold - unbought).sum(axis=0), 0.0, self.supplier)
+            ledger.bill((unsold - unbought).sum(axis=0), self.supplier)
             ledger.book_shared(rule.price[period.start] * (received - sent), self.fee_per_kwh * received)
         self.community.channel.from_party(
             STAGE,

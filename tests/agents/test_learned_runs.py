@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import peerwatt
 import pytest
-from communities import column, run, shared_case
+from communities import column, community, run, shared_case
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.runner import simulate
 
@@ -87,3 +87,16 @@ print(hashlib.sha256(model.ledger.cost.tobytes()).hexdigest())"""
         for count in "13"
     )
     assert one == three
+
+
+@pytest.mark.parametrize("step_minutes", [15, 60, 120])
+def test_fewer_checkpoints_change_no_digit(step_minutes, monkeypatch):
+    """With one remembered day, the steps after midnight rest wholly on a day that is still being written."""
+    random, slots = np.random.default_rng(1), 5 * 1440 // step_minutes
+    home = {"load": random.uniform(0, 3, slots).tolist(), "battery": {"capacity_kwh": 12, "power_kw": 2}}
+    grid = {"import_price": random.choice([0.2, 0.3, 0.4], 1440 // step_minutes).tolist()}
+    market = HISTORY | {"memory_days": 1}
+    scenario = community({"home": home}, "lyapunov", slots, step_minutes, grid=grid, market=market)
+    many = costs(peerwatt.load(scenario), "lyapunov")
+    monkeypatch.setattr("peerwatt.agents.control.learned.pasts._TABLE_BYTES", 0)
+    assert costs(peerwatt.load(scenario), "lyapunov") == many

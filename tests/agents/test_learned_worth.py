@@ -133,3 +133,17 @@ def test_a_day_like_today_counts_most_and_one_with_a_gap_not_at_all():
     weigh(own, 8, pasts.scratch().by_past)
     assert own.weights.sum() == pytest.approx(1)
     assert own.weights[0] > 0.7 > own.weights[1] > own.weights[3] == own.weights[2] == 0
+
+
+@pytest.mark.parametrize(("kept_kwh", "side", "price"), [(5.0, DISCHARGING, 0.1), (0.0, CHARGING, 0.5)])
+def test_a_full_or_empty_battery_offers_at_the_worth_of_its_next_kwh(kept_kwh, side, price):
+    """A load of 3 kWh is to come. Charge beyond that is sold."""
+    net = np.zeros(STEPS)
+    net[1:3] = 1.5
+    lossless = store(charge_efficiency=1, discharge_efficiency=1)
+    own, scratch = foreseeing(lossless, [net], np.full(STEPS, 0.5), np.full(STEPS, 0.1))
+    replay(own, 0, scratch)
+    weigh(own, 0, scratch.by_past)
+    price_moves(own, Moment(0, kept_kwh, min(5 - kept_kwh, 1), min(kept_kwh, 1), 0.0, 0.5, 0.1), scratch)
+    offers = scratch.offers[side]
+    assert offers[offers[:, 0] > 1e-6] == pytest.approx(np.array([[1.0, price]]), abs=1e-4)

@@ -3,7 +3,7 @@ import peerwatt
 import pytest
 from communities import community
 from peerwatt.network.channel import MessageKind, mailboxes
-from peerwatt.network.mail import DONE, TRIES, Service, carry
+from peerwatt.network.mail import DONE, TRIES, Service, carry_round
 
 ONCE, REPEATED = 1, 2
 KINDS = MessageKind("once", ("round",), Service.ONCE), MessageKind("repeated", ("round",), Service.REPEATED)
@@ -26,7 +26,7 @@ class Talk:
             mail.trays["sending"], mail.trays["arrived"], mail.trays["flag"] = 29, 0, DONE
             mail.slips["sent_kind"], mail.slips["sent_port"] = kind, np.arange(870) % 29
             mail.slips["kind"], mail.outbox[:] = 0, self.round
-            carry(mail, np.arange(30))
+            carry_round(mail, np.arange(30))
             heard.append(mail.inbox[:, 0] * (mail.slips["kind"] > 0))
         return np.array(heard)
 

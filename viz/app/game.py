@@ -98,7 +98,7 @@ class Game:
     def __init__(self, model: MarketModel, name: str) -> None:
         self.row = row = model.links.names.index(name)
         self.model, self.stock = model, MarketModel(model.inputs, agent_class={name: Lookout})
-        self._battery = Batteries.join([model.prosumers[row].battery])
+        self._battery = Batteries(model.prosumers[row].battery.records.copy())
         self._battery.final_soc[:] = 0  # charge counts by its worth
         self._diarists = Diarist(model, row), Diarist(self.stock, row)
 

@@ -36,22 +36,23 @@ class Hearing:
         self._state, self._owners = sites[0].state, owners
         self._rows = np.array([site.row for site in sites], dtype=np.int64)
         self._supply = np.array([_own_supply(site) for site in sites])
-        self._storage_kwh = np.zeros(len(sites))
+        self._owner_rows, self._owned_kwh = self._rows[owners], np.zeros(len(owners))
+        self._told = np.zeros((len(sites), _NET_LOAD))  # before the net load, where there is no gap
+        self._told[:, _MEMBERS] = 1
         self._talking = self._rows  # those with a battery and another member in their tree
         self._tree = Tree.of(self._state, sites)
         self._sum: NetLoadSum | None = None
 
     def supply(self, stores: Records) -> Generator[Protocol, None, None]:
         """Note in the stores each battery's share of the grid's limits and of the generators."""
-        protocol, self._storage_kwh[self._owners] = SupplySum(self._state, self._tree), stores["usable_kwh"]
-        protocol.held[self._rows] = np.column_stack(
-            [self._storage_kwh, np.ones(len(self._rows)), self._supply]
-        )
+        protocol = SupplySum(self._state, self._tree)
+        self._told[self._owners, _STORAGE] = self._owned_kwh = stores["usable_kwh"].copy()
+        protocol.held[self._rows] = np.hstack([self._told[:, :_UNKNOWN], self._supply])
         protocol.join(self._rows, anew=True)
         if len(self._state.arrays.ports):
             yield protocol
         self._talking = self._rows[(protocol.held[self._rows, : _MEMBERS + 1] > (0, 1)).all(axis=1)]
-        storage_kwh, _, *amounts, cost = protocol.held[self._rows[self._owners]].T
+        storage_kwh, _, *amounts, cost = protocol.held[self._owner_rows].T
         for name, kwh in zip(("import_kwh", "export_kwh", "backup_kwh"), amounts, strict=True):
             stores[name] = np.minimum(kwh * stores["usable_kwh"] / storage_kwh, UNLIMITED)
         stores["backup_price"] = cost / np.maximum(amounts[-1], 1e-300)
@@ -61,25 +62,25 @@ class Hearing:
 
         An agent tells its mean in place of a gap.
         """
-        slots, rows = net_load_kwh.shape[1], self._rows
+        slots, rows = (
+            net_load_kwh.shape[1],
+            slice(None) if len(self._rows) == len(self._state.accounts) else self._rows,
+        )
         if self._sum is None or self._sum.slots != slots:
             self._sum = NetLoadSum(self._state, self._tree, slots)
-        held, told_kwh, gaps = self._sum.held, net_load_kwh, np.isnan(net_load_kwh)
-        held[rows, _STORAGE], held[rows, _MEMBERS], held[rows, _UNKNOWN] = (
-            self._storage_kwh,
-            1,
-            gaps.mean(axis=1),
-        )
-        if gaps.any():
+        held, gaps = self._sum.held, np.isnan(net_load_kwh)
+        has_gaps = gaps.any()
+        held[rows, :_NET_LOAD], held[rows, _NET_LOAD:] = self._told, net_load_kwh
+        if has_gaps:
             mean_kwh = np.nansum(net_load_kwh, axis=1) / np.maximum((~gaps).sum(axis=1), 1)
-            told_kwh = np.where(gaps, mean_kwh[:, None], net_load_kwh)
-        held[rows, _NET_LOAD:] = told_kwh
+            held[rows, _UNKNOWN] = gaps.mean(axis=1)
+            held[rows, _NET_LOAD:] = np.where(gaps, mean_kwh[:, None], net_load_kwh)
         if len(self._talking):
             self._sum.join(self._talking)
             yield self._sum
-        heard = held[rows[self._owners]]
-        residual_kwh = heard[:, _NET_LOAD:] * (self._storage_kwh[self._owners] / heard[:, _STORAGE])[:, None]
-        residual_kwh[
-            gaps[self._owners] | (heard[:, _UNKNOWN] > MOST_UNKNOWN * heard[:, _MEMBERS])[:, None]
-        ] = np.nan
+        heard = held.take(self._owner_rows, axis=0)
+        residual_kwh = heard[:, _NET_LOAD:] * (self._owned_kwh / heard[:, _STORAGE])[:, None]
+        if has_gaps or heard[:, _UNKNOWN].any():
+            unknown = heard[:, _UNKNOWN] > MOST_UNKNOWN * heard[:, _MEMBERS]
+            residual_kwh[gaps[self._owners] | unknown[:, None]] = np.nan
         return residual_kwh

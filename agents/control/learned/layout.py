@@ -7,7 +7,6 @@ import numpy as np
 from ....network.compiled import inline
 from ....scenarios.arrays import Array, Mask, Record, Records, record_type
 
-LANES = 32  # pasts that are replayed side by side, in the processor's vector registers
 LEVELS = 40  # most levels of worth that a replay tells apart
 UNLIMITED = 1e15  # stands for no limit, where infinity less infinity would be undefined
 
@@ -25,8 +24,11 @@ STORE = record_type(
     "backup_kwh backup_price "  # and of its generators
     "shortage_price "  # of demand that nothing can meet
     "draw_kwh feed_kwh inverter_kwh "  # its own limits, at the meter and at the inverter
+    "noted_import noted_export noted_growth "  # for which its `regimes` hold
     "peak_kwh peak_price",  # the draw past which a capacity charge grows, and the price of a kWh past it
     ints="levels "  # how many the last replay told apart
+    "places_replayed "  # how many of today's it knew
+    "stride "  # steps from one of its checkpoints to the next
     "steps steps_today",  # of the horizon
     flags="charges_from_grid ends_run "  # whether the horizon ends with the run
     "grid_up has_past is_replayed is_weighed",
@@ -56,10 +58,9 @@ class Learner(NamedTuple):
     complete: Mask  # by past: whether it has no gap
     weights: Array
     levels: Array  # of worth, rising, as of the horizon's first step
-    tables: (
-        Array  # by checkpoint, block of pasts, level and lane: the charge that is worth more than the level
-    )
-    stride: int  # steps from one checkpoint to the next
+    regimes: Array  # by level
+    tables: Array  # by block of pasts, checkpoint and level, and lane: the charge worth more than the level
+    span: int  # steps in which a checkpoint may be needed
 
 
 class Learners(NamedTuple):
@@ -72,18 +73,18 @@ class Learners(NamedTuple):
     complete: Mask
     weights: Array
     levels: Array
+    regimes: Array
     tables: Array
-    stride: int
+    span: int
 
 
 class Scratch(NamedTuple):
-    """Room for a learner's arithmetic. Nothing in it outlasts a call."""
+    """Room for a learner's arithmetic."""
 
-    lanes: Array
     above_kwh: Array  # by level and lane
     worths: Array
-    by_past: Array  # two rows
-    bins: Array
+    by_past: Array
+    bins: Array  # empty between calls
     offers: Array
 
 
@@ -98,6 +99,7 @@ def learner(learners: Learners, row: int) -> Learner:
         learners.complete[row],
         learners.weights[row],
         learners.levels[row],
+        learners.regimes[row],
         learners.tables[row],
-        learners.stride,
+        learners.span,
     )

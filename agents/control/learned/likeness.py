@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....network.compiled import local
+from ....network.lanes import LANES, bits, count_bits, load, save, spread, where
 from ....scenarios.arrays import Array
 from .layout import RESIDUAL, Learner
 
@@ -15,46 +16,44 @@ _NEGLIGIBLE = math.log(0.01)  # a past that counts so much less than the best is
 
 
 @local
-def _distances(own: Learner, place: int, distance: Array, counted: Array) -> None:
+def _distances(own: Learner, place: int, distance: Array) -> None:
     """Each past's mean squared difference from the last 24 hours, over the slots that both hold, or NaN."""
-    residual, nothing = own.memory[RESIDUAL], np.float32(0)
-    per_slot, weight = np.float32(FADE ** (24 / len(residual))), np.float32(1)
+    residual = own.memory[RESIDUAL]
+    per_slot = np.float32(FADE ** (24 / len(residual)))
+    for start in range(0, len(distance), LANES):
+        squares = counted = spread(np.float32(0))
+        weight = np.float32(1)
+        for back in range(len(residual)):
+            at, first = (place - back, 1) if back <= place else (place - back + len(residual), 0)
+            gap = load(residual[at], start + first) - residual[at, own.today - 1 + first]
+            squares = where(gap == gap, squares + weight * gap * gap, squares)
+            counted = where(gap == gap, counted + weight, counted)
+            weight *= per_slot
+        save(distance, start, squares / where(counted > 0, counted, np.nan))
     for past in range(len(distance)):
-        distance[past] = counted[past] = 0
-    for back in range(len(residual)):
-        at, first = (place - back, 1) if back <= place else (place - back + len(residual), 0)
-        now, then = residual[at, own.today - 1 + first], residual[at, first:]
-        for past in range(len(distance)):
-            gap = then[past] - now
-            distance[past] += weight * gap * gap if gap == gap else nothing
-            counted[past] += weight if gap == gap else nothing
-        weight *= per_slot
-    for past in range(len(distance)):
-        distance[past] = distance[past] / counted[past] if own.complete[past] else np.nan
+        distance[past] = distance[past] if own.complete[past] else np.nan
 
 
 @local
 def _median(values: Array) -> float:
     """The upper middle one of those that are not NaN, or 0."""
-    count = 0
-    for k in range(len(values)):
-        count += values[k] == values[k]
+    count, median = 0, 0.0
     for value in values:
-        below = up_to = 0
-        for k in range(len(values)):
-            below += values[k] < value
-            up_to += values[k] <= value
-        if below <= count // 2 < up_to:
-            return value
-    return 0.0
+        count += value == value
+    for value in values:
+        below = 0
+        for start in range(0, len(values), LANES):
+            below += count_bits(bits(load(values, start) < value))
+        median = value if below <= count // 2 and value > median else median
+    return median
 
 
 @local
-def weigh(own: Learner, place: int, spare: Array) -> None:
+def weigh(own: Learner, place: int, distance: Array) -> None:
     """Set the pasts' weights, which sum to 1, at this time of day. Forecasts all weigh the same."""
-    weights, distance, median, total, most = own.weights, spare[0], 0.0, 0.0, -np.inf
+    weights, median, total, most = own.weights, 0.0, 0.0, -np.inf
     if own.today:
-        _distances(own, place, distance, spare[1])
+        _distances(own, place, distance)
         median = max(_median(distance), 1e-30)
     for past in range(len(weights)):
         weights[past] = 0.0 if own.complete[past] else -np.inf

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ....network.lanes import LANES
 from ....scenarios.arrays import Array, Indices, Records
 from ....scenarios.posting import horizon_steps
 from .curve import BANDS, BINS
-from .layout import LANES, LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
-from .replay import NEAR_STEPS, SCRATCH_LANES, WORTHS_PER_STEP
+from .layout import LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
+from .replay import NEAR_STEPS, WORTHS_PER_STEP
 
 _LONGEST_DAY_HOURS = 25
 _TABLE_BYTES = 2**28  # past this, checkpoints lie further apart, which costs time and changes no result
@@ -24,10 +25,7 @@ class Pasts:
             steps if are_forecasts else round(24 / hours),
             math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
         )
-        table_bytes = 4 * rows * blocks * LEVELS * LANES
-        stride = min(
-            max(math.ceil(span * table_bytes / _TABLE_BYTES), math.ceil(span / 25)), math.ceil(span / 4)
-        )
+        checkpoints = min(max(_TABLE_BYTES // (4 * max(rows, 1) * blocks * LEVELS * LANES), 2), 13)
         self.arrays = Learners(
             stores,
             np.zeros((rows, steps), STEP),
@@ -36,18 +34,18 @@ class Pasts:
             np.zeros((rows, blocks * LANES), dtype=bool),
             np.zeros((rows, blocks * LANES)),
             np.zeros((rows, LEVELS)),
-            np.zeros((rows, math.ceil(span / stride), blocks, LEVELS, LANES), dtype=np.float32),
-            stride,
+            np.zeros((rows, LEVELS), dtype=np.int64),
+            np.zeros((rows, blocks, checkpoints * LEVELS, LANES), dtype=np.float32),
+            span,
         )
 
     def scratch(self) -> Scratch:
         """Room for one thread's arithmetic."""
         return Scratch(
-            np.zeros(SCRATCH_LANES, dtype=np.float32),
             np.zeros((LEVELS, LANES), dtype=np.float32),
             np.zeros(WORTHS_PER_STEP * self.arrays.steps.shape[1] + 3),
-            np.zeros((2, self.arrays.complete.shape[1]), dtype=np.float32),
-            np.zeros((2, BINS + 1, 2)),
+            np.zeros(self.arrays.complete.shape[1], dtype=np.float32),
+            np.zeros((2 * BINS, 2)),
             np.zeros((2, BANDS, 2)),
         )
 

@@ -50,7 +50,7 @@ def offer_learned(own: Own, pasts: Learner, step: int, scratch: Scratch) -> None
         replay(pasts, step, scratch)
     if not store.is_weighed:
         weigh(pasts, pasts.steps[step].place, scratch.by_past)
-    me.queue_kwh = kept_kwh(own.battery) - own.battery.floor_kwh
+    me.queue_kwh = max(kept_kwh(own.battery) - own.battery.floor_kwh, 0.0)
     moment = Moment(
         step,
         me.queue_kwh,

@@ -5,30 +5,29 @@ that amount is larger by what the battery would discharge in the slot if its cha
 smaller by what it would charge, within its size. The pass is exact, and needs no grid over the charge.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ....network.compiled import local
+from ....network.compiled import inline, local
+from ....network.lanes import LANES, Lanes, least, load, most, save, total, where, widen
 from ....scenarios.arrays import Array, Record, Records
-from .layout import LANES, LEVELS, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
+from .layout import LEVELS, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
 
 PERSISTENCE = 0.85  # the share of today's difference from a past that is left after an hour
 NEAR_STEPS = 6  # for which that counts, in slots of half an hour or more; a shorter slot says too little
 
-_NET, _SHARE, _ROOM, _DRAIN, _GAIN = (LANES * row for row in range(5))  # rows of the scratch
-SCRATCH_LANES = 5 * LANES
 WORTHS_PER_STEP = 14  # the most that `_choose_levels` notes
 _IMPORTS, _BUYS, _SELLS, _EXPORTS, _CURTAILS, _BACKUP, _PEAKS = (1 << bit for bit in range(7))
-_ZERO = np.float32(0)
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
-@local
-def _least(a: np.float32, b: np.float32) -> np.float32:
-    return a if a < b else b
+class Recalled(NamedTuple):
+    """What each past of a block holds for one step, in kWh."""
 
-
-@local
-def _most(a: np.float32, b: np.float32) -> np.float32:
-    return a if a > b else b
+    net: Lanes
+    share: Lanes  # of the neighbourhood's net load
+    room: Lanes  # to discharge, through the inverter and the meter
 
 
 @local
@@ -71,7 +70,7 @@ def _final_worth(store: Record, steps: Records) -> float:
 @local
 def _choose_levels(store: Record, steps: Records, found: Array, levels: Array) -> int:
     """Fill `levels` with the worths at which a decision changes, as of the first step. Returns how many."""
-    final = _final_worth(store, steps)
+    final, store.noted_growth = _final_worth(store, steps), np.nan
     count = _add_level(found, 0, 0.0)
     count = _add_level(found, count, (store.shortage_price - store.wear) * store.discharge_efficiency)
     count = _add_level(found, count, final * store.retention ** (len(steps) - 1))
@@ -116,80 +115,84 @@ def _regime(store: Record, step: Record, price: float) -> int:
 
 
 @local
-def _moves(store: Record, step: Record, regime: int, charging: bool, scratch: Array) -> None:
-    """Each past's change of charge in a regime: its share of the balance, after the sources and outlets."""
+def _find_regimes(own: Learner, at: int) -> None:
+    """Note each level's regime for selling, and above it that for buying. Most steps have their last's."""
+    store, step, factor = own.store, own.steps[at], growth(own.store, at)
+    if (step.import_price, step.export_price, factor) == (
+        store.noted_import,
+        store.noted_export,
+        store.noted_growth,
+    ):
+        return
+    store.noted_import, store.noted_export, store.noted_growth = step.import_price, step.export_price, factor
+    for level in range(store.levels - 1):
+        worth = factor * (own.levels[level] + own.levels[level + 1]) / 2
+        selling = _regime(store, step, worth * (1 / store.discharge_efficiency) + store.wear)
+        own.regimes[level] = selling | _regime(store, step, worth * store.charge_efficiency - store.wear) << 8
+
+
+@local
+def _moves(store: Record, step: Record, regime: int, charging: bool, pasts: Recalled) -> Lanes:
+    """Each past's fall of charge in a regime: its share of the balance, after the sources and outlets."""
     imports = regime & _IMPORTS != 0 and step.grid_up and (store.charges_from_grid or not charging)
     exports = regime & _EXPORTS != 0 and step.grid_up
-    others = np.float32(
+    kwh = pasts.share
+    # Where the fee eats the gain, it sells no more, or buys no more, than keeps its own meter at rest.
+    if regime & _SELLS:
+        kwh = least(kwh, pasts.net)
+    if regime & _BUYS:
+        kwh = most(kwh, pasts.net)
+    kwh = kwh + (
         store.export_kwh * exports - store.import_kwh * imports - store.backup_kwh * (regime & _BACKUP != 0)
     )
-    far = np.float32(UNLIMITED)
-    # Where the fee eats the gain, it sells no more, or buys no more, than keeps its own meter at rest.
-    below_own = far if regime & _SELLS == 0 else _ZERO
-    above_own = far if regime & _BUYS == 0 else _ZERO
-    stored_surplus = _ZERO if regime & _CURTAILS != 0 and not imports else -far
-    clipped = _ZERO if regime & _CURTAILS != 0 else -far
-    draw = np.float32(store.draw_kwh if regime & _PEAKS else min(store.draw_kwh, store.peak_kwh))
+    if regime & _CURTAILS and not imports:
+        kwh = most(kwh, 0.0)
+    kwh = most(kwh, pasts.net - (store.draw_kwh if regime & _PEAKS else min(store.draw_kwh, store.peak_kwh)))
+    kwh = least(kwh, most(pasts.room, 0.0) if regime & _CURTAILS else pasts.room)
     if charging:
-        row, least, most, factor = _GAIN, -step.charge_kwh, _ZERO, np.float32(store.charge_efficiency)
-    else:
-        row, least, most, factor = (
-            _DRAIN,
-            _ZERO,
-            step.discharge_kwh,
-            np.float32(1 / store.discharge_efficiency),
-        )
-    for lane in range(LANES):
-        own = scratch[_NET + lane]
-        kwh = _most(_least(scratch[_SHARE + lane], own + below_own), own - above_own) + others
-        kwh = _least(_most(_most(kwh, stored_surplus), own - draw), _most(scratch[_ROOM + lane], clipped))
-        scratch[row + lane] = factor * _least(_most(kwh, least), most)
+        return least(most(kwh, -step.charge_kwh), 0.0) * store.charge_efficiency
+    return least(most(kwh, 0.0), step.discharge_kwh) * (1 / store.discharge_efficiency)
 
 
 @local
-def _recall(days: Array, column: int, day: int, scratch: Array, row: int) -> None:
-    """One time of day of each past. Where a later day is unknown, the day before it stands in."""
-    later, before, first = days[column + day :], days[column + max(day - 1, 0) :], days[column:]
-    for lane in range(LANES):
-        a, b, c = later[lane], before[lane], first[lane]
-        scratch[row + lane] = a if a == a else b if b == b else c
+def _recall(days: Array, column: int, day: int, hidden: int) -> Lanes:
+    """One time of day of each past. Where a later day is unknown or `hidden`, the day before it stands in."""
+    kwh = load(days, column)
+    for later in range(column + max(day - 1, 1), column + day + 1):
+        known = where(load(_LANE_NUMBERS, 0) == hidden - later, kwh, load(days, later))
+        kwh = where(known == known, known, kwh)
+    return kwh
 
 
 @local
-def _recall_step(store: Record, step: Record, memory: Array, column: int, scratch: Array) -> None:
-    """Put into the scratch what each past holds for this step."""
-    _recall(memory[OWN, step.place], column, step.day, scratch, _NET)
-    _recall(memory[RESIDUAL, step.place], column, step.day, scratch, _SHARE)
-    _recall(memory[min(SOLAR, len(memory) - 1), step.place], column, step.day, scratch, _ROOM)
-    inverter, feed = np.float32(store.inverter_kwh), np.float32(store.feed_kwh)
-    for lane in range(LANES):
-        scratch[_ROOM + lane] = _least(inverter - scratch[_ROOM + lane], scratch[_NET + lane] + feed)
+def _recall_step(own: Learner, step: Record, column: int, as_replayed: bool) -> Recalled:
+    """Today follows the latest past. `as_replayed` leaves out what it has brought since the replay."""
+    memory, place = own.memory, step.place
+    hidden = own.today if as_replayed and place >= own.store.places_replayed else -1
+    net = _recall(memory[OWN, place], column, step.day, hidden)
+    room = net + own.store.feed_kwh
+    if len(memory) > SOLAR:
+        room = least(own.store.inverter_kwh - _recall(memory[SOLAR, place], column, step.day, hidden), room)
+    return Recalled(net, _recall(memory[RESIDUAL, place], column, step.day, hidden), room)
 
 
 @local
-def _step_back(
-    store: Record, step: Record, levels: Array, growth: float, scratch: Array, above_kwh: Array
-) -> None:
-    """Move `above_kwh`, by level and past, from a recalled step's end to the end of the step before.
-
-    Charge that leaks must be worth more later to be worth keeping: `growth` is that factor on the levels.
-    """
+def _step_back(own: Learner, at: int, pasts: Recalled, after_kwh: Array, above_kwh: Array) -> None:
+    """From the table at a step's end, by level and past, fill in that at the end of the step before."""
+    store, step, regimes = own.store, own.steps[at], own.regimes
+    _find_regimes(own, at)
     size, loss = np.float32(store.usable_kwh), np.float32(1 / store.retention)
-    drain = 1 / store.discharge_efficiency
-    selling, buying = -1, -1
-    for level in range(len(levels) - 1):
-        worth = growth * (levels[level] + levels[level + 1]) / 2
-        regime = _regime(store, step, worth * drain + store.wear)
-        if regime != selling:
-            selling = regime
-            _moves(store, step, regime, False, scratch)
-        regime = _regime(store, step, worth * store.charge_efficiency - store.wear)
-        if regime != buying:
-            buying = regime
-            _moves(store, step, regime, True, scratch)
-        for lane in range(LANES):
-            kwh = (above_kwh[level, lane] + scratch[_DRAIN + lane] + scratch[_GAIN + lane]) * loss
-            above_kwh[level, lane] = _least(_most(kwh, _ZERO), size)
+    known, drained, gained = -1, pasts.net, pasts.net
+    for level in range(store.levels - 1):
+        both = regimes[level]
+        if both != known:
+            if known < 0 or (both ^ known) & 255:
+                drained = _moves(store, step, both & 255, False, pasts)
+            if both >> 8 != known >> 8:
+                gained = _moves(store, step, both >> 8, True, pasts)
+            known = both
+        kwh = (load(after_kwh, level * LANES) + drained + gained) * loss
+        save(above_kwh, level * LANES, least(most(kwh, 0.0), size))
 
 
 @local
@@ -212,35 +215,31 @@ def _close_horizon(store: Record, steps: Records, levels: Array, above_kwh: Arra
 
 
 @local
-def _copy(source: Array, target: Array, levels: int) -> None:
-    for level in range(levels - 1):
-        for lane in range(LANES):
-            target[level, lane] = source[level, lane]
+def _carried_on(own: Learner, pasts: Recalled, column: int, place: int, share: float) -> Recalled:
+    """The pasts with a share of how today differs from each at this time of day."""
+    mine, ours = own.memory[OWN, place], own.memory[RESIDUAL, place]
+    return Recalled(
+        pasts.net + share * (mine[own.today] - load(mine, column)),
+        pasts.share + share * (ours[own.today] - load(ours, column)),
+        pasts.room,
+    )
 
 
 @local
-def _carry_on_today(own: Learner, block: int, place: int, share: float, lanes: Array) -> None:
-    """Add to the recalled pasts a share of how today differs from each at this time of day."""
-    for channel, row in ((OWN, _NET), (RESIDUAL, _SHARE)):
-        days = own.memory[channel, place]
-        then = days[1 + block * LANES :]
-        for lane in range(LANES):
-            lanes[row + lane] += np.float32(share) * (days[own.today] - then[lane])
-
-
-@local
-def _walk_back(own: Learner, block: int, start: int, end: int, near: int, scratch: Scratch) -> None:
-    """Move the scratch's table from the end of step `start` to the end of step `end`.
+def _walk_back(own: Learner, block: int, start: int, end: int, near: int, table: Array, out: Array) -> None:
+    """From a table for the end of step `start`, put in `out` that for the end of step `end`.
 
     In the `near` steps after `end`, the pasts are moved toward what that step has brought.
     """
-    store, levels = own.store, own.levels[: own.store.levels]
+    column = 1 + block * LANES
+    for level in range(own.store.levels - 1 if start == end else 0):
+        save(out, level * LANES, load(table, level * LANES))
     for at in range(start, end, -1):
-        _recall_step(store, own.steps[at], own.memory, 1 + block * LANES, scratch.lanes)
+        pasts = _recall_step(own, own.steps[at], column, at > end + near)
         if at <= end + near:
             share = PERSISTENCE ** ((at - end) * 24 / own.memory.shape[1])
-            _carry_on_today(own, block, own.steps[end].place, share, scratch.lanes)
-        _step_back(store, own.steps[at], levels, growth(store, at), scratch.lanes, scratch.above_kwh)
+            pasts = _carried_on(own, pasts, column, own.steps[end].place, share)
+        _step_back(own, at, pasts, table if at == start else out, out)
 
 
 @local
@@ -252,7 +251,12 @@ def growth(store: Record, step: int) -> float:
 @local
 def _checkpoint(own: Learner, number: int) -> int:
     """The step at whose end a table is kept."""
-    return min((number + 1) * own.stride, len(own.steps)) - 1
+    return min((number + 1) * own.store.stride, len(own.steps)) - 1
+
+
+@inline
+def _table(own: Learner, block: int, number: int) -> Array:
+    return own.tables[block, number * (own.store.levels - 1) :]
 
 
 @local
@@ -260,13 +264,18 @@ def replay(own: Learner, now: int, scratch: Scratch) -> None:
     """Run every past backward from the horizon's end to the step `now`, and keep the checkpoints."""
     store = own.store
     store.levels = _choose_levels(store, own.steps, scratch.worths, own.levels)
-    for block in range(own.tables.shape[1]):
+    store.places_replayed = 0
+    for place, days in enumerate(own.memory[OWN]):
+        store.places_replayed = place + 1 if days[own.today] == days[own.today] else store.places_replayed
+    fit = own.tables.shape[1] // max(store.levels - 1, 1)  # the fewer the levels, the more checkpoints
+    store.stride = (own.span + fit - 1) // fit
+    for block in range(len(own.tables)):
         _close_horizon(store, own.steps, own.levels[: store.levels], scratch.above_kwh)
-        reached = len(own.steps) - 1
-        for number in range(len(own.tables) - 1, now // own.stride - 1, -1):
-            _walk_back(own, block, reached, _checkpoint(own, number), 0, scratch)
-            reached = _checkpoint(own, number)
-            _copy(scratch.above_kwh, own.tables[number, block], store.levels)
+        reached, table = len(own.steps) - 1, scratch.above_kwh
+        for number in range((own.span - 1) // store.stride, now // store.stride - 1, -1):
+            kept = _table(own, block, number)
+            _walk_back(own, block, reached, _checkpoint(own, number), 0, table, kept)
+            reached, table = _checkpoint(own, number), kept
     store.is_replayed = True
 
 
@@ -274,9 +283,8 @@ def replay(own: Learner, now: int, scratch: Scratch) -> None:
 def restore(own: Learner, block: int, now: int, scratch: Scratch) -> None:
     """Put into the scratch a block's table for the end of the step `now`, from the next checkpoint."""
     near = NEAR_STEPS if own.today and own.memory.shape[1] <= 48 else 0
-    number = (now + near) // own.stride
-    _copy(own.tables[number, block], scratch.above_kwh, own.store.levels)
-    _walk_back(own, block, _checkpoint(own, number), now, near, scratch)
+    number = (now + near) // own.store.stride
+    _walk_back(own, block, _checkpoint(own, number), now, near, _table(own, block, number), scratch.above_kwh)
 
 
 @local
@@ -286,31 +294,25 @@ def replayed_cost(own: Learner, scratch: Scratch) -> float:
     An empty battery gains, in each step, the worth of what it charges less its price. That is the area under
     the lesser of two amounts by level: what it would charge, and what is worth more than the level.
     """
-    store, lanes, total = own.store, scratch.lanes, 0.0
+    store, above_kwh, cost, count = own.store, scratch.above_kwh, 0.0, 0
     store.levels = _choose_levels(store, own.steps, scratch.worths, own.levels)
     levels = own.levels[: store.levels]
-    for block in range(own.tables.shape[1]):
-        complete = own.complete[block * LANES :]
-        _close_horizon(store, own.steps, levels, scratch.above_kwh)
+    for past, complete in enumerate(own.complete):
+        scratch.by_past[past], count = complete, count + complete
+    for block in range(len(own.tables)):
+        counts = load(scratch.by_past, block * LANES) > 0
+        _close_horizon(store, own.steps, levels, above_kwh)
         for at in range(len(own.steps) - 1, -1, -1):
             step, factor, buying = own.steps[at], growth(store, at), -1
-            _recall_step(store, step, own.memory, 1 + block * LANES, lanes)
-            for lane in range(LANES):
-                if complete[lane]:
-                    total += store.peak_price * max(lanes[_NET + lane] - store.peak_kwh, 0.0)
+            pasts = _recall_step(own, step, 1 + block * LANES, False)
+            _find_regimes(own, at)
+            costs, gained = store.peak_price * most(widen(pasts.net) - store.peak_kwh, 0.0), pasts.net
             for level in range(len(levels) - 1):
-                worth = factor * (levels[level] + levels[level + 1]) / 2
-                regime = _regime(store, step, worth * store.charge_efficiency - store.wear)
+                regime = own.regimes[level] >> 8
                 if regime != buying:
-                    buying = regime
-                    _moves(store, step, regime, True, lanes)
-                gained = _ZERO
-                for lane in range(LANES):
-                    kwh = _least(scratch.above_kwh[level, lane], -lanes[_GAIN + lane])
-                    gained += kwh if complete[lane] else _ZERO
-                total -= factor * (levels[level + 1] - levels[level]) * gained
-            _step_back(store, step, levels, factor, lanes, scratch.above_kwh)
-    pasts = 0.0
-    for weight in own.complete:
-        pasts += weight
-    return total / pasts
+                    buying, gained = regime, 0.0 - _moves(store, step, regime, True, pasts)
+                kwh = widen(least(load(above_kwh, level * LANES), gained))
+                costs = costs - factor * (levels[level + 1] - levels[level]) * kwh
+            cost += total(where(counts, costs, 0.0))
+            _step_back(own, at, pasts, above_kwh, above_kwh)
+    return cost / count
