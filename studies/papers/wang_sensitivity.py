@@ -1,7 +1,7 @@
 """The retailer's best tariff for `buildings` under other limits, purchase prices and rewards.
 
 The buildings answer the tariff alone, so an answer to one tariff holds under every setting of the retailer's.
-Each search therefore sets out from the best that earlier ones found, and each setting takes the best of all
+Each search therefore sets out from the best tariffs tried so far, and each setting takes the best of all
 the tariffs that it allows. That also keeps one search's luck from passing for the effect of its setting.
 """
 
@@ -21,6 +21,7 @@ from ...simulation.runner import simulate
 from .common import Request
 
 MIN_PRICE = 0.4
+FLAT_TARIFFS = 30  # that are tried first, between the grid's lowest and highest price
 
 
 class RetailerTerms(NamedTuple):
@@ -63,6 +64,9 @@ class Tariffs:
         assert isinstance(model.scheduler, DayAhead)
         self._poll = Poll(model.scheduler, model.clock.days[0], self.export_price)
         self._random = stream(model.inputs.scenario.seed, "sensitivity")
+        self._rehearsed: list[Answer] = []
+        for level in np.linspace(self.usual.price.min(), self.usual.price.max(), FLAT_TARIFFS):
+            self._rehearse(np.full(len(self.usual.price), level))
 
     def accounts(self, answer: Answer, setting: RetailerTerms) -> dict[str, float]:
         """Eqs. 16 to 19. The grid sells to the retailer, and pays the reward out of that."""
@@ -84,18 +88,28 @@ class Tariffs:
         allowed = self._allowed(setting)
 
         def profit(price: Array) -> float:
-            demand = self._poll.rehearse(price)
-            return self._profit(Answer(price, demand.import_kwh, demand.export_kwh, {}), setting)
+            return self._profit(self._rehearse(price), setting)
 
         # Cut to the new limits, an earlier tariff is judged as if the buildings' answer stayed the same.
         earlier = [each._replace(price=allowed.nearest(each.price)) for each in self.answers]
-        earlier.sort(key=lambda each: -self._profit(each, setting))
-        known = [each.price for each in earlier[: max(particles // 2, 1)]]
+        rehearsed = [each for each in self._rehearsed if allowed.holds(each.price)]
+        known = [
+            each.price
+            for answers in (rehearsed, earlier)
+            for each in sorted(answers, key=lambda each: -self._profit(each, setting))[
+                : max(particles // 4, 1)
+            ]
+        ]
         start = np.array([*known, *scatter(allowed, known[0], 2 * particles, self._random)[1:]])[:particles]
         price = search(profit, allowed, start, iterations, self._random)[0]
         if not any(np.allclose(price, each.price) for each in self.answers):
             scenario = self.request.load("buildings", self.keys | {"grid.import_price": price.tolist()})
             self.answers.append(Answer.of(simulate(resolve(scenario), baseline=False)))
+
+    def _rehearse(self, price: Array) -> Answer:
+        demand = self._poll.rehearse(price)
+        self._rehearsed.append(Answer(price.copy(), demand.import_kwh, demand.export_kwh, {}))
+        return self._rehearsed[-1]
 
     def _profit(self, answer: Answer, setting: RetailerTerms) -> float:
         return self.accounts(answer, setting)["retailer_profit"]

@@ -180,6 +180,9 @@ def _study(points: pd.DataFrame, title: str, label: str) -> Figure:
         row = figure.subplots(1, len(ACCOUNTS))
         for axes, (column, name), colour in zip(row, ACCOUNTS.items(), palette.CYCLE, strict=False):
             axes.plot(points["value"], points[column], marker="o", color=colour)
+            # A least span, so that the solvers' noise on a flat line does not look like a step.
+            middle = points[column].mean()
+            axes.update_datalim([(points["value"].iloc[0], share * middle) for share in (0.98, 1.02)])
             axes.set(title=name, xticks=points["value"], xticklabels=[f"{x:g}" for x in points["value"]])
         row[0].set_ylabel("RMB")
         figure.suptitle(title, x=0.01, ha="left")
