@@ -5,6 +5,7 @@ Run `python benchmarks/day_ahead.py [HOMES]`.
 
 import json
 import sys
+import time
 
 import peerwatt
 from common import cpu_seconds, homes, in_child, report
@@ -17,16 +18,18 @@ def solve(side: str, count: int) -> dict[str, float]:
         peerwatt.MarketModel(homes(5, mechanism="admm")).step()  # load the kernels; the process pays for it
         model = peerwatt.MarketModel(inputs)
         day = model.clock.days[0]
+        began = time.perf_counter()
         seconds, plan = cpu_seconds(lambda: model.scheduler.schedule(day, model.supplier.post(day)))
         assert plan.converged
-        return {"cpu": seconds, **plan.figures}
+        return {"cpu": seconds, "wall": time.perf_counter() - began, **plan.figures}
 
     from cvxpy_peer import community_cost
     from peerwatt.network.topology import build_links
 
     links = build_links(inputs)[0]
+    began = time.perf_counter()
     seconds, cost = cpu_seconds(lambda: community_cost(inputs, links, lossless=side == "highs"))
-    return {"cpu": seconds, "cost": cost}
+    return {"cpu": seconds, "wall": time.perf_counter() - began, "cost": cost}
 
 
 def main(count: int) -> None:
@@ -34,10 +37,11 @@ def main(count: int) -> None:
     ours, clarabel, highs = (in_child(__file__, count, side) for side in ("peerwatt", "clarabel", "highs"))
     missed = 1 - ours["planned_gain"] / (ours["cost_alone"] - clarabel["cost"])
     print(f"{count} homes: {ours['iterations']} iterations, {missed:.4%} of the gain missed (target 0.02%)")
-    report("Plans, ADMM and bargaining against Clarabel, CPU", ours["cpu"], clarabel["cpu"], "100")
+    for clock in ("cpu", "wall"):
+        report(f"Plans, ADMM and bargaining against Clarabel, {clock}", ours[clock], clarabel[clock], "100")
+        report(f"Against HiGHS on the lossless LP, {clock}", ours[clock], highs[clock], "40")
     report("As whole processes, CPU", ours["process_cpu"], clarabel["process_cpu"], "10")
     report("As whole processes, wall", ours["process_wall"], clarabel["process_wall"], "10")
-    report("Against HiGHS on the lossless LP, CPU", ours["cpu"], highs["cpu"], "40")
 
 
 if __name__ == "__main__":

@@ -44,4 +44,4 @@ def main(mechanisms: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["two-settlement", "lyapunov", "central"])
+    main(sys.argv[1:] or ["two-settlement", "lyapunov"])

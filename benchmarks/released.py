@@ -1,7 +1,7 @@
 """The present code beside the first release, each with its own default controller, in one run.
 
 Run `python benchmarks/released.py [DAYS]` in a clone: the release is taken from git. Each measurement has its
-own process, and the first of each side starts with no compiled code.
+own process. The sides take turns, and each keeps its best, since a shared machine's pace drifts.
 """
 
 import json
@@ -10,26 +10,37 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
+from typing import Any
 
 import peerwatt
 from common import cpu_seconds, homes, in_child, report
 
 RELEASE = "799608a"
+TURNS = 3
 TARGETS = {"two-settlement": "4", "lyapunov": "3", "mid-market": "6", "classic": "1"}
 
 
 def measure(mechanism: str, days: int) -> dict[str, float]:
     """All of `peerwatt.run`, with the runs that it compares with."""
-    if mechanism == "first":
-        return {"cpu": cpu_seconds(peerwatt.run)[0]}
-    market = {"mechanism": mechanism}
-    if mechanism == "classic":  # the same controller on both sides
-        market = {"mechanism": "lyapunov", "strategy": "lyapunov"}
-    peerwatt.run(homes(5, days=2, **market))  # load the kernels
-    scenario = homes(100, days=days, step_minutes=15, **market)
+    scenario: Any = "neighbourhood"
+    if mechanism != "first":
+        market = {"mechanism": mechanism}
+        if mechanism == "classic":  # the same controller on both sides
+            market = {"mechanism": "lyapunov", "strategy": "lyapunov"}
+        peerwatt.run(homes(5, days=2, **market))  # load the kernels
+        scenario = homes(100, days=days, step_minutes=15, **market)
+    began = time.perf_counter()
     seconds, result = cpu_seconds(lambda: peerwatt.run(scenario))
-    return {"cpu": seconds, "saving": result.summary["saving"]}
+    return {"cpu": seconds, "wall": time.perf_counter() - began, "saving": result.summary["saving"]}
+
+
+def compare(work: str, target: str, turns: list[list[dict[str, float]]]) -> None:
+    """Each turn has our figures, and then the release's."""
+    for clock in ("cpu", "wall"):
+        ours, theirs = (min(run[clock] for run in side) for side in zip(*turns, strict=True))
+        report(f"{work}, {clock}", ours, theirs, target)
 
 
 def main(days: int = 28) -> None:
@@ -41,15 +52,17 @@ def main(days: int = 28) -> None:
         )
         with tarfile.open(archive) as release:
             release.extractall(folder, filter="data")
-        present = dict(os.environ, NUMBA_CACHE_DIR=f"{folder}/compiled")
-        sides = present, present | {"PYTHONPATH": folder}
 
-        ours, theirs = (in_child(__file__, "first", 0, environment=side) for side in sides)
-        report("The first run, with compiling", ours["cpu"], theirs["cpu"], "1")
+        def turn(mechanism: str, cache: int) -> list[dict[str, float]]:
+            present = dict(os.environ, NUMBA_CACHE_DIR=f"{folder}/compiled-{cache}")
+            sides = present, present | {"PYTHONPATH": folder}
+            return [in_child(__file__, mechanism, days, environment=side) for side in sides]
+
+        compare("The first run, with compiling", "1", [turn("first", cache) for cache in range(TURNS)])
         for mechanism, target in TARGETS.items():
-            ours, theirs = (in_child(__file__, mechanism, days, environment=side) for side in sides)
-            report(f"{mechanism}, 100 homes, {days} days", ours["cpu"], theirs["cpu"], target)
-            print(f"  it saves {ours['saving']:.0f} against {theirs['saving']:.0f}")
+            turns = [turn(mechanism, 0) for _ in range(TURNS)]
+            compare(f"{mechanism}, 100 homes, {days} days", target, turns)
+            print("  it saves {:.0f} against {:.0f}".format(*(side["saving"] for side in turns[0])))
 
 
 if __name__ == "__main__":
