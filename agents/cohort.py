@@ -11,7 +11,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from ..scenarios.arrays import Array, Indices, Mask
+from ..scenarios.arrays import Array, Indices, Mask, stack
 from .outlook import Outlook, Prices
 from .problem import Problem, default_on_contracts
 from .site import Site
@@ -23,8 +23,8 @@ class Cohort:
 
     def __init__(self, sites: list[Site], rows: Indices) -> None:
         self.sites, self.rows, self.first = sites, rows, sites[0]
-        bought, sold, lost, scale = map(np.array, zip(*(site.prices for site in sites), strict=True))
-        self.prices = Prices(bought, sold, lost, scale[:, None])
+        bought, sold, lost, scale = zip(*[site.prices for site in sites], strict=True)
+        self.prices = Prices(stack(bought), stack(sold), stack(lost), np.array(scale)[:, None])
 
     def outlook(self, series: Callable[[Site, str], Array], grid_up: Mask) -> Outlook:
         """`series` gives a site's values for a key."""

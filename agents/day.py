@@ -4,14 +4,13 @@ The readings stand for the world. They are worked out a day at a time for speed,
 alone, and an agent is handed only its own row of the slot that has begun.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..network.losses import delivered_kwh
-from ..scenarios.arrays import Array, Indices, Mask
+from ..scenarios.arrays import Array, Indices, Mask, stack
 from . import slot as compiled
 from .blocks import Offer
 from .cohort import Cohort, cohorts
@@ -44,13 +43,13 @@ class Day:
         offers = [self._offer(cohort, grid_up[cohort.rows]) for cohort in alike]
         self._table = Table.of(offers, slots, [cohort.rows for cohort in alike])
         state.arrays.now[:] = 0
-        self._by_slot: dict[int, Array] = defaultdict(lambda: np.zeros((len(sites), slots)))  # by field
+        self._readings = np.zeros((len(_FIELDS), len(sites), slots))
+        self._noted: dict[int, int] = {}  # by field: its place among the readings
         self._now = state.arrays.now.view(np.float64).reshape(len(sites), len(_FIELDS))
         self._note_readings(alike, offers, grid_up)
         self._planned_kwh = np.zeros((len(sites), self._table.kind.shape[1] * steered.any(), slots))
         self._note_plans({site.row: site.plan for site in sites if site.plan and steered[site.row]})
-        self._fields, self._readings = np.array(list(self._by_slot)), np.stack([*self._by_slot.values()], 1)
-        del self._by_slot
+        self._fields = np.array(list(self._noted))
         me = state.arrays.me
         me["has_plan"], me["planned_blocks"] = steered, self._table.places
         for cohort in alike:
@@ -75,10 +74,10 @@ class Day:
 
     def _note(self, rows: Indices | slice | int, **figures: Any) -> None:
         for name, values in figures.items():
-            self._by_slot[_FIELDS[name]][rows] = values
+            self._readings[self._noted.setdefault(_FIELDS[name], len(self._noted)), rows] = values
 
     def _note_readings(self, alike: list[Cohort], offers: list[Offer], grid_up: Mask) -> None:
-        table, export_price = self._table, np.array([site.posting.export_price for site in self.sites])
+        table, export_price = self._table, stack([site.posting.export_price for site in self.sites])
         self._note(
             slice(None),
             load_kwh=table.load_kwh,

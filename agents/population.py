@@ -79,11 +79,9 @@ class Population:
     ) -> None:
         """Contracts are ports by slots. `grid_up` goes to the meters, which show each slot as it comes."""
         state = self.state
-        with_contract = np.append(0, np.cumsum(contract_kwh.any(axis=1)))[state.first_port]
+        contracts = np.bincount(state.holder[contract_kwh.any(axis=1)], minlength=len(self.agents)).tolist()
         for row, agent in enumerate(self.agents):
-            agent.adopt(
-                bool(with_contract[row + 1] > with_contract[row]), dictated[row] if dictated else None
-            )
+            agent.adopt(contracts[row] > 0, dictated[row] if dictated else None)
         self.day = Day(state, self.sites, contract_kwh, steered, grid_up)
         metered, sloping = self.day.most_blocks
         battery = max(each.battery_blocks for each in self.controllers.values())

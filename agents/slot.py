@@ -1,6 +1,6 @@
 """One agent's slot, compiled: read the meters, lay out the blocks, note trades, and settle."""
 
-from ..network.compiled import local, row_loop
+from ..network.compiled import local, row_loop, typed_once
 from ..network.losses import delivered_kwh
 from ..scenarios.arrays import Array, Indices, Record, Records
 from .blocks import (
@@ -56,6 +56,7 @@ def withdraw(orders: Records) -> None:
         order.kwh = order.left_kwh = 0.0
 
 
+@typed_once
 @row_loop
 def read_meters(
     arrays: AgentArrays,
@@ -78,7 +79,7 @@ def read_meters(
         me.metered_blocks = me.planned_blocks
         own = own_rows(arrays, row)
         for place, field in enumerate(fields):
-            now[row, field] = readings[row, place, t]
+            now[row, field] = readings[place, row, t]
         read_blocks(table, row, t, own.metered)
         for place, block in enumerate(own.metered):
             block.used_kwh = planned_kwh[row, place, t] if me.has_plan else 0.0
@@ -210,7 +211,8 @@ def _unnetted_kwh(own: Own, import_kwh: float, export_kwh: float, traded_kwh: fl
 
 @local
 def _settle(own: Own, out: Array) -> None:
-    balance(own)
+    if own.me.stale:
+        balance(own)
     me, metered, blocks = own.me, own.metered, own.blocks[: own.me.blocks]
     for block in metered:
         block.used_kwh = 0.0
@@ -239,6 +241,7 @@ def _settle(own: Own, out: Array) -> None:
     out[13] = cost
 
 
+@typed_once
 @row_loop
 def settle(arrays: AgentArrays, rows: Indices, measured: Array) -> None:
     """Each agent runs its blocks and its battery, and fills its own row of `measured` with `COLUMNS`."""

@@ -13,7 +13,7 @@ from ..agents.site import DayPosting
 from ..network.channel import Channel
 from ..network.conditions import Conditions
 from ..network.links import Links
-from ..scenarios.arrays import Array, Mask
+from ..scenarios.arrays import Array, Mask, rows_of
 from ..scenarios.clock import Clock
 from ..scenarios.schema.scenario import Scenario
 from .operator.operator import Operator
@@ -69,7 +69,7 @@ class Community:
         if self.operator:
             sizes = [len(sizes)] * len(sizes)
         by_agent = [open_slots[state.ports_of(row)] for row in range(len(sizes))]
-        told = tariff.by_agent(), tariff.export_price, has_grid, grid_up, by_agent, sizes
+        told = tariff.by_agent(), rows_of(tariff.export_price), has_grid, grid_up, by_agent, sizes
         return list(map(DayPosting, repeat(day), *told))
 
     def problems(self) -> list[Problem]:

@@ -56,7 +56,8 @@ def mailboxes(first_port: Indices, width: int, kinds: Sequence[MessageKind]) -> 
     services = np.array([0, *(kind.service for kind in kinds)], dtype=np.int64)
     boxes = first_port, np.zeros(agents, TRAY), np.zeros(ports, SLIP), inbox, outbox
     late = np.zeros((0, 0, 0)), np.zeros((0, 0), dtype=np.int64)
-    return Mail(*boxes, np.zeros(0, WIRE), none, late[1], services, *late, none, none, 0.0, 0, 0)
+    astir = np.zeros((3, agents), dtype=np.int64)
+    return Mail(*boxes, np.zeros(0, WIRE), none, astir, services, *late, none, none, 0.0, 0, 0)
 
 
 class Channel:
@@ -68,9 +69,10 @@ class Channel:
         self.listeners: dict[int, Callable[[Message], None]] = {}  # by row: agents that take each message
         self.writers: dict[int, Callable[[Message], None]] = {}  # and keep what they pass along for a pool
         self._by_port = np.zeros(2 * len(links), dtype=np.int64)
+        self._bundles = np.zeros(2 * len(links), dtype=np.int64)  # by end: passed along for a party
+        self._on_own_line = np.zeros(len(links.names), dtype=np.int64)  # by agent: to and from a party
         self._totals: dict[str, Indices] = {}  # by stage: sent, lost, given up, and to a party
         self._key_of_end = np.repeat(links.keys, 2)
-        self._astir = np.zeros((2, len(links.names)), dtype=np.int64)
         self._wires = np.zeros(2 * len(links), WIRE)
         end = links.end_of_port
         self._wires["far"], self._wires["far_owner"] = links.far_port, links.peer
@@ -99,7 +101,7 @@ class Channel:
 
     @property
     def by_end(self) -> Indices:
-        return self._by_port[self.links.port_of_end]
+        return self._by_port[self.links.port_of_end] + self._bundles
 
     @property
     def lost(self) -> int:
@@ -109,7 +111,7 @@ class Channel:
     @property
     def notices(self) -> list[str]:
         """What the user should know about messages that never arrived."""
-        if self.loss == 1 and self._by_port.any():
+        if self.loss == 1 and self.by_end.any():
             return ["Every message was lost, so nobody traded."]
         given_up = sum(int(totals[2]) for totals in self._totals.values())
         text = f"{given_up:,} messages never arrived in {TRIES} tries, so some trades were not made."
@@ -128,7 +130,7 @@ class Channel:
             wires, seed = wires.copy(), int(stream(self.seed, "messages", stage, occasion).integers(2**62))
             ring = (len(wires), self.delay_rounds + 1 if self.delay_rounds else 0)
             letters, due = np.zeros((*ring, boxes.inbox.shape[1])), np.zeros(ring, dtype=np.int64)
-        groups = group, self._astir
+        groups = group, boxes.astir
         counts, faults = (self._by_port, self._counts(stage)), (self.loss, self.delay_rounds, seed)
         return Mail._make((*boxes[:5], wires, *groups, boxes.services, letters, due, *counts, *faults))
 
@@ -137,8 +139,7 @@ class Channel:
     ) -> Mask:
         """Each of `ends` repeats a bundle of a party's post to the far end. Returns which arrived."""
         links = self.links
-        copies, arrived = self._repeat("pool", slot, kind, self._key_of_end[ends], reliable)
-        self._by_port[links.port_of_end[ends]] += copies
+        arrived = self._repeat("pool", slot, kind, ends, reliable, on_links=True)
         if self.listeners:
             for end, arrives in zip(ends.tolist(), arrived.tolist(), strict=True):
                 sender, row = links.owner[end], links.owner[end ^ 1]
@@ -148,7 +149,7 @@ class Channel:
 
     def to_party(self, stage: str, slot: int, rows: Indices, reliable: bool = False) -> Mask:
         """Each of these agents sends a party one message, on a line of its own. Returns which arrived."""
-        arrived = self._repeat(stage, slot, "up", self.links.name_keys[rows], reliable)[1]
+        arrived = self._repeat(stage, slot, "up", rows, reliable)
         self._counts(stage)[3] += arrived.sum()
         return arrived
 
@@ -163,28 +164,44 @@ class Channel:
         reliable: bool = False,
     ) -> Mask:
         """A party sends each of these agents one message, with `content` by row. Returns which arrived."""
-        arrived = self._repeat(stage, slot, kind, self.links.name_keys[rows], reliable)[1]
+        arrived = self._repeat(stage, slot, kind, rows, reliable)
         if self.listeners:
             for row in filter(self.listeners.__contains__, rows[arrived].tolist()):
                 self.listeners[row](Message(party, self.links.names[row], kind, content(row), slot))
         return arrived
 
     def _repeat(
-        self, stage: str, slot: int, kind: str, keys: Indices, reliable: bool = False
-    ) -> tuple[Indices | int, Mask]:
-        """Send one message for each key until it arrives. Returns the copies sent, and which arrived."""
-        totals = self._counts(stage)
-        if reliable or not self.is_faulty:
-            totals[0] += len(keys)
-            return 1, np.ones(len(keys), dtype=bool)
-        copies, arrived = np.zeros(len(keys), dtype=np.int64), np.zeros(len(keys), dtype=bool)
-        seed = int(stream(self.seed, "messages", stage, slot, kind).integers(2**62))
-        _repeat_each(keys, seed, self.loss, self.delay_rounds, copies, arrived)
-        totals[:3] += copies.sum(), copies.sum() - arrived.sum(), len(keys) - arrived.sum()
-        return copies, arrived
+        self, stage: str, slot: int, kind: str, lines: Indices, reliable: bool, on_links: bool = False
+    ) -> Mask:
+        """Send on each of these agents' lines, or links' ends, until it arrives. Returns where it did."""
+        keys, sent = (
+            (self._key_of_end, self._bundles) if on_links else (self.links.name_keys, self._on_own_line)
+        )
+        arrived, faults = np.empty(len(lines), dtype=bool), (0.0, 0, 0)
+        if self.is_faulty and not reliable:
+            seed = int(stream(self.seed, "messages", stage, slot, kind).integers(2**62))
+            faults = self.loss, self.delay_rounds, seed
+        _repeat_each(lines, keys, faults, sent, arrived, self._counts(stage))
+        return arrived
 
 
 @row_loop
-def _repeat_each(keys: Indices, seed: int, loss: float, delay: int, copies: Indices, arrived: Mask) -> None:
-    for k, key in enumerate(keys):
-        copies[k], arrived[k] = copies_sent(loss, int(lot(seed, key, 1) * (delay + 1)), lot(seed, key, 2))
+def _repeat_each(
+    lines: Indices,
+    keys: Indices,
+    faults: tuple[float, int, int],
+    sent: Indices,
+    arrived: Mask,
+    totals: Indices,
+) -> None:
+    loss, delay, seed = faults
+    for k, line in enumerate(lines):
+        copies, arrives = 1, True
+        if loss or delay:
+            late = int(lot(seed, keys[line], 1) * (delay + 1))
+            copies, arrives = copies_sent(loss, late, lot(seed, keys[line], 2))
+        arrived[k] = arrives
+        sent[line] += copies
+        totals[0] += copies
+        totals[1] += copies - arrives
+        totals[2] += not arrives

@@ -7,13 +7,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ..scenarios.errors import ScenarioError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+CHECKS_TYPES = False
 _waiting: list[Callable[[], None]] = []  # to be told when a kernel is next compiled
 _unregistered: list[Callable[..., Any]] = []  # `local` functions that Numba has not been told of
 
@@ -35,6 +36,32 @@ def day_loop(function: Function) -> Function:
     from .subroutines import LongLoops
 
     return _compiled(function, _nrt=False, pipeline_class=LongLoops)
+
+
+def typed_once(compiled: Function) -> Function:
+    """For a kernel that is called in every slot or round, and always with arguments of the same types.
+
+    Numba takes ten times as long to find the types of named tuples as to pass them, so only the first call
+    is typed. Where `CHECKS_TYPES` is set, as in the tests, a call with other types is an error.
+    """
+    from numba import typeof
+
+    dispatcher: Any = compiled
+    entry: Any = None
+
+    def checked(*arguments: Any) -> Any:
+        answer = dispatcher(*arguments)
+        if len(dispatcher.overloads) > 1:
+            raise TypeError(f"{compiled.__name__} is called with differing types: {dispatcher.signatures}")
+        return answer
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = checked if CHECKS_TYPES else dispatcher.compile(tuple(map(typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, update_wrapper(call, compiled, updated=()))
 
 
 def local(function: Function) -> Function:

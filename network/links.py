@@ -89,8 +89,9 @@ class Links:
 
     def by_port(self, flow_kwh: Array) -> Array:
         """Signed flows as each port sees them: positive where it sends."""
-        sign = 1.0 - 2 * (self.end_of_port % 2)
-        return flow_kwh[self.link_of_port] * sign.reshape(-1, *[1] * (flow_kwh.ndim - 1))
+        by_port = flow_kwh.take(self.link_of_port, axis=0)
+        by_port *= (1.0 - 2 * (self.end_of_port % 2)).reshape(-1, *[1] * (flow_kwh.ndim - 1))
+        return by_port
 
     @cached_property
     def graph(self) -> nx.Graph:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..scenarios.arrays import Array, Indices, Record, Records, record_type
-from .compiled import day_loop, inline, local, row_loop
+from .compiled import day_loop, inline, local, row_loop, typed_once
 
 TRIES = 100  # how often a peer sends a message that must arrive, before it gives up
 
@@ -33,7 +33,7 @@ class Service(IntEnum):
 
 _ONCE, _REPEATED = int(Service.ONCE), int(Service.REPEATED)
 
-LEVEL, LISTED = range(2)
+LEVEL, LISTED, AGENTS = range(3)
 
 TRAY = record_type(ints="sending arrived flag phase")
 SLIP = record_type(ints="sent_kind kind latest_kind sent_port arrived_port")  # kinds count from 1
@@ -59,7 +59,7 @@ class Mail(NamedTuple):
     outbox: Array
     wires: Records  # by port
     group: Indices  # by agent
-    astir: Indices  # room for `carry`: by group its highest flag, and a list of the groups that have one
+    astir: Indices  # room for `carry`: by group its highest flag, and lists of groups and of agents
     services: Indices  # by kind
     letters: Array  # ports by a ring of the last rounds by content: late messages
     due: Indices  # ports by that ring: the newest message that arrives in each coming round
@@ -91,7 +91,16 @@ def mailbox(mail: Mail, row: int) -> Mailbox:
 
 @local
 def is_awake(mail: Mail, row: int) -> bool:
-    return mail.trays[row].arrived > 0 or mail.trays[row].flag >= BUSY
+    return (mail.trays[row].arrived > 0) | (mail.trays[row].flag >= BUSY)
+
+
+@inline
+def awake(mail: Mail, rows: Indices) -> Indices:
+    """Which of these agents are awake. Most sleep in most rounds, and a list spares a branch for each."""
+    count = 0
+    for row in rows:
+        mail.astir[AGENTS, count], count = row, count + is_awake(mail, row)
+    return mail.astir[AGENTS, :count]
 
 
 @local
@@ -185,11 +194,12 @@ def _deliver(mail: Mail, port: int, is_faulty: bool) -> None:
 def carry(mail: Mail, rows: Indices) -> bool:
     """Deliver what these agents have sent, and tally their flags. Returns whether any is awake."""
     is_faulty, groups, moves_on = mail.loss > 0 or mail.delay_rounds > 0, 0, False
+    count = 0
     for row in rows:
-        tray = mail.trays[row]
-        if tray.flag == DONE and not tray.sending:
-            continue
-        first, group = mail.first_port[row], mail.group[row]
+        mail.astir[AGENTS, count] = row
+        count += (mail.trays[row].flag != DONE) | (mail.trays[row].sending > 0)
+    for row in mail.astir[AGENTS, :count]:
+        tray, first, group = mail.trays[row], mail.first_port[row], mail.group[row]
         level = WAITING if tray.flag == CONTENT else BUSY if tray.sending else tray.flag
         for place in range(first, first + tray.sending):
             _deliver(mail, first + mail.slips[place].sent_port, is_faulty)
@@ -209,12 +219,14 @@ def carry(mail: Mail, rows: Indices) -> bool:
     return groups > 0
 
 
+@typed_once
 @day_loop
 def carry_round(mail: Mail, rows: Indices) -> bool:
     """`carry`, for Python."""
     return carry(mail, rows)
 
 
+@typed_once
 @row_loop
 def begin(mail: Mail, rows: Indices, phase: int) -> None:
     """Wake these agents for a phase."""

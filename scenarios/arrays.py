@@ -1,5 +1,6 @@
 """Names for the array types that every layer shares."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,3 +20,16 @@ def record_type(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
     """A structured type from the names of its fields, which spaces set apart."""
     kinds = ((floats, np.float64), (ints, np.int64), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+def rows_of(table: Array) -> list[Array]:
+    """Its rows. Where it is one row broadcast, they are one object, and `stack` need not copy them."""
+    return [table[0]] * len(table) if len(table) and not table.strides[0] else list(table)
+
+
+def stack(rows: Sequence[Array]) -> Array:
+    """These rows as a table, to be read only."""
+    first = rows[0]
+    if rows[-1] is first and all(row is first for row in rows):
+        return np.broadcast_to(first, (len(rows), len(first)))
+    return np.array(rows)

@@ -41,7 +41,7 @@ class Clock:
         timeline = pd.date_range(start - past * step, periods=past + slots, freq=step)
         return cls(timeline, past, time.step_minutes, past - history)
 
-    @property
+    @cached_property
     def slots(self) -> int:
         return len(self.timeline) - self.past
 
@@ -50,7 +50,7 @@ class Clock:
         """Length of a slot."""
         return self.step_minutes / 60
 
-    @property
+    @cached_property
     def times(self) -> pd.DatetimeIndex:
         """Start of each slot of the run."""
         return self.timeline[self.past :]

@@ -27,6 +27,10 @@ class Posting:
         self.minute = minute_of_day(inputs.scenario.grid.next_day_posted)
         noise = inputs.scenario.uncertainty.price if inputs.scenario.uncertainty else None
         self._noisy = noise.applies_to if noise and noise.deviation else None
+        self._with_own = {
+            way: [row for row, own in enumerate(inputs.agents) if f"grid.{way}_price" in own.series]
+            for way in ("import", "export")
+        }
 
     def known_until(self, slot: int) -> int:
         """The first slot whose price is not yet posted as `slot` begins, or the run's end."""
@@ -43,22 +47,29 @@ class Posting:
         began = clock.timeline[clock.on_timeline(day)]
         return day.stop - int((60 * began.hour + began.minute >= self.minute).sum())
 
-    def ahead(self, slot: int, stop: int, agents: list[AgentInputs]) -> tuple[Array, Array]:
-        """Import and export prices from `slot` to `stop`, agents by slots, as known when `slot` begins.
+    def ahead(self, slot: int, stop: int) -> tuple[Array, Array]:
+        """The `prices` from `slot` to `stop`, as known when `slot` begins.
 
         A price that is not yet posted is taken to be that of the same time on the last posted day.
         """
         posted = self.clock.past + repeating(self.clock, slot, stop, self.known_until(slot))
-        true = self.clock.on_timeline(slice(slot, stop))
+        return self.prices(self.clock.on_timeline(slice(slot, stop)), posted)
+
+    def prices(self, fixed: slice, others: slice | Indices) -> tuple[Array, Array]:
+        """Import and export prices, agents by slots, or in one row where no agent has its own.
+
+        Those that the calendar gives are read at the timeline's entries `fixed`, and the rest at `others`.
+        """
+        inputs = self.inputs
 
         def seen(way: str, grid: Any, series: dict[str, Array]) -> Array:
-            return series[f"grid.{way}_price"][true if self._is_fixed(grid, way) else posted]
+            return series[f"grid.{way}_price"][fixed if self._is_fixed(grid, way) else others]
 
         def prices(way: str) -> Array:
-            table = np.tile(seen(way, self.inputs.scenario.grid, self.inputs.series), (len(agents), 1))
-            for row, own in enumerate(agents):
-                if f"grid.{way}_price" in own.series:
-                    table[row] = seen(way, own.spec.grid, own.series)
+            rows = len(inputs.agents) if self._with_own[way] else 1
+            table = np.tile(seen(way, inputs.scenario.grid, inputs.series), (rows, 1))
+            for row in self._with_own[way]:
+                table[row] = seen(way, inputs.agents[row].spec.grid, inputs.agents[row].series)
             return table
 
         return prices("import"), prices("export")

@@ -96,7 +96,7 @@ class MarketModel(mesa.Model):
 
     def step(self) -> None:
         """Run one slot, after the day-ahead stage if a day begins with it."""
-        slot, record = self.slot, self.record
+        slot, record = self.record.slot, self.record
         if slot == self.clock.slots:
             return
         self._follow_changes()
@@ -108,10 +108,10 @@ class MarketModel(mesa.Model):
         self.supplier.supplied(slot, record.columns["import_kwh"][slot], record.columns["export_kwh"][slot])
         if self.pool and (shared := self.pool.hear(slot, record.columns)):
             record.revise(shared[0], shared[1]._asdict())
-        if self.slot in self.billing.month_ends:
-            self.billing.close(record.readings(), self.slot)
+        if record.slot in self.billing.month_ends:
+            self.billing.close(record.readings(), record.slot)
         self.days[-1]["cut_back_kwh"] = self.real_time.cut_kwh
-        self.running = self.slot < self.clock.slots
+        self.running = record.slot < self.clock.slots
         if self.collects:
             self.datacollector.collect(self)
 
@@ -136,7 +136,7 @@ class MarketModel(mesa.Model):
             and (tariff.lost_load_price[:, 0] < [site.dearest_price for site in sites]).any(),
         }
         self.record.daily_notices.update([*plan.notices, *(text for text, seen in troubles.items() if seen)])
-        date = f"{self.clock.times[day.start]:%Y-%m-%d}"
+        date = str(np.datetime64(int(self.clock.date_number[self.clock.past + day.start]), "D"))
         self.days.append({"date": date, "converged": plan.converged, **plan.figures, "cut_back_kwh": 0.0})
 
     def _post_later_prices(self, day: slice, slot: int) -> None:

@@ -10,13 +10,14 @@ from ..market.community import Community
 from ..market.retail.supplier import Supplier
 from ..market.settlement.billing import Billing, Readings
 from ..market.sharing.pool import SharingPool
-from ..network.compiled import row_loop
+from ..network.compiled import row_loop, typed_once
 from ..scenarios.arrays import Array, Records
 from ..scenarios.inputs import Inputs
 
 SENT, RECEIVED, UNSERVED = map(COLUMNS.index, ("sent_kwh", "received_kwh", "unserved_kwh"))
 
 
+@typed_once
 @row_loop
 def _write(measured: Array, now: Records, table: Array, slot: int, totals: Array) -> tuple[float, float]:
     """Returns what agents took from peers on balance, and the worth of the load that they shed."""

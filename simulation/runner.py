@@ -136,6 +136,7 @@ def _costs_without_trade(model: "MarketModel") -> Array | None:
     if model.mechanism.keeps_to_self_consumption or not len(model.links) or not repeatable:
         return None
     twin = twin_of(model, linked=False)
+    twin.population.state.bidding &= bool(twin.operator)  # nobody else would hear a bid
     twin.run_model()
     twin.record.release()
     return twin.ledger.cost

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...scenarios.arrays import Array, Indices, Record, Records
 from ..blocks import CHARGE, DISCHARGE, GRID, UNSERVED, USE, is_of, total_used
 from ..slot import balance, withdraw
 from ..state import AgentArrays, Own, own_rows
 
 DUST = 1e-7  # share of an agent's size below which a quantity counts as nothing
+_EXPONENT = 0x7FF << 52  # of a float's bits
 
 
 class Ladder(NamedTuple):
@@ -58,7 +59,8 @@ def clear_book(own: Own) -> None:
     withdraw(own.bids[: me.bids])
     for block in blocks:
         size = size if is_of(block.kind, GRID) else max(size, block.width_kwh)
-    me.dust_kwh = DUST * 2.0 ** (np.floor(np.log2(size)) + 1)  # a power of two, so that it tells little
+    # Rounded up to a power of two, it tells little.
+    me.dust_kwh = 2 * DUST * np.int64(np.float64(size).view(np.int64) & _EXPONENT).view(np.float64)
     me.asks = me.bids = 0
     me.stale = False
 
@@ -99,6 +101,7 @@ def bid_truthfully(own: Own, steps: int, clearing: int) -> bool:
     return not me.by_hand
 
 
+@typed_once
 @row_loop
 def bid_each(arrays: AgentArrays, rows: Indices, steps: int, clearing: int) -> None:
     for row in rows:
@@ -140,13 +143,14 @@ def _keep_apart(own: Own, stage: int) -> None:
         _open_steps(asks, max(-me.first_pass_kwh, 0.0), DISCHARGE, charge_kwh >= 0 and me.first_pass_kwh <= 0)
         _open_steps(bids, max(me.first_pass_kwh, 0.0), -1, True)
     else:  # a step stands for a stretch of a curve at one price, so near a tie it might yet use its battery
-        second_kwh = net_kwh - me.first_pass_kwh
+        second_kwh, me.stale = net_kwh - me.first_pass_kwh, True
         if me.first_pass_kwh > 0:
             _hold(blocks, CHARGE, max(second_kwh, 0.0))
         if second_kwh < -noise:
             _hold(blocks, DISCHARGE, 0.0)
 
 
+@typed_once
 @row_loop
 def keep_apart(arrays: AgentArrays, rows: Indices, stage: int) -> None:
     """Each agent keeps stored energy from reaching another battery."""

@@ -5,7 +5,7 @@ same as valuing a stored kWh at v = mu - E / V. With a plan, the target is the p
 plan's shadow price. With none, the target is constant, as in Zhu et al. (2022).
 """
 
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...scenarios.arrays import Indices, Record
 from ..blocks import CHARGE, DISCHARGE
 from ..devices.battery import kept_kwh
@@ -57,6 +57,7 @@ def offer_battery(own: Own, fall: float) -> None:
     add_block(own, DISCHARGE, discharge, ask, ask + slope * drain * drain * discharge, BATTERY)
 
 
+@typed_once
 @row_loop
 def _price_each(arrays: AgentArrays, rows: Indices) -> None:
     for row in rows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...scenarios.arrays import Indices
 from ..blocks import EXPORT, GENERATION, GRID, IMPORT, OUTPUT, USE, is_of, sign_of, total_used
 from ..slot import add_block, firm_price, hold_battery, offer_devices, own_use_kwh
@@ -12,6 +12,7 @@ from .base import Controller
 SPILLED = "planned_spill_kwh"  # among a scheduled device's decisions: output that nothing is to take
 
 
+@typed_once
 @row_loop
 def _consume_own_output(arrays: AgentArrays, rows: Indices) -> None:
     for row in rows:
@@ -62,6 +63,7 @@ def _follow_plan(own: Own, obeys: bool) -> None:
     hold_battery(own, move_kwh, firm)
 
 
+@typed_once
 @row_loop
 def _follow_plans(arrays: AgentArrays, rows: Indices, obeys: bool) -> None:
     for row in rows:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...scenarios.arrays import Indices, Record, Records, record_type
 from ..blocks import CHARGE, DISCHARGE, EXPORT, FREE, IMPORT, UNSERVED, is_of
 from ..devices.battery import gain_kwh, kept_kwh, wear_cost
@@ -123,12 +123,14 @@ def _learn(own: Own, memory: Record, running_cost: bool) -> None:
             memory.surplus_price = memory.spent / memory.charged_kwh
 
 
+@typed_once
 @row_loop
 def _price_each(arrays: AgentArrays, rows: Indices, memory: Records) -> None:
     for row in rows:
         _price(own_rows(arrays, row), memory[row])
 
 
+@typed_once
 @row_loop
 def _bid_each(arrays: AgentArrays, rows: Indices, memory: Records, steps: int, clearing: int) -> None:
     for row in rows:
@@ -137,6 +139,7 @@ def _bid_each(arrays: AgentArrays, rows: Indices, memory: Records, steps: int, c
             _bid_by_lemma(own, memory[row].surplus_price)
 
 
+@typed_once
 @row_loop
 def _learn_each(arrays: AgentArrays, rows: Indices, memory: Records, running_cost: bool) -> None:
     for row in rows:

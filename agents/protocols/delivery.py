@@ -7,7 +7,7 @@ then have to cut in turn, so a cut can pass down a chain.
 import numpy as np
 
 from ...network.channel import MessageKind
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...network.losses import delivered_kwh, needed_kwh
 from ...network.mail import DONE, Mail, Mailbox, Service, carry, finish, is_awake, mailbox, send
 from ...scenarios.arrays import Indices, Records, record_type
@@ -56,6 +56,7 @@ def delivery_round(own: Own, box: Mailbox, cuts: int) -> int:
     return cuts + (short or swamped)
 
 
+@typed_once
 @row_loop
 def _rounds(arrays: AgentArrays, cutters: Records, mail: Mail, rows: Indices, to_the_end: bool) -> None:
     while True:

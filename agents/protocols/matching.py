@@ -12,8 +12,8 @@ Asks only rise and bids only fall, so a direct clearing ends, and then no linked
 import numpy as np
 
 from ...network.channel import MessageKind
-from ...network.compiled import local, row_loop
-from ...network.mail import DONE, WAITING, Mail, Mailbox, Service, carry, finish, is_awake, mailbox
+from ...network.compiled import local, row_loop, typed_once
+from ...network.mail import DONE, WAITING, Mail, Mailbox, Service, awake, carry, finish, mailbox
 from ...scenarios.arrays import Array, Indices, Records
 from ..state import AgentArrays, Own, SharedState, own_rows
 from .base import CompiledProtocol
@@ -42,6 +42,7 @@ def matching_round(own: Own, desk: Desk, box: Mailbox, rules: MatchingRules) -> 
     finish(box, WAITING if waits else DONE)
 
 
+@typed_once
 @row_loop
 def _rounds(
     arrays: AgentArrays,
@@ -54,11 +55,10 @@ def _rounds(
     to_the_end: bool,
 ) -> None:
     while True:
-        for row in rows:
-            if is_awake(mail, row):
-                first, stop = arrays.first_port[row], arrays.first_port[row + 1]
-                desk = Desk(traders[row], dealings[first:stop], delivered_price[first:stop])
-                matching_round(own_rows(arrays, row), desk, mailbox(mail, row), rules)
+        for row in awake(mail, rows):
+            first, stop = arrays.first_port[row], arrays.first_port[row + 1]
+            desk = Desk(traders[row], dealings[first:stop], delivered_price[first:stop])
+            matching_round(own_rows(arrays, row), desk, mailbox(mail, row), rules)
         if not (to_the_end and carry(mail, rows)):
             return
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.channel import MessageKind
-from ...network.compiled import day_loop, in_stretches, inline
+from ...network.compiled import day_loop, in_stretches, inline, typed_once
 from ...network.mail import Mail, Service, is_awake, mailbox
 from ...scenarios.arrays import Array, Indices, Mask, Records
 from ..cohort import Problems
@@ -80,6 +80,7 @@ def _negotiator(everyone: Negotiators, row: int) -> Negotiator:
     )
 
 
+@typed_once
 @day_loop
 def _answer_each(everyone: Negotiators, mail: Mail, rows: Indices) -> None:
     for row in rows:
@@ -87,6 +88,7 @@ def _answer_each(everyone: Negotiators, mail: Mail, rows: Indices) -> None:
             admm_round(_negotiator(everyone, row), mailbox(mail, row))
 
 
+@typed_once
 @day_loop
 def _offer_each(everyone: Negotiators, mail: Mail, rows: Indices, price: Array) -> None:
     for row in rows:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.channel import MessageKind
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...network.mail import DONE, WAITING, Mail, Mailbox, carry, copy_row, finish, is_awake, mailbox, send
 from ...scenarios.arrays import Array, Indices, Mask, Record, Records, record_type
 from ..site import Site
@@ -88,6 +88,7 @@ def add_up(node: Record, is_child: Mask, ports: Records, box: Mailbox, held: Arr
             copy_row(held, send(box, place, TOTAL))
 
 
+@typed_once
 @row_loop
 def _rounds(tree: Tree, held: Array, ports: Records, mail: Mail, rows: Indices, to_the_end: bool) -> None:
     while True:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...agents.protocols.matching import Matching
 from ...agents.protocols.quoting import BY_DELIVERED_PRICE, BY_PAYOFF, NEAREST_FIRST, MatchingRules
-from ...scenarios.arrays import Indices
+from ...network.compiled import row_loop, typed_once
+from ...scenarios.arrays import Indices, Records, record_type
 from ..community import Community
 from ..conversation import Conversation
 from .clearing import Clearing
@@ -12,6 +13,24 @@ from .clearing import Clearing
 RANKINGS = {"delivered-price": BY_DELIVERED_PRICE, "payoff": BY_PAYOFF, "nearest": NEAREST_FIRST}
 CLEARINGS = 5  # in a slot, at most; between them agents bid again
 LONGEST_CHAIN = 12  # links
+
+TALLY = record_type(floats="sold_kwh", ints="last_trade")
+"""By agent, what it had sold before the last clearing; and by island, the last clearing with a trade."""
+
+
+@typed_once
+@row_loop
+def _go_on(me: Records, island: Indices, tally: Records, rows: Indices, number: int, patience: int) -> int:
+    """Before clearing `number`, move the rows whose island has traded lately to the front, and count them."""
+    for each in tally[: len(tally) * (number == 1)]:
+        each.sold_kwh, each.last_trade = 0.0, -1
+    for row in rows:
+        if me[row].sold_kwh != tally[row].sold_kwh:
+            tally[row].sold_kwh, tally[island[row]].last_trade = me[row].sold_kwh, number - 1
+    count = 0
+    for row in rows:
+        rows[count], count = row, count + (tally[island[row]].last_trade >= number - patience)
+    return count
 
 
 class Bilateral(Clearing):
@@ -23,15 +42,16 @@ class Bilateral(Clearing):
         super().__init__(community)
         self.matching, self.ranking = Matching(self.state), RANKINGS[self.state.market.matching]
         self.chains = (1, LONGEST_CHAIN) if self.ranking == BY_DELIVERED_PRICE else (1,)
+        self._tally = np.zeros(len(self.links.names), TALLY)
 
     def clear_freely(self) -> None:
         """An island goes on until a clearing of each kind has brought no trade."""
-        rows, island, sold_kwh = self.population.rows, self.links.island, self.state.arrays.me["sold_kwh"]
-        last_trade, before = np.full(len(island), -1), np.zeros(len(island))  # the first is by island
+        rows, patience = self.population.rows.copy(), len(self.chains)
         for number in range(CLEARINGS):
             if number:
-                last_trade[island[sold_kwh != before]], before = number - 1, sold_kwh.copy()
-                rows = rows[last_trade[island[rows]] >= number - len(self.chains)]
+                rows = rows[
+                    : _go_on(self.state.arrays.me, self.links.island, self._tally, rows, number, patience)
+                ]
                 if not len(rows):
                     return
                 self.population.bid(number)

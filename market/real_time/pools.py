@@ -95,8 +95,8 @@ class Pool(Clearing):
             orders = Orders(
                 arrays.asks[own],
                 arrays.bids[own],
-                now["import_price"].copy(),
-                now["export_value"].copy(),
+                now["import_price"],
+                now["export_value"],
                 forest.least_fee[own],
                 forest.least_loss[own],
                 now["price_scale"][0],

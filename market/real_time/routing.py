@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.state import AgentArrays
-from ...network.compiled import local, row_loop
+from ...network.compiled import local, row_loop, typed_once
 from ...network.mail import lot
 from ...scenarios.arrays import Array, Indices, Records, record_type
 from .paths import Wiring, sell_along, sendable_kwh
@@ -152,6 +152,7 @@ def _serve(
     return served
 
 
+@typed_once
 @row_loop
 def route(
     arrays: AgentArrays,

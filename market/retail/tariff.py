@@ -7,7 +7,7 @@ import numpy as np
 
 from ...agents.outlook import LaterPrices, Prices
 from ...agents.site import LOST_LOAD_FACTOR
-from ...scenarios.arrays import Array, Indices, Mask
+from ...scenarios.arrays import Array, Indices, Mask, rows_of
 from ...scenarios.inputs import Inputs
 from ...scenarios.posting import Posting, horizon_steps, repeating
 
@@ -24,9 +24,8 @@ class Tariff:
 
     def by_agent(self) -> list[Prices]:
         """What each agent is told."""
-        return list(
-            map(Prices, self.import_price, self.export_value, self.lost_load_price, self.scale.tolist())
-        )
+        by_slot = map(rows_of, (self.import_price, self.export_value, self.lost_load_price))
+        return list(map(Prices, *by_slot, self.scale.tolist()))
 
     @classmethod
     def join(cls, days: Sequence["Tariff"]) -> "Tariff":
@@ -46,19 +45,15 @@ class TariffBoard:
         self.has_grid: Mask = self._within_reach(np.logical_or, connected)
 
     def _within_reach(self, combine: np.ufunc, by_agent: np.ndarray) -> np.ndarray:
-        """For each agent, the values of all on its island, combined."""
+        """For each agent, the values of all on its island, combined. One row may stand for all."""
+        if len(by_agent) == 1:
+            return by_agent
         return combine.reduceat(by_agent[self._by_island], self._firsts)[self.island]
 
     def stated(self, day: slice) -> Tariff:
         """The scenario's own tariff."""
         span = self.inputs.clock.on_timeline(day)
-
-        def prices(key: str) -> Array:
-            return np.array(
-                [agent.series.get(key, self.inputs.series[key])[span] for agent in self.inputs.agents]
-            )
-
-        return self.complete(prices("grid.import_price"), prices("grid.export_price"))
+        return self.complete(*self.posting.prices(span, span))
 
     def after(self, day: slice, slot: int, own_tariff: Tariff | None) -> LaterPrices:
         """The prices after a day, as known in one of its slots. A supplier's own tariff is repeated."""
@@ -69,7 +64,7 @@ class TariffBoard:
             bought, sold = own_tariff.import_price[:, alike], own_tariff.export_price[:, alike]
             are_posted = np.zeros(len(self.island), dtype=bool)
         else:
-            ahead = self.posting.ahead(slot, stop, self.inputs.agents)
+            ahead = self.posting.ahead(slot, stop)
             bought, sold = (prices[:, day.stop - slot :] for prices in ahead)
             are_posted = self.posting.always_known | (self.posting.known_until(slot) > day.stop)
         tariff = self.complete(bought, sold)
@@ -78,12 +73,16 @@ class TariffBoard:
     def complete(self, import_price: Array, export_price: Array) -> Tariff:
         """The tariff with these prices, given by slot or by agent and slot."""
         shape = (len(self.island), import_price.shape[-1])
-        import_price, export_price = (np.broadcast_to(price, shape) for price in (import_price, export_price))
+        import_price, export_price = np.atleast_2d(import_price, export_price)
         # An export is worth no more than the cheapest import within reach, or agents would buy to resell.
         export_value = np.minimum(export_price, self._within_reach(np.minimum, import_price))
         dearest = self._within_reach(
             np.maximum, np.maximum(abs(import_price), abs(export_price)).max(axis=1, initial=0)
         )
         lost = self.inputs.scenario.grid.lost_load_price or LOST_LOAD_FACTOR * np.where(dearest, dearest, 1.0)
-        lost_load_price = np.broadcast_to(np.reshape(lost, (-1, 1)), shape).astype(float)
-        return Tariff(import_price, export_price, export_value, lost_load_price, dearest)
+        lost_load_price = np.reshape(lost, (-1, 1)) * np.ones(shape[1])
+        by_slot = import_price, export_price, export_value, lost_load_price
+        import_price, export_price, export_value, lost_load_price = (
+            np.broadcast_to(each, shape) for each in by_slot
+        )
+        return Tariff(import_price, export_price, export_value, lost_load_price, np.resize(dearest, shape[0]))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.slot import COLUMNS
-from ...network.compiled import row_loop
+from ...network.compiled import row_loop, typed_once
 from ...network.links import Links
 from ...network.losses import delivered_kwh
 from ...scenarios.arrays import Array, Indices, Mask, Records
@@ -52,6 +52,7 @@ class Trades(NamedTuple):
     round: Indices  # of the clearing, in which the last of it was sold
 
 
+@typed_once
 @row_loop
 def _book(
     ports: Records,
@@ -99,6 +100,7 @@ def _book(
     return first_stop, row, fees, cut_kwh
 
 
+@typed_once
 @row_loop
 def _bill_each(accounts: Records, measured: Array) -> float:
     takings = 0.0

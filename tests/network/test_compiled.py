@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from peerwatt.network.compiled import local, row_loop
+from peerwatt.network import compiled
+from peerwatt.network.compiled import local, row_loop, typed_once
 from peerwatt.network.lanes import (
     LANES,
     bits,
@@ -66,3 +67,24 @@ def test_tuples_passed_by_reference_may_share_an_array_and_change_between_calls(
     values = np.array([1.0, 0.0, 0.0])
     assert run_along(values) == 17
     assert values.tolist() == [1, 4.5, 11.5]
+
+
+@row_loop
+def scale(window, factor):
+    window.values[window.start] *= factor
+
+
+def test_a_kernel_typed_once_works_on_each_calls_own_arguments(monkeypatch):
+    monkeypatch.setattr(compiled, "CHECKS_TYPES", False)
+    quick = typed_once(scale)
+    first, second = np.array([1.0, 2.0]), np.array([3.0, 4.0, 5.0])
+    quick(Window(first, 1), 2.0)
+    quick(Window(second, 2), 3.0)
+    assert (first.tolist(), second.tolist()) == ([1, 4], [3, 4, 15])
+
+
+def test_the_tests_refuse_other_types_for_a_kernel_typed_once():
+    checked = typed_once(scale)
+    with pytest.raises(TypeError, match="scale is called with differing types"):
+        for values in (np.ones(4), np.ones(4)[::2]):
+            checked(Window(values, 1), 2.0)

@@ -20,7 +20,7 @@ def seen(slot, stop, grid, own=None, start="2025-03-28 00:00", zone="UTC", **key
         "agents": [{"name": "a", "load": 1}, {"name": "b", "load": 1, "grid": own}],
     }
     inputs = resolve(peerwatt.load(scenario | keys))
-    return Posting(inputs).ahead(slot, stop, inputs.agents)[0].tolist()
+    return Posting(inputs).ahead(slot, stop)[0].tolist()
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ class Pasts:
             steps if are_forecasts else round(24 / hours),
             math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
         )
-        checkpoints = min(max(_TABLE_BYTES // (4 * max(rows, 1) * blocks * LEVELS * LANES), 2), 13)
+        checkpoints = min(max(_TABLE_BYTES // (4 * max(rows, 1) * blocks * LEVELS * LANES), 2), 18)
         self.arrays = Learners(
             stores,
             np.zeros((rows, steps), STEP),
@@ -62,9 +62,9 @@ class Pasts:
 
     def pass_midnight(self) -> None:
         """Every remembered day grows a day older."""
-        memory = self.arrays.memory
-        memory[..., : self.today] = memory[..., 1 : self.today + 1]
-        memory[..., self.today] = np.nan
+        in_one_row = self.arrays.memory.reshape(-1)
+        in_one_row[:-1] = in_one_row[1:]
+        self.arrays.memory[..., -1] = np.nan  # the columns after today's are empty too
 
     def look_ahead(self, places: Indices, days: Indices, power_kwh: Array) -> None:
         """Begin a horizon whose steps have these times of day and dates. Pasts with a gap are left out."""
@@ -74,8 +74,8 @@ class Pasts:
         steps["day"] = np.minimum(days, SPARE_COLUMNS - 1) if self.today else 0
         steps["charge_kwh"] = steps["discharge_kwh"] = power_kwh[:, None]
         steps["grid_up"] = stores["grid_up"] = True
-        known = arrays.memory[:, RESIDUAL, : None if self.today else length, 1 : 1 + self.count]
-        arrays.complete[:, : self.count] = np.isfinite(known).all(axis=1)
+        known = arrays.memory[:, RESIDUAL, : None if self.today else length]
+        arrays.complete[:, : self.count] = np.isfinite(np.einsum("rpc->rc", known)[:, 1 : 1 + self.count])
         stores["steps"], stores["has_past"] = length, arrays.complete.any(axis=1)
         stores["is_replayed"] = stores["is_weighed"] = False
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....network.compiled import local, row_loop
+from ....network.compiled import local, row_loop, typed_once
 from ....scenarios.arrays import Indices, Records, record_type
 from ....scenarios.months import Months
 from ...site import Site
@@ -60,6 +60,7 @@ def _choose_each(learners: Learners, months: Records, slots_left: int, scratch: 
             choose_peak(own, month.billed_kwh, own.store.peak_price, slots_left / len(own.steps), scratch)
 
 
+@typed_once
 @row_loop
 def _note_each(arrays: AgentArrays, rows: Indices, places: Indices, stores: Records, months: Records) -> None:
     for row in rows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....network.compiled import local, row_loop
+from ....network.compiled import local, row_loop, typed_once
 from ....scenarios.arrays import Array, Indices
 from ...devices.battery import kept_kwh
 from ...slot import BATTERY, CHARGE, DISCHARGE, FREE, USE, add_block, firm_price, offer_devices, total_width
@@ -64,6 +64,7 @@ def offer_learned(own: Own, pasts: Learner, step: int, scratch: Scratch) -> None
     _offer_moves(own, scratch.offers)
 
 
+@typed_once
 @row_loop
 def price_each(
     arrays: AgentArrays, rows: Indices, learners: Learners, places: Indices, step: int, scratch: Scratch

@@ -1,0 +1,3 @@
+from peerwatt.network import compiled
+
+compiled.CHECKS_TYPES = True
