@@ -4,6 +4,7 @@ Run `python benchmarks/released.py [DAYS]` in a clone: the release is taken from
 own process. The sides take turns, and each keeps its best, since a shared machine's pace drifts.
 """
 
+import gc
 import json
 import os
 import subprocess
@@ -31,6 +32,7 @@ def measure(mechanism: str, days: int) -> dict[str, float]:
             market = {"mechanism": "lyapunov", "strategy": "lyapunov"}
         peerwatt.run(homes(5, days=2, **market))  # load the kernels
         scenario = homes(100, days=days, step_minutes=15, **market)
+        gc.collect()  # or the collection that the imports have earned falls on one side or the other
     began = time.perf_counter()
     seconds, result = cpu_seconds(lambda: peerwatt.run(scenario))
     return {"cpu": seconds, "wall": time.perf_counter() - began, "saving": result.summary["saving"]}

@@ -22,11 +22,14 @@ SENT, RECEIVED, UNSERVED = map(COLUMNS.index, ("sent_kwh", "received_kwh", "unse
 def _write(measured: Array, now: Records, table: Array, slot: int, totals: Array) -> tuple[float, float]:
     """Returns what agents took from peers on balance, and the worth of the load that they shed."""
     shared_kwh = unserved_value = 0.0
+    for column in range(len(table)):
+        total, is_used = totals[column], False
+        for row in range(len(measured)):
+            total, is_used = total + measured[row, column], is_used | (measured[row, column] != 0)
+        totals[column] = total
+        for row in range(len(measured) * is_used):  # a column that stays zero takes no memory
+            table[column, slot, row] = measured[row, column]
     for row in range(len(measured)):
-        for column in range(len(table)):
-            if measured[row, column]:  # a column that stays zero then takes no memory
-                table[column, slot, row] = measured[row, column]
-                totals[column] += measured[row, column]
         shared_kwh += max(measured[row, RECEIVED] - measured[row, SENT], 0.0)
         unserved_value += measured[row, UNSERVED] * now[row].lost_load_price
     return shared_kwh, unserved_value

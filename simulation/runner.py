@@ -1,6 +1,8 @@
 """Run a scenario from start to end."""
 
+import ctypes
 import gc
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -58,9 +60,11 @@ def simulate(
 
 
 def _free_finished_models(size: int) -> None:
-    """They linger until their cycles are collected."""
+    """They linger until their cycles are collected, and glibc keeps their memory until it is asked for it."""
     if size >= WORTH_COLLECTING:
         gc.collect()
+        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+            trim(0)
 
 
 def _simulate(

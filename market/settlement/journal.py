@@ -47,7 +47,7 @@ class Journal(Sequence[Entry]):
         """The columns, with so many free rows after the last entry. Those take no memory until written."""
         used = self.starts[-1]
         if used + rows > len(self._lines.end):
-            size = max(2 * (used + rows), LONG_RUN_ROWS * (used > LONG_RUN_ROWS // 16))
+            size = max(2 * (used + rows), LONG_RUN_ROWS * (used > LONG_RUN_ROWS // 64))
             for name in Lines._fields:  # one at a time, so that only one is ever held twice
                 larger = np.empty(size, getattr(self._lines, name).dtype)
                 larger[:used] = getattr(self._lines, name)[:used]
