@@ -170,12 +170,11 @@ class Site:
         """Its planning problem with hindsight, for `central`."""
         return self.stated(self.hindsight(span, self._own_prices(span, posted, has_grid), grid_up))
 
-    def with_hindsight(self, posting: DayPosting, grid_up: Mask) -> "Site":
-        """A stand-in that knows the posted slots as they turn out, for `central`."""
+    def with_problem(self, posting: DayPosting, problem: Problem) -> "Site":
+        """A stand-in that plans the posted slots by this problem, for `central`."""
         site = copy(self)
         site.expect(posting)
-        problem = site.stated(site.hindsight(posting.day, site.prices, grid_up))
-        site._problem, site.has_forecast, site.likeness = problem.as_billed(self.bill_terms), True, self.row
+        site._problem, site.has_forecast, site.likeness = problem, True, self.row
         return site
 
     def stated(self, outlook: Outlook, batteries: Batteries | None = None) -> Problem:

@@ -86,7 +86,12 @@ class MarketModel(mesa.Model):
         self.pool = SharingPool(inputs, community, self.supplier.name) if mechanism.shares_on_paper else None
         self.billing = Billing(inputs, self.ledger, self.real_time.lines)
 
-        self.notices = [*inputs.notices, *notices, *self.conditions.timetable.notices]
+        self.notices = [
+            *inputs.notices,
+            *notices,
+            *self.conditions.timetable.notices,
+            *self.scheduler.notices,
+        ]
         self.record = RunRecord(inputs, community, self.supplier, self.billing, self.pool, self.notices)
         self.days = self.record.days
         self.datacollector, self.collects = collector(), True  # nobody can read that of `peerwatt.run`

@@ -1,5 +1,7 @@
 """The course of a day's ADMM. The agents work; this calls the rounds, and counts each group's flags."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ...agents.protocols import admm_round as phases
@@ -7,7 +9,6 @@ from ...agents.protocols.negotiation import Negotiation
 from ...scenarios.arrays import Array, Indices, Mask
 from ..community import Community
 from ..conversation import Conversation
-from .draws import DrawNegotiation
 
 REVIEW_EVERY = 10  # iterations between a link's reviews of its rho
 LAST_REVIEW = 1000  # ADMM is sure to converge only once rho stays fixed
@@ -15,13 +16,20 @@ FLAG_EVERY = 5  # iterations between the agents' convergence flags
 QUORUM = 0.9  # this share of a group's traders must be within the tolerance
 
 
+class DrawKeeper(Protocol):
+    """A further neighbour of every agent, which prices its draw."""
+
+    def iterate(self) -> None: ...
+    def agrees(self) -> bool: ...
+
+
 class Admm:
     """Groups that no open link joins negotiate side by side, and each stops when its own members agree."""
 
     def __init__(
-        self, community: Community, negotiation: Negotiation, day: slice, draws: DrawNegotiation | None = None
+        self, community: Community, negotiation: Negotiation, day: slice, draws: DrawKeeper | None = None
     ) -> None:
-        """With the operator's `draws` all agents take part, linked or not, and all groups stop together."""
+        """With a keeper of `draws` all agents take part, linked or not, and all groups stop together."""
         self.community, self.negotiation, self.draws = community, negotiation, draws
         self.group = community.links.groups(community.open_slots(day).sum(axis=1) > 0)
         self.conversation = Conversation(community, negotiation, "admm", day.start, self.group)

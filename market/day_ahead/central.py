@@ -120,9 +120,11 @@ class Central(Scheduler):
         self.feeder: OptimalFlow | None = None
         self.draw_kwh = np.zeros((len(community.agents), community.clock.slots))  # for each month's peak
         days, decomposes = community.clock.days, Decomposition.suits(community)
-        self.windows = choose_windows(community, decomposes)
-        flows = flows_in(community, (self.windows or Windows(len(days), 0)).span(days, 0))
-        self.decomposition = Decomposition(community) if self.windows and decomposes else None
+        windows = choose_windows(community, decomposes)
+        self.windows = windows or Windows([0, len(days)], 0, [])
+        self.notices = self.windows.notices
+        flows = flows_in(community, slice(0, days[self.windows.days_from(0)[1] - 1].stop))
+        self.decomposition = Decomposition(community) if windows and decomposes else None
         if not self.decomposition and flows > MOST_FLOWS:
             raise ScenarioError(
                 f"{community.scenario._label}: central would solve for {flows:,} flows at once, past its "
@@ -146,44 +148,49 @@ class Central(Scheduler):
     def _solve_from(self, day: slice) -> None:
         """Solve the window that begins with this day, from the state that the devices are in."""
         days = self.community.clock.days
-        first, windows = days.index(day), self.windows or Windows(len(days), 0)
-        self.span = windows.span(days, first)
-        is_last = self.span.stop == days[-1].stop
-        self.kept_until = self.span.stop if is_last else days[first + windows.kept_days].start
-        tariff = Tariff.join([self.tariff_for(each) for each in days[first : first + sum(windows)]])
+        first = days.index(day)
+        kept, solved = self.windows.days_from(first)
+        self.span, self.kept_until = slice(day.start, days[solved - 1].stop), days[kept - 1].stop
+        tariff = Tariff.join([self.tariff_for(each) for each in days[first:solved]])
+        problems = self._problems(self.span, tariff)
         shortfall = "The central solver stopped short of its tolerance"
         if self.decomposition:
-            plans, contracts, exact = self.decomposition.solve(self.span, tariff)
+            plans, contracts, exact = self.decomposition.solve(self.span, tariff, problems)
         else:
-            plans, contracts, cost, bound, exact = self._solve(self.span, tariff)
+            plans, contracts, cost, bound, exact = self._solve(self.span, problems)
             shortfall += f", about {cost - bound:.3g} from the optimum"
-        notices = [windows.notice(len(days))] * bool(self.windows) + [shortfall] * (not exact)
+        self._note_draws(problems, plans, contracts)
+        notices = [shortfall] * (not exact)
         everyone = np.ones(len(plans), dtype=bool)
         self.answer = DayPlan(contracts, everyone, np.zeros(len(plans)), plans, exact, notices=notices)
 
-    def _solve(self, span: slice, tariff: Tariff) -> Optimum:
+    def _problems(self, span: slice, tariff: Tariff) -> list[Problem]:
         community, sites = self.community, self.community.population.sites
         grid_up, has_grid = community.conditions.grid_up(span), community.tariffs.has_grid
         months = Months.of(community.clock)
         so_far = slice(months.spans[months.of_slot[span.start]].start, span.start)
         prices = tariff.by_agent()
-        problems = [
+        return [
             site.true_problem(span, prices[row], has_grid[row], grid_up[row]).as_billed(
                 site.bill_terms, self.draw_kwh[row, so_far].max(initial=0.0)
             )
             for row, site in enumerate(sites)
         ]
+
+    def _solve(self, span: slice, problems: list[Problem]) -> Optimum:
+        community, sites = self.community, self.community.population.sites
         if operator := community.operator:
             self.feeder = OptimalFlow(operator, span, problems, [site.states_kvar for site in sites])
         try:
-            optimum = joint_optimum(problems, community.links, community.conditions.actual(span), self.feeder)
+            return joint_optimum(problems, community.links, community.conditions.actual(span), self.feeder)
         except InfeasibleError:
             raise ScenarioError(
                 f"{community.scenario._label}: no plan keeps every device within its limits; "
                 "widen a limit or enlarge a device"
             ) from None
-        self.draw_kwh[:, span] = community.links.net_import_kwh(optimum.contracts.flow_kwh)
-        for row, (problem, plan) in enumerate(zip(problems, optimum.plans, strict=True)):
+
+    def _note_draws(self, problems: list[Problem], plans: list[Plan], contracts: Contracts) -> None:
+        self.draw_kwh[:, self.span] = self.community.links.net_import_kwh(contracts.flow_kwh)
+        for row, (problem, plan) in enumerate(zip(problems, plans, strict=True)):
             signs = [(each.kind == Kind.IMPORT) - (each.kind == Kind.EXPORT) for each in problem.offer.blocks]
-            self.draw_kwh[row, span] += plan.used_kwh @ signs
-        return optimum
+            self.draw_kwh[row, self.span] += plan.used_kwh @ signs

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.problem import Plan
+from ...agents.problem import Plan, Problem
 from ...agents.protocols.negotiation import Negotiation, Terms
+from ...agents.site import Site
 from ...network.channel import Channel
 from ...scenarios.arrays import Mask
 from ...scenarios.schema.market import MarketSpec
@@ -19,6 +20,7 @@ from ..community import Community
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
 from .admm import Admm
+from .peaks import FIRMER, Peaks, without_peak
 
 TOLERANCE = 1e-3
 
@@ -37,27 +39,28 @@ class Decomposition:
 
     @staticmethod
     def suits(community: Community) -> bool:
-        """Whether each agent's only tie across time is its battery, and nothing but links ties the agents."""
-        sites = community.population.sites
-        return not (
-            community.operator or any(site.scheduled or site.bill_terms.per_kw_month for site in sites)
-        )
+        """Whether only batteries and peaks tie an agent's slots together, and only links tie the agents."""
+        return not (community.operator or any(site.scheduled for site in community.population.sites))
 
-    def solve(self, span: slice, tariff: Tariff) -> tuple[list[Plan], Contracts, bool]:
+    def solve(
+        self, span: slice, tariff: Tariff, problems: list[Problem]
+    ) -> tuple[list[Plan], Contracts, bool]:
         """Everyone's plan, the contracts at the seller's marginal price, and whether ADMM converged."""
         community, links = self._unheard(), self.community.links
-        postings, grid_up = community.postings(span, tariff), community.conditions.grid_up(span)
-        sites = [
-            site.with_hindsight(postings[site.row], grid_up[site.row]) for site in community.population.sites
-        ]
-        negotiation = Negotiation(community.population.state, sites, self._start(span), TOLERANCE)
-        admm = Admm(community, negotiation, span)
+        population, postings = community.population, community.postings(span, tariff)
+        sites = list(map(Site.with_problem, population.sites, postings, map(without_peak, problems)))
+        charges = {row: each.peak_charge for row, each in enumerate(problems) if each.peak_charge}
+        negotiation = Negotiation(population.state, sites, self._start(span), TOLERANCE, bool(charges))
+        peaks = Peaks(negotiation, charges) if charges else None
+        admm = Admm(community, negotiation, span, peaks)
         admm.run()
+        if peaks:
+            peaks.post(FIRMER)
         self._last = span, negotiation.terms(admm.agreed)
 
         flow_kwh, price = negotiation.contract_kwh[links.port_of_end[::2]], negotiation.planners.price
         contracts = Contracts.at(flow_kwh, np.where(flow_kwh >= 0, price[links.a], price[links.b]))
-        plans = negotiation.planners.plan(community.population.rows, links.net_import_kwh(flow_kwh))
+        plans = negotiation.plan(population.rows, links.net_import_kwh(flow_kwh))
         return [plans[site.row] for site in sites], contracts, bool(admm.agreed.all())
 
     def _unheard(self) -> Community:

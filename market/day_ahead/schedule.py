@@ -29,6 +29,7 @@ class Scheduler:
 
     def __init__(self, community: Community) -> None:
         self.community = community
+        self.notices: list[str] = []  # about the whole run
         self.tariff_for = community.tariffs.stated  # any day's tariff; only `central` may ask ahead
 
     def schedule(self, day: slice, tariff: Tariff) -> DayPlan:

@@ -1,7 +1,10 @@
 """`central` in overlapping windows, against the same run solved whole."""
 
+import numpy as np
 import peerwatt
 import pytest
+from peerwatt.market.day_ahead import windows
+from peerwatt.market.day_ahead.peaks import level_kwh
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.runner import simulate
 
@@ -33,3 +36,43 @@ def test_windows_miss_under_half_a_percent_of_the_attainable_saving_and_say_so(k
     said = [any("overlapping windows of 4 days" in each for each in run.summary["notices"]) for run in runs]
     assert said == [False, False, True]
     assert runs[2].summary["final_stored_kwh"] >= runs[1].summary["final_stored_kwh"] - 1e-2
+
+
+LONG = {
+    "seed": 3,
+    "time.start": "2025-03-20 00:00",
+    "time.days": 62,
+    "groups.home.shares": {"pv": 0.75, "battery": 0.75},
+    "groups.home.agent.battery.final_soc": 0,
+}
+CHARGED = {"grid.capacity.per_kw_month": 4}
+LARGE = {"groups.home.agent.battery.capacity_kwh": 30, "groups.home.agent.battery.power_kw": 10}
+LONG_CASES = {
+    "large batteries": LARGE | {"seed": 5, "time.start": "2025-04-01 00:00", "groups.home.count": 8},
+    "a capacity charge": CHARGED,
+    "with VAT and a floor": CHARGED | {"grid.vat": 0.2, "grid.capacity.floor_kw": 0.8},
+    "dearer than lost load": {"grid.capacity.per_kw_month": 40, "grid.lost_load_price": 2},
+    "with no links": CHARGED | {"network.links": "none"},
+    "with an outage": CHARGED | {"network.grid_outages": [{"start": "2025-04-03 16:00", "hours": 9}]},
+}
+
+
+@pytest.mark.parametrize("keys", LONG_CASES.values(), ids=LONG_CASES)
+def test_the_windows_that_a_long_run_gets_miss_under_a_fifth_of_a_percent(keys, monkeypatch):
+    runs = [result(LONG | keys, "none"), result(LONG | keys)]
+    monkeypatch.setattr(windows, "WHOLE_FLOWS", 0)
+    runs.append(result(LONG | keys))
+    none, whole, windowed = (run.summary["total_cost"] + run.summary["unserved_value"] for run in runs)
+    assert -1e-4 < (windowed - whole) / (none - whole) < 0.002
+    assert runs[2].summary["converged"]
+    assert any("overlapping windows" in each for each in runs[2].summary["notices"])
+
+
+def test_windows_that_cut_a_charged_month_say_that_they_may_miss_more():
+    notices = result(CHARGED | {"market.central_window_days": 4}).summary["notices"]
+    assert any("several per cent" in each for each in notices)
+
+
+def test_a_peak_is_the_level_that_the_draws_pass_by_the_given_amount():
+    kwh = np.array([[1.0, 5, 4, 2], [1, 5, 4, 2], [3, 3, 3, 3]])
+    assert level_kwh(kwh, np.array([2.0, 2, 8]), np.array([0, 4.5, 0])).tolist() == [3.5, 4.5, 1]
