@@ -21,7 +21,7 @@ RETAILER = {
         "peak_valley_price_per_kw": BASE.reward_per_kw,
     },
 }
-SWARM, FULL_SWARM = (10, 5), (50, 20)  # particles and iterations for each point of a sensitivity study
+SWARM, FULL_SWARM = (6, 3), (50, 20)  # particles and iterations for each point of a sensitivity study
 STUDIES = {
     "max_price": (0.7, 0.8, 0.95, 1.1, 1.3),
     "mean_cap": (0.7, 0.85, 1.0, 1.15),
@@ -103,7 +103,8 @@ def reproduce(request: Request) -> Reproduction:
     if not request.full:
         notes.append(
             f"Model 3 has the paper's swarm of 50 by 20. Each point of the sensitivity studies has one of "
-            f"{SWARM[0]} by {SWARM[1]}, started from the best tariffs so far; --full gives them 50 by 20."
+            f"{SWARM[0]} by {SWARM[1]}, started from the best tariff so far, moved tier by tier; --full "
+            "gives them 50 by 20. These searches may find more profit than model 3's."
         )
     summaries = [result.summary for result in models.values()]
     summaries += [answer.summary for each in by_gas.values() for answer in each.answers]
@@ -131,7 +132,7 @@ def _accounts(result: Result) -> dict[str, float]:
 
 
 def _assumed(tariffs: Tariffs, setting: RetailerTerms) -> dict[str, Any]:
-    """Model 3's accounts, beside the grid's income in model 2."""
+    """The best tariff's accounts, beside the grid's income in model 2."""
     before = tariffs.accounts(tariffs.usual, setting)["electricity_bills"]
     return {"reward_per_kw": setting.reward_per_kw, "grid_income_without_retailer": before} | tariffs.best(
         setting

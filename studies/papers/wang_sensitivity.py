@@ -22,6 +22,8 @@ from .common import Request
 
 MIN_PRICE = 0.4
 FLAT_TARIFFS = 30  # that are tried first, between the grid's lowest and highest price
+STEPS, LEAST_GAIN = (0.1, 0.03, 0.01), 1.0  # in RMB: of a tier's price, and of the day's profit
+WORTH_A_RUN = 2e-3  # share of the profit by which a find must beat the tariffs that have run, in rehearsal
 
 
 class RetailerTerms(NamedTuple):
@@ -78,13 +80,17 @@ class Tariffs:
 
     def best(self, setting: RetailerTerms) -> dict[str, float]:
         """The accounts under the most profitable tariff that the setting allows and the market has run."""
-        allowed = self._allowed(setting)
-        answers = [each for each in self.answers if np.allclose(allowed.nearest(each.price), each.price)]
-        answer = max(answers, key=lambda each: self._profit(each, setting))
+        answer = self._best_run(setting)
+        assert answer is not None
         return self.accounts(answer, setting) | figures(answer)
 
+    def _best_run(self, setting: RetailerTerms) -> Answer | None:
+        allowed = self._allowed(setting)
+        answers = [each for each in self.answers if np.allclose(allowed.nearest(each.price), each.price)]
+        return max(answers, key=lambda each: self._profit(each, setting), default=None)
+
     def search(self, setting: RetailerTerms, particles: int, iterations: int) -> None:
-        """Let a swarm seek a tariff for the setting, and run the whole market under the one that it finds."""
+        """Seek a tariff for the setting, and run the whole market under it if it promises more."""
         allowed = self._allowed(setting)
 
         def profit(price: Array) -> float:
@@ -93,6 +99,7 @@ class Tariffs:
         # Cut to the new limits, an earlier tariff is judged as if the buildings' answer stayed the same.
         earlier = [each._replace(price=allowed.nearest(each.price)) for each in self.answers]
         rehearsed = [each for each in self._rehearsed if allowed.holds(each.price)]
+        rehearsed.append(self._moved_by_tier(rehearsed, setting))
         known = [
             each.price
             for answers in (rehearsed, earlier)
@@ -101,10 +108,26 @@ class Tariffs:
             ]
         ]
         start = np.array([*known, *scatter(allowed, known[0], 2 * particles, self._random)[1:]])[:particles]
-        price = search(profit, allowed, start, iterations, self._random)[0]
-        if not any(np.allclose(price, each.price) for each in self.answers):
+        price, rival = search(profit, allowed, start, iterations, self._random)[0], self._best_run(setting)
+        if rival is None or (found := profit(price)) - profit(rival.price) > WORTH_A_RUN * abs(found):
             scenario = self.request.load("buildings", self.keys | {"grid.import_price": price.tolist()})
             self.answers.append(Answer.of(simulate(resolve(scenario), baseline=False)))
+
+    def _moved_by_tier(self, known: list[Answer], setting: RetailerTerms) -> Answer:
+        """From the best tariff, move all hours of one of the grid's tiers at a time while that earns more.
+
+        The buildings store energy and buy in the cheapest hours, so moving one hour alone gains little.
+        """
+        allowed, best = self._allowed(setting), max(known, key=lambda each: self._profit(each, setting))
+        tiers = [self.usual.price == level for level in np.unique(self.usual.price)]
+        for step in STEPS:
+            for move in (sign * step * tier for tier in tiers for sign in (1, -1)):
+                while True:
+                    tried = self._rehearse(allowed.nearest(best.price + move))
+                    if self._profit(tried, setting) <= self._profit(best, setting) + LEAST_GAIN:
+                        break
+                    best = tried
+        return best
 
     def _rehearse(self, price: Array) -> Answer:
         demand = self._poll.rehearse(price)

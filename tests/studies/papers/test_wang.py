@@ -125,3 +125,14 @@ def test_a_point_takes_the_best_tariff_that_it_allows_at_its_own_purchase_price(
     assert profit() == pytest.approx(5)
     assert profit(max_price=low + 0.2) == pytest.approx(4)
     assert profit(purchase_factor=0.5) == pytest.approx(4 + 20 * low)
+
+
+def test_moving_whole_tiers_finds_profit_that_a_small_swarm_misses(shared, monkeypatch):
+    def profit():
+        tariffs, setting = Tariffs(Request(), {}, shared), RetailerTerms(mean_cap=0.7)
+        tariffs.search(setting, *wang.SWARM)
+        return tariffs.best(setting)["retailer_profit"]
+
+    by_tier = profit()
+    monkeypatch.setattr("peerwatt.studies.papers.wang_sensitivity.STEPS", ())
+    assert by_tier > profit() + 100
