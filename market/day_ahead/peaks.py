@@ -59,7 +59,8 @@ class Peaks:
         self.charge = np.array([each.price for each in charges.values()])
         self.billed_kwh = np.array([each.billed_kwh for each in charges.values()])
         self.unnetted_kwh = np.array([each.unnetted_kwh + np.zeros(len(month)) for each in charges.values()])
-        self.size_kwh = announced_size_kwh(problems)[self.rows, None]
+        size_kwh = announced_size_kwh(problems)[self.rows, None]
+        self.size_kwh = np.where(size_kwh > 0, size_kwh, 1.0)
         scale = problems.each(lambda problem: 1.0 * problem.outlook.prices.scale)[self.rows, None]
         self.ease = self.size_kwh / (scale + self.charge.max(axis=1, keepdims=True) / SHARING_SLOTS)
         self.allowed_kwh, self.price = np.zeros((2, len(self.rows), len(month)))
