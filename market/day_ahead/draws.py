@@ -4,6 +4,7 @@ import numpy as np
 
 from ...agents.congestion import Advice, Outline
 from ...agents.draw import CongestionPrice
+from ...agents.protocols.link_step import RELAXATION
 from ...agents.protocols.negotiation import Negotiation
 from ...scenarios.arrays import Array
 from ..community import Community
@@ -12,7 +13,6 @@ from ..operator.operator import NAME, Operator
 from ..operator.projection import Projection
 
 EASE = 6.0  # 1 / rho, in units of an agent's reach over the day's dearest price
-RELAXATION = 1.6
 TOLERANCE = (
     3  # in the market's tolerances, of all agents' reach; what is left is mended as each slot is lived
 )

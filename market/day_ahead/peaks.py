@@ -12,11 +12,11 @@ from ...agents.blocks import Kind
 from ...agents.draw import CongestionPrice
 from ...agents.peak_charge import PeakCharge
 from ...agents.problem import Problem
+from ...agents.protocols.link_step import RELAXATION
 from ...agents.protocols.negotiation import Negotiation, announced_size_kwh
 from ...scenarios.arrays import Array
 
 SHARING_SLOTS = 20  # about so many set a peak and share its charge; with the tariff, that scales rho
-RELAXATION = 1.6
 TOLERANCE = 5e-3  # of the agents' sizes: the mean gap between their highest draws and the agreed peaks
 SETTLED = 1e-5  # the same, for the mean move of a draw in one iteration
 FIRMER = 100  # the final plans keep this much closer to the allowed draws
