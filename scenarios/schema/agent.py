@@ -1,6 +1,6 @@
 """One participant and its devices."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
@@ -35,6 +35,11 @@ class AgentSpec(Spec):
     """Local time from which it is in the market. Until then it has only the grid. Default: from the start."""
     leaves: Moment | None = None
     """Local time at which it leaves the market. If that is before `joins`, it is away between the two."""
+    serves: Literal["meter", "community"] = "meter"
+    """With `community`, under `sharing` its stores follow the community's surplus and need, and not only
+    its own meter."""
+    owner: Literal["member", "community"] = "member"
+    """With `community`, it would not exist without the community, so the baseline leaves it out."""
     bargaining_weight: float = Field(1.0, gt=0)
     """Under `nash`, the members of a trading group gain in proportion to this."""
     strategy: StrategyName | None = None
