@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from .base import Spec
 from .bill import CapacitySpec, CreditCap, Netting
-from .series import PriceSeries
+from .series import LevelSeries, PriceSeries
 from .time import TimeOfDay
 
 
@@ -85,8 +85,9 @@ class GridSpec(Spec):
     """A charge on each month's peak import. Default: none."""
     vat: float = Field(0.0, ge=0, le=1)
     """VAT on charges and fees; 0.21 for 21%. Every price is stated without it."""
-    co2_kg_per_kwh: float | None = Field(None, ge=0, le=2)
-    """CO2 of a kWh from the grid, for the board's report. Default: 0.25, marked there as an example."""
+    co2_kg_per_kwh: LevelSeries | None = None
+    """CO2 of a kWh from the grid, from 0 to 2. It gives `grid_emissions_kg`. Without it the board's report
+    takes 0.25, marked as an example."""
 
     @field_validator("netting_ends")
     @classmethod
