@@ -29,9 +29,15 @@ class Links:
     loss: Array  # per kWh squared, for the run's slot length
     fee_per_kwh: Array
     capacity_kwh: Array
+    vat: Array | float = 0.0  # on the fee: the higher rate of its two ends
 
     def __len__(self) -> int:
         return len(self.a)
+
+    @cached_property
+    def gross_fee_per_kwh(self) -> Array:
+        """With VAT: what both ends of a link take a kWh on it to cost."""
+        return self.fee_per_kwh * (1 + self.vat)
 
     @cached_property
     def owner(self) -> Indices:

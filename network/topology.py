@@ -11,6 +11,7 @@ from ..scenarios.arrays import Array, Indices
 from ..scenarios.clock import Clock
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
+from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.network import LinkSpec, NearestSpec, NetworkSpec
 from .feeder_paths import FeederPaths
 from .links import Links
@@ -74,7 +75,9 @@ def build_links(inputs: Inputs) -> tuple[Links, list[str]]:
     capacity_kw = own("capacity_kw", np.inf if network.capacity_kw is None else network.capacity_kw)
     capacity_kwh = np.minimum(capacity_kw * hours, most_useful_kwh(loss))
     joined = np.isfinite(resistance_ohm)
-    figures = (a, b, length_km, resistance_ohm, loss, fee, capacity_kwh)
+    terms = BillTerms.of_each(inputs.scenario.grid, (own.spec.grid for own in inputs.agents))
+    vat = np.array([own.vat for own in terms])
+    figures = (a, b, length_km, resistance_ohm, loss, fee, capacity_kwh, np.maximum(vat[a], vat[b]))
     return Links(names, *(values[joined] for values in figures)), notices
 
 
