@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
+from .arrays import Array
 from .clock import Clock
 from .equipment import equipped
 from .errors import ScenarioError, within
 from .groups import expand
 from .netting import netting_notices
 from .places import on_flat_map
-from .run_data import REACTIVE, AgentInputs, Inputs
+from .run_data import CO2, REACTIVE, AgentInputs, Inputs
 from .schema.scenario import Scenario
 from .series import SeriesResolver
 from .sharing import check_sharing, sharing_series
@@ -16,6 +17,8 @@ from .stays import check_drawn
 from .uncertainty import with_uncertainty
 
 __all__ = ["REACTIVE", "AgentInputs", "Inputs", "resolve"]
+
+MOST_CO2_KG_PER_KWH = 2
 
 
 def resolve(scenario: Scenario) -> Inputs:
@@ -34,6 +37,8 @@ def _as_stated(scenario: Scenario) -> Inputs:
         check_drawn([spec.ev for spec in specs if spec.ev], clock)
     resolver = SeriesResolver(scenario, clock)
     shared = resolver.all_in(scenario.grid, prefix="grid.") | sharing_series(resolver)
+    if CO2 in shared:
+        _check_co2(shared[CO2][clock.past :], scenario._label)
     if scenario.retailer:
         shared |= resolver.all_in(scenario.retailer, prefix="retailer.")
     agents = [AgentInputs(spec, resolver.all_in(spec, agent=spec.name)) for spec in specs]
@@ -53,3 +58,12 @@ def _as_stated(scenario: Scenario) -> Inputs:
         with within(scenario._label):
             check_sharing(sharing, [own.spec for own in inputs.agents], shared, clock)
     return equipped(inputs, resolver)
+
+
+def _check_co2(kg_per_kwh: Array, label: str) -> None:
+    for extreme in (kg_per_kwh.min(), kg_per_kwh.max()):
+        if not 0 <= extreme <= MOST_CO2_KG_PER_KWH:
+            raise ScenarioError(
+                f"{label}: {CO2}: it reaches {extreme:g}; give 0 to {MOST_CO2_KG_PER_KWH} kg for a kWh. "
+                "For a file in grams, set `scale: 0.001`"
+            )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .feeder.circuit import Feeder
 
 REACTIVE = "reactive_kvar"  # the further series of an agent that a feeder made
+CO2 = "grid.co2_kg_per_kwh"
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..scenarios.arrays import Array
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
+from ..scenarios.ownership import has_community_plant, without_community_plant
 from ..scenarios.schema.scenario import Scenario
 from .indicators import add_gains, add_trade_gains
 from .result import Result
@@ -50,7 +51,9 @@ def check_classes(agent_class: "AgentClasses", inputs: Inputs, mechanisms: list[
 
 
 def with_mechanism(inputs: Inputs, mechanism: str) -> Inputs:
-    """The same data under another mechanism."""
+    """The same data under another mechanism. Under `none` there is no community, nor any plant of its."""
+    if mechanism == "none":
+        inputs = without_community_plant(inputs)
     market = inputs.scenario.market.model_copy()
     market.mechanism = mechanism
     return replace(inputs, scenario=inputs.scenario.model_copy(update={"market": market}))
@@ -95,12 +98,14 @@ def _simulate(
     from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
     from .tables import sum_up, without_sharing
 
-    model = MarketModel(with_mechanism(inputs, mechanism) if mechanism else inputs, **_own(agent_class))
+    inputs = with_mechanism(inputs, mechanism or inputs.scenario.market.mechanism)
+    model = MarketModel(inputs, **_own(agent_class))
     model.collects = False
     is_stock, echoes = model.population.is_stock, model.supplier.sets_prices
     is_none = is_stock and model.inputs.scenario.market.mechanism == "none"
     # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
-    if baseline is True and not (is_none or echoes or (model.pool and is_stock)):
+    is_on_paper = model.pool and is_stock and not has_community_plant(inputs)
+    if baseline is True and not (is_none or echoes or is_on_paper):
         baseline = _simulate(inputs, "none", False, None, size)[0]
         _free_finished_models(size)
     alone = _costs_without_trade(model, agent_class) if baseline is not False and not echoes else None

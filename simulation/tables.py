@@ -9,14 +9,16 @@ from ..agents.boundary.signals import Balances
 from ..market.benchmarks.optimality_gap import sum_up_gap
 from ..market.settlement.ledger import STAGES
 from ..network.topology import positions_km
+from ..scenarios.run_data import CO2
 from .audit import audit
 from .congestion import add_congestion
 from .device_reports import agent_notices, device_totals
 from .feeder import add_power_flow
-from .indicators import physical_indicators
+from .indicators import EMISSIONS, physical_indicators
 from .long_tables import LongTables
 from .record import RunRecord
 from .result import Result
+from .shortfalls import shortfall_columns
 from .storage import FORMAT
 
 
@@ -32,6 +34,9 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     )
     totals = device_totals(record.world.sites, columns)
     agents = agents.assign(unserved_kwh=columns["unserved_kwh"].sum(axis=0), **totals)
+    agents = agents.assign(**shortfall_columns(record.world.sites, columns, community.clock.hours))
+    if EMISSIONS in (columns := _with_emissions(record, columns)):
+        agents[EMISSIONS] = columns[EMISSIONS].sum(axis=0)
     carried = audit(record, readings, statements.bills)
     days = pd.DataFrame(record.days)
     stage = np.repeat(np.array(ledger.entries.stages, dtype=np.int8), np.diff(ledger.entries.starts))
@@ -111,13 +116,23 @@ def without_sharing(record: RunRecord, result: Result) -> Result:
     readings, billing = record.readings(), record.billing
     statements = billing.unshared(readings.metered, billing.close(readings, record.slot))
     cost = statements.bills.total.sum(axis=0) + record.community.ledger.operating_cost
-    physical = physical_indicators(dict(readings.metered), record.community.clock.hours)
+    physical = physical_indicators(
+        _with_emissions(record, dict(readings.metered)), record.community.clock.hours
+    )
     return replace(
         result,
         summary=result.summary | physical | {"total_cost": float(cost.sum())},
         agents=result.agents.assign(cost=cost),
         tables=result.tables | {"bills": statements.table(record.community.links.names)},
     )
+
+
+def _with_emissions(record: RunRecord, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """With the CO2 of the imports, where the scenario gives a factor."""
+    if (kg_per_kwh := record.inputs.series.get(CO2)) is None:
+        return columns
+    in_run = kg_per_kwh[record.inputs.clock.on_timeline(slice(0, record.slot))]
+    return columns | {EMISSIONS: columns["import_kwh"] * in_run[:, None]}
 
 
 def _stored_value(record: RunRecord, columns: dict[str, np.ndarray]) -> float:

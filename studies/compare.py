@@ -21,6 +21,7 @@ from ..simulation.formats import write_csv
 from ..simulation.indicators import add_gains
 from ..simulation.output import keep, output_folder
 from ..simulation.result import Result
+from ..simulation.shortfalls import APART_FROM_LOAD, undelivered_value
 from . import rules
 
 if TYPE_CHECKING:
@@ -33,8 +34,9 @@ _NEGLIGIBLE = 1e-7  # of the money or energy at stake: the solvers' own error
 
 
 def _burden(result: Result) -> float:
-    """Cost, and unserved load at its price: by cost alone, a mechanism could win by shedding load."""
-    return result.summary["total_cost"] + result.summary["unserved_value"]
+    """Cost, and all that went unserved at its price: by cost alone, a mechanism could win by serving less."""
+    short = float(undelivered_value(result.agents, None, APART_FROM_LOAD).sum())
+    return result.summary["total_cost"] + result.summary["unserved_value"] + short
 
 
 def against(result: Result, baseline: Result) -> Result:
@@ -113,7 +115,7 @@ class Comparison:
         if np.ptp(unserved_kwh) > _NEGLIGIBLE * self.baseline.summary["load_kwh"]:
             notices.append(
                 "The mechanisms leave different loads unserved. The order and the shares count that load "
-                "at grid.lost_load_price; costs and gains do not."
+                "at grid.lost_load_price; costs do not."
             )
         if rules.HINDSIGHT in self.results:
             notices.append(rules.HINDSIGHT_NOTICE)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..scenarios.inputs import Inputs
+from ..scenarios.ownership import has_community_plant
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.schema.sharing import RULES, SharingSpec
 from ..scenarios.sharing import KEYS, produces
@@ -56,9 +57,13 @@ def hindsight_keys(inputs: Inputs, baseline: Result) -> dict[str, float]:
     """Each member's constant key with which `fixed` would have shared most."""
     from ..market.sharing.hindsight import best_fixed_keys
     from ..market.sharing.periods import SharingPeriods
+    from ..simulation.runner import simulate
 
     spec, agents = inputs.scenario.market.sharing or SharingSpec(), [own.spec for own in inputs.agents]
     periods = SharingPeriods.of(inputs.clock, spec.period_minutes)
+    if has_community_plant(inputs):  # which the baseline leaves out
+        kept = [replace(own, spec=own.spec.model_copy(update={"owner": "member"})) for own in inputs.agents]
+        baseline = simulate(replace(inputs, agents=kept), "none", baseline=False)
     import_kwh, export_kwh = (
         periods.total(baseline.slots[column].to_numpy().reshape(-1, len(agents)))
         for column in ("import_kwh", "export_kwh")

@@ -51,8 +51,8 @@ def _outcome(result: Result) -> Section:
         (wording.with_currency("Saving", result.scenario), money(summary["saving"])),
     ]
     if summary.get("cost_without_trade") is not None and wording.saving_parts(result):
-        by_trade = summary["cost_without_trade"] - summary["total_cost"]
-        tiles += [("By trade", money(by_trade)), ("By own control", money(summary["saving"] - by_trade))]
+        control = summary["cost_without_market"] - summary["cost_without_trade"]
+        tiles += [("By trade", money(summary["saving"] - control)), ("By own control", money(control))]
     label, key = ("Shared", "shared_kwh") if "shared_kwh" in summary else ("Traded", "traded_kwh")
     tiles.append((f"{label} (kWh)", wording.number(summary[key])))
     tiles.append(("Self-sufficiency", wording.percent(summary["self_sufficiency"])))
@@ -79,6 +79,9 @@ def _agents(result: Result) -> Section:
     if "cost_without_trade" in agents:
         gain = columns.pop("gain")
         columns |= {"cost_without_trade": "With no trade", "gain": gain}
+    if "undelivered_value" in agents:
+        gain = columns.pop("gain")
+        columns |= {"undelivered_value": "Not delivered", "gain": gain}
     if "unserved_without_market_kwh" in agents:
         columns["unserved_kwh"] = "Unserved (kWh)"
         columns["unserved_without_market_kwh"] = f"With {baseline.phrase} (kWh)"

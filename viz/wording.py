@@ -151,13 +151,24 @@ def outcome(result: "Result") -> list[str]:
     retailed = baseline_of(result.scenario) is RETAILER_ONLY
     if retailed:
         subject = f"Against {RETAILER_ONLY.phrase}, the market"
-    first = f"{subject} {verdict if shown(saving) else 'leaves the total cost as it was'}."
-    sentences = [" ".join(filter(None, [first, saving_parts(result), *final_charge(result)]))]
+    unchanged = "saves nothing" if undelivered(result) else "leaves the total cost as it was"
+    first = f"{subject} {verdict if shown(saving) else unchanged}."
+    sentences = [
+        " ".join(filter(None, [first, *undelivered(result), saving_parts(result), *final_charge(result)]))
+    ]
     gains = result.agents.set_index("agent")["gain"]
     winners, losers = gains[(gains > 0) & gains.map(shown)], -gains.nsmallest(summary["losers"])
     sentences.append(who(winners, "gained") if len(winners) else "No agent gained.")
     sentences.append(who(losers, "lost") if len(losers) else "No agent lost.")
     return sentences + [RETAILER_ONLY_MEANS] * retailed
+
+
+def undelivered(result: "Result") -> list[str]:
+    """Why the saving is less than the fall in cost, if it is."""
+    value, money = result.summary.get("undelivered_value") or 0.0, money_format(result)
+    if money(value) == money(0):
+        return []
+    return [f"That counts {money(value)} for energy that was not delivered, and so is on no bill."]
 
 
 def saving_parts(result: "Result") -> str:
@@ -166,7 +177,7 @@ def saving_parts(result: "Result") -> str:
     if summary.get("cost_without_trade") is None or summary.get("saving") is None:
         return ""
     control = summary["cost_without_market"] - summary["cost_without_trade"]
-    if money(control) == money(0):
+    if money(control) == money(0) or undelivered(result):  # the run with no trade may have lacked it too
         return ""
 
     def effect(amount: float) -> str:

@@ -44,7 +44,7 @@ def _outcome(study: Study) -> Section:
     if study.summary["finished"]:
         parts += [
             "Means over the replications, ± half the width of their 95% confidence intervals. "
-            "Savings and gains are against the same run with no market.",
+            f"Savings and gains are against the same run with {words.baseline(study)}.",
             _table(words.headline(study)),
         ]
     return Section("Outcome", parts)
@@ -88,7 +88,7 @@ def _losses(study: Study) -> Section:
     if exposed.empty:
         return Section("Who may lose", [words.no_losses(study)])
     caption = (
-        "The share of runs in which an agent pays more than with no market; a blank is none. "
+        f"The share of runs in which an agent pays more than with {words.baseline(study)}; a blank is none. "
         "Agents that never lost are left out."
         + _cut(exposed.nunique(), figures.MOST_ROWS, "agents")
         + _cut(_variants(study), figures.MOST_COLUMNS, "variants")

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...studies.batch.study import Study
-from ..wording import Table, count, number, percent, with_currency
+from ..wording import RETAILER_ONLY, Table, baseline_of, count, number, percent, with_currency
 
 Show = Callable[[Any], str]
 
@@ -18,6 +18,15 @@ def extent(study: Study) -> str:
     replications, planned = study.summary["replications"], study.summary["planned"]
     variants = f" of {count(planned // replications, 'variant')}" if study.keys else ""
     return f"{count(replications, 'replication')}{variants}, from seed {study.summary['seed']}"
+
+
+def baseline(study: Study) -> str:
+    """What the runs' savings are measured against, as it follows "with"."""
+    kinds = {baseline_of(variant.scenario) for variant in study._plan.variants}
+    if RETAILER_ONLY not in kinds:
+        return kinds.pop().phrase
+    retailed = f"{RETAILER_ONLY.phrase}, at the prices that it posted"
+    return retailed if len(kinds) == 1 else f"{retailed}, or where no retailer sets prices with no market"
 
 
 def names(study: Study, table: pd.DataFrame) -> list[str]:
