@@ -111,7 +111,7 @@ class Negotiation(Protocol):
     def __init__(
         self, state: GroupState, sites: Sequence[Site], opening: OpenAdmm, start: Terms | None
     ) -> None:
-        ports, (priced, tolerance, _) = state.arrays.ports, opening
+        ports, priced, tolerance = state.arrays.ports, opening.priced, opening.tolerance
         self.state, self.sites = state, sites
         self.slots = slots = sites[0].slots
         self.planners = Planners(Problems.expected(sites, state.batteries), priced)

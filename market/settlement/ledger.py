@@ -125,7 +125,7 @@ class Ledger:
         # Two parts of `grid_bill`: the lines that are due by the month, and what is paid for sharing.
         self.monthly, self.premium = np.zeros((2, len(accounts)))
 
-        self.congestion_paid = np.zeros(len(accounts))  # a part of the fees
+        self.congestion_paid, self.markup_paid = np.zeros((2, len(accounts)))  # parts of the fees
         self.others: defaultdict[str, float] = defaultdict(float)
         self.contracts = Contracts.none(len(links), 0)
         self.entries = Journal()
@@ -191,6 +191,12 @@ class Ledger:
         """Record what the feeder's operator charges each agent, less what it gives back."""
         self.congestion_paid += owed
         self.fees += owed
+
+    def pay_markup(self, owed: Array) -> None:
+        """Record what buyers pay beyond what their sellers get. The market's operator keeps it."""
+        self.markup_paid += owed
+        self.fees += owed
+        self.others["market operator"] += owed.sum()
 
     def transfer(self, payer: str, payee: str, amount: float) -> None:
         """Move money between two accounts that are not agents'."""

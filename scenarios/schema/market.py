@@ -30,7 +30,8 @@ class MarketSpec(Spec):
     strategy: StrategyName = "learned"
     """How agents run their batteries and bid in real time. `learned` finds what stored energy is worth from
     past days; `lyapunov` is the classic controller. `zhu` and `zhu-running-cost` are the controller
-    of Zhu et al. (2022); with a day-ahead plan they act as `lyapunov` does."""
+    of Zhu et al. (2022); with a day-ahead plan they act as `lyapunov` does. `zero-intelligence` draws a
+    random price that makes no loss."""
     matching: MatchingName = "delivered-price"
     """How buyers and sellers choose each other in real time: by `delivered-price`, by each side's `payoff` as
     in Zhu et al. (2022), or `nearest` first."""
@@ -43,6 +44,11 @@ class MarketSpec(Spec):
     """ADMM stops when agents' offers and the flows agree to this share of the energy that they trade."""
     max_iterations: int = Field(5000, ge=1)
     """Most ADMM iterations in one day. A run that reaches it says so."""
+    rho: float | None = Field(None, ge=1e-9, le=1e9)
+    """ADMM's penalty, in price per kWh for each kWh of disagreement, on every link and in every slot.
+    Default: each link sets its own, and adapts it."""
+    trace: bool = False
+    """Whether to keep ADMM's residuals in each iteration, as `iterations.csv` and a plot in the report."""
     central_window_days: int | None = Field(None, ge=2)
     """Days that `central` solves at once, in windows that overlap. The run's own length solves it whole.
     Default: whole, unless the run is large."""
