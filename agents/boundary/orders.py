@@ -57,7 +57,8 @@ POSITION = record_type(
 """Where an agent stands, as it tells a pool."""
 
 PORT = record_type(
-    floats="loss fee_per_kwh capacity_kwh length_km "
+    floats="loss capacity_kwh length_km "
+    "fee_per_kwh net_fee_per_kwh "  # with VAT, as decisions count it; and without, as the ledger books it
     "contract_kwh onward_kwh "  # in this slot, positive where it sends: under contract, and in all
     "sold_kwh delivered_kwh earned",  # its real-time sales in this slot, as lodged with the ledger
     ints="key round",  # the link's number for random draws; the round of its last sale
@@ -70,8 +71,9 @@ PORT = record_type(
 def ports_of(links: Links) -> Records:
     """What each agent knows of its own links."""
     ports, link = np.zeros(2 * len(links), PORT), links.link_of_port
-    for name in ("loss", "fee_per_kwh", "capacity_kwh", "length_km"):
+    for name in ("loss", "capacity_kwh", "length_km"):
         ports[name] = getattr(links, name)[link]
+    ports["fee_per_kwh"], ports["net_fee_per_kwh"] = links.gross_fee_per_kwh[link], links.fee_per_kwh[link]
     ports["key"], ports["leads"] = links.keys[link], links.end_of_port % 2 == 0
     return ports
 

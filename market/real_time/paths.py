@@ -38,10 +38,9 @@ def _marginal_price(ports: Records, path: Indices, price: float, sent_kwh: float
         if kept <= 0:
             return np.inf
         # Energy that runs against a link's flow lessens its loss and fee, but that is not counted on.
-        price, sent_kwh = (
-            (price + port.fee_per_kwh) / min(kept, 1.0),
-            delivered_kwh(sent_kwh, port.loss, port.onward_kwh),
-        )
+        price += port.fee_per_kwh
+        price = max(price / min(kept, 1.0), price)  # nor is the loss a gain at a negative price
+        sent_kwh = delivered_kwh(sent_kwh, port.loss, port.onward_kwh)
     return price
 
 

@@ -68,7 +68,7 @@ class Forest:
         self.up = ends[(parent[links.owner] == links.owner[ends ^ 1]) & usable[ends // 2]]
         self.down = self.up ^ 1
         self.least_fee, self.least_loss = least = np.full((2, agents), np.inf)
-        for by_agent, by_link in zip(least, (links.fee_per_kwh, links.loss), strict=True):
+        for by_agent, by_link in zip(least, (links.gross_fee_per_kwh, links.loss), strict=True):
             np.minimum.at(by_agent, links.owner, np.repeat(np.where(usable, by_link, np.inf), 2))
 
 

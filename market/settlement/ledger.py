@@ -36,10 +36,10 @@ class Contracts(NamedTuple):
         return cls.at(*np.zeros((2, links, slots)))
 
     def bills(self, links: Links) -> Array:
-        """What each agent pays if all are kept, with fees."""
+        """What each agent pays if all are kept, with fees and their VAT."""
         sent, _ = links.by_end(self.flow_kwh)
         earned = (sent * np.repeat(self.price, 2, axis=0)).sum(axis=1)
-        fees = sent.sum(axis=1) * np.repeat(links.fee_per_kwh, 2)
+        fees = sent.sum(axis=1) * np.repeat(links.gross_fee_per_kwh, 2)
         return links.incidence @ ((earned + fees)[np.arange(len(sent)) ^ 1] - earned)
 
 
@@ -85,7 +85,7 @@ def _book(
                 energy_price = price
             # The fee is due on the link's net flow, and the trades in that direction share it.
             fee = (
-                port.fee_per_kwh
+                port.net_fee_per_kwh
                 * max(port.onward_kwh, 0.0)
                 * sent
                 / (max(port.contract_kwh, 0.0) + port.sold_kwh)
@@ -126,6 +126,7 @@ class Ledger:
         self.monthly, self.premium = np.zeros((2, len(accounts)))
 
         self.congestion_paid, self.markup_paid = np.zeros((2, len(accounts)))  # parts of the fees
+        self.dues = np.zeros(len(accounts))  # another: what the members pay their cooperative
         self.others: defaultdict[str, float] = defaultdict(float)
         self.contracts = Contracts.none(len(links), 0)
         self.entries = Journal()
@@ -186,6 +187,12 @@ class Ledger:
         """Pay members from outside the community."""
         self.premium += premium
         self.bill(-premium, "premium fund")
+
+    def pay_dues(self, dues: Array) -> None:
+        """Record what the cooperative charges each member: its fee, and its margin on shared energy."""
+        self.dues += dues
+        self.fees += dues
+        self.others["cooperative"] += dues.sum()
 
     def pay_congestion(self, owed: Array) -> None:
         """Record what the feeder's operator charges each agent, less what it gives back."""

@@ -28,18 +28,23 @@ def usable_cores() -> int:
     return cpu_count()
 
 
+def process_pool(workers: int) -> Any:
+    """An executor whose processes have this very Peerwatt and one thread each, and end with this one."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(workers, initializer=_set_up(), env=_ENVIRONMENT)
+
+
 class _Worker:
     """A process with an executor of its own, since a death fails every task of an executor."""
 
     def __init__(self, pickled_job: bytes) -> None:
-        from loky import ProcessPoolExecutor
-
         self.waiting: deque[Task] = deque()  # the rest of its bundle
         self.task: Task | None = None
         self.has_started = False
         try:
-            self.executor = ProcessPoolExecutor(1, initializer=_set_up(), env=_ENVIRONMENT)
-            with _allowed_children():
+            self.executor = process_pool(1)
+            with allowed_children():
                 self.answer: Future | None = self.executor.submit(runner.take_job, pickled_job)
         except (OSError, NotImplementedError) as error:
             raise ScenarioError(f"a worker process cannot be started ({error}); use fewer workers") from None
@@ -70,7 +75,7 @@ def _set_up() -> Callable[[], None]:
 
 
 @contextmanager
-def _allowed_children() -> Iterator[None]:
+def allowed_children() -> Iterator[None]:
     """A worker of the user's own pool may have none, lest they outlive it. Ours do not."""
     process = multiprocessing.current_process()
     was_daemon, process.daemon = process.daemon, False

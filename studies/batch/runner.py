@@ -62,6 +62,8 @@ class TaskRunner:
             if not isinstance(value, dict | list) and name not in ("format", "seed")
         }
         agents = {name: result.agents[name].tolist() for name in ("agent", "cost", "cost_without_market")}
+        if "undelivered_value" in result.agents:
+            agents["undelivered_value"] = result.agents["undelivered_value"].tolist()
         return {"figures": figures, "notices": result.summary["notices"], "agents": agents}
 
     def _simulate(self, work: VariantJob, seed: int) -> Result:

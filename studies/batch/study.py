@@ -90,7 +90,10 @@ class Study:
         table = table.loc[table.index.repeat(sizes)]
         for name, kind in (("agent", object), ("cost", float), ("cost_without_market", float)):
             table[name] = np.array([value for _, agents in runs for value in agents[name]], dtype=kind)
-        table["gain"] = table["cost_without_market"] - table["cost"]
+        undelivered = [
+            value for _, each in runs for value in each.get("undelivered_value", [0.0] * len(each["agent"]))
+        ]
+        table["gain"] = table["cost_without_market"] - table["cost"] - np.array(undelivered)
         largest = table["cost_without_market"].abs().groupby(level=0).transform("max")
         table["lost"] = table["gain"].to_numpy() < -_LOSS_NOISE * largest.to_numpy()
         return table.reset_index(drop=True)
