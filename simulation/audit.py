@@ -52,7 +52,7 @@ def audit(record: RunRecord, readings: Readings, bills: Bills) -> Carried:
         columns,
         size_kwh,
     )
-    on_paper = Payments(*np.zeros((3, len(record.inputs.agents))))
+    on_paper = Payments(*np.zeros((len(Payments._fields), len(record.inputs.agents))))
     if record.pool:
         on_paper = _sharing(record.pool, dict(readings.reported), size_kwh)
     _bills(record, dict(readings.billed), bills, on_paper.premium)
@@ -186,7 +186,10 @@ def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float, on_pa
     moved += size_kwh * float(np.abs(columns.get("congestion_price", 0.0)).max())
     expect_zero("the operator keeps no money", ledger.congestion_paid.sum(), moved)
     expect_zero("congestion is paid on draws, and goes back by them", ledger.congestion_paid - due, moved)
-    expect_zero("buyers pay the fees", ledger.fees - ledger.congestion_paid - fees, fees.sum() + moved)
+    moved += float(np.abs(on_paper.dues).sum())
+    expect_zero("members pay the cooperative its dues", ledger.dues - on_paper.dues, moved)
+    on_network = ledger.fees - ledger.congestion_paid - ledger.dues
+    expect_zero("buyers pay the fees", on_network - fees, fees.sum() + moved)
     expect_zero("fees go to the network operator", ledger.others["network operator"] - fees.sum(), fees.sum())
     return carried
 

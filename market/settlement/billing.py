@@ -75,7 +75,7 @@ class Billing:
         months = self._months if slots == self.clock.slots else Months.of(self.clock, slots)
         last, ledger = len(months) - 1, self.ledger
         self._usage[:, last] = self._measure(readings, months.spans[last])
-        self._paid[:, last] = ledger.fees, ledger.p2p_paid, ledger.premium
+        self._paid[:, last] = ledger.fees - ledger.dues, ledger.p2p_paid, ledger.premium, ledger.dues
         usage = Usage(*self._usage[:, : last + 1].copy())
         paid = Payments(*np.diff(self._paid[:, : last + 1], axis=1, prepend=0))
         bills = draw_up(usage, paid, self.terms, months)
@@ -86,7 +86,7 @@ class Billing:
         """The bills if nothing had been shared."""
         readings, months = Readings.of(metered), statements.months
         usage = Usage(*np.stack([self._measure(readings, span) for span in months.spans], axis=1))
-        nothing = Payments(*np.zeros((3, *usage.charge.shape)))
+        nothing = Payments(*np.zeros((len(Payments._fields), *usage.charge.shape)))
         return Statements(months, usage, draw_up(usage, nothing, self.terms, months))
 
     def _measure(self, readings: Readings, month: slice) -> Usage:

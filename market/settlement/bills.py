@@ -28,6 +28,7 @@ class Payments(NamedTuple):
     fees: Array
     p2p_paid: Array
     premium: Array
+    dues: Array  # to the cooperative, with no VAT
 
 
 class Bills(NamedTuple):
@@ -43,6 +44,7 @@ class Bills(NamedTuple):
     vat: Array
     p2p_paid: Array
     premium: Array
+    dues: Array
 
     @property
     def total(self) -> Array:
@@ -78,6 +80,7 @@ def draw_up(usage: Usage, paid: Payments, terms: Sequence[BillTerms], months: Mo
         vat=term("vat") * (charge - granted * capped + standing + capacity + paid.fees),
         p2p_paid=paid.p2p_paid,
         premium=-paid.premium,
+        dues=paid.dues,
     )
 
 

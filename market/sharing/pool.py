@@ -121,6 +121,7 @@ class SharingPool:
             fees=self.fee_per_kwh * received.sum(axis=0) * real,
             p2p_paid=(price @ received - price @ sent) * real,
             premium=self._rewarded_kwh(premium @ received, premium @ sent),
+            dues=np.zeros(sent.shape[1]),
         )
 
     def notices(self, columns: Columns) -> list[str]:
