@@ -8,7 +8,8 @@ from .parts import ByAgent, BySeries
 METER_FIELDS = (
     "load_kwh", "fixed_cost", "register_import_kwh", "register_export_kwh", "grid_up",
     "least_draw_kwh", "most_draw_kwh",  # its fuse
-    "import_price", "export_price", "export_value", "lost_load_price", "price_scale",
+    "billed_import_price", "export_price",  # as the tariff states them
+    "import_price", "export_value", "lost_load_price", "price_scale",  # the first two at its bill's margin
     "highest_price", "lowest_price",  # the day's highest import price and lowest export value
 )  # fmt: skip
 
