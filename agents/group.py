@@ -1,6 +1,6 @@
 """Agents that run together in this process, behind the boundary. The group itself decides nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .boundary.group import MarketRules, Report
 from .boundary.readings import DayReadings, NetLoads, Readings, SlotReadings, Stay
 from .boundary.signals import Signal, Stage
 from .boundary.topics import MatchingRules
-from .control.strategies import IMPOSED, STRATEGIES
+from .control.strategies import IMPOSED, STRATEGIES, ControllerMaker
 from .devices.battery import Batteries
 from .dispatch.dispatcher import Dispatcher
 from .dispatch.flexibility import DrawReporter
@@ -39,8 +39,14 @@ class LocalGroup:
     dispatcher: Dispatcher  # today's
 
     def __init__(
-        self, rules: MarketRules, sites: Sequence[Site], ports: Records, first_port: Indices
+        self,
+        rules: MarketRules,
+        sites: Sequence[Site],
+        ports: Records,
+        first_port: Indices,
+        controllers: Mapping[str, ControllerMaker] | None = None,
     ) -> None:
+        """`controllers` go by agent name, in place of its strategy and of the mechanism's own rule."""
         batteries = Batteries.of([site.spec.battery for site in sites], rules.clock.hours)
         self.state, self.sites = state, _ = GroupState(rules, batteries, ports, first_port), sites
         self.log, first = (
@@ -60,7 +66,9 @@ class LocalGroup:
         )
 
         makers = [
-            IMPOSED.get(rules.control) or STRATEGIES[site.spec.strategy or rules.market.strategy]
+            (controllers or {}).get(site.name)
+            or IMPOSED.get(rules.control)
+            or STRATEGIES[site.spec.strategy or rules.market.strategy]
             for site in sites
         ]
         made = {
