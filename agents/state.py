@@ -107,6 +107,7 @@ class GroupState:
         self.is_metered = self.is_settled = False  # that slot
         self.is_deciding = False  # whether decisions and orders can still take effect
         self.later: LaterPrices  # as last posted
+        self.dispatcher: Any = None  # today's
         self.clearing = 0  # of the slot, from 0
         self.protocol: Any = None  # of the latest conversation
         self.conversation = self.round = 0  # its number, and its round where agents see their messages

@@ -18,7 +18,7 @@ from .links import Links
 from .losses import loss_per_kwh2, most_useful_kwh
 
 # These do not negotiate link by link, so the limits on links times slots do not concern them.
-_POOLED = ("none", "auction", "mid-market", "supply-demand-ratio")
+_POOLED = ("none", "auction", "truthful-auction", "mid-market", "supply-demand-ratio")
 
 
 def positions_km(inputs: Inputs) -> Array:

@@ -188,8 +188,11 @@ def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float, on_pa
     expect_zero("congestion is paid on draws, and goes back by them", ledger.congestion_paid - due, moved)
     moved += float(np.abs(on_paper.dues).sum())
     expect_zero("members pay the cooperative its dues", ledger.dues - on_paper.dues, moved)
-    on_network = ledger.fees - ledger.congestion_paid - ledger.dues
-    expect_zero("buyers pay the fees", on_network - fees, fees.sum() + moved)
+    markup = ledger.markup_paid
+    on_network = ledger.fees - ledger.congestion_paid - ledger.dues - markup
+    expect_zero("buyers pay the fees", on_network - fees, fees.sum() + moved + markup.sum())
+    kept = ledger.others.get("market operator", 0.0)
+    expect_zero("markups go to the market operator", kept - markup.sum(), markup.sum())
     expect_zero("fees go to the network operator", ledger.others["network operator"] - fees.sum(), fees.sum())
     return carried
 

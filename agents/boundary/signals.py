@@ -98,6 +98,7 @@ class OpenAdmm(NamedTuple):
     priced: bool = False  # whether a further neighbour prices its draw
     tolerance: float | None = None  # in place of `market.tolerance`
     rehearsal: Rehearsal | None = None
+    rho: float | None = None  # a fixed penalty, in place of each link's own
 
 
 class Allowance(NamedTuple):

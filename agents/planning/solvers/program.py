@@ -138,7 +138,7 @@ class Program:
         self.between([(second, 1), (on, most)], upper=most)
         return on
 
-    def idle_or_at_least(self, flows: Sequence[Indices], least: float, most: float) -> None:
+    def idle_or_at_least(self, flows: Sequence[Indices], least: Figure, most: Figure) -> None:
         """In each position at most one of the flows is positive, and then it is `least` or more."""
         ons = [self.binaries(len(flow)) for flow in flows]
         for flow, on in zip(flows, ons, strict=True):
