@@ -115,7 +115,9 @@ class LocalGroup:
                 for member in self._members:
                     member.read_meters(self.dispatcher)
             case NetLoads():
-                self._net_loads = readings
+                self._net_loads, slot = readings, readings.entries.stop - 1 - state.clock.past
+                if readings.draw is None and slot > state.slot:  # the first reading of a slot
+                    state.slot, state.is_metered, state.is_settled = slot, False, False
             case DayReadings():
                 state.slot, state.is_metered, state.is_settled = readings.day.start, False, False
                 state.batteries.begin_day()

@@ -39,7 +39,7 @@ def stays_of(spec: EvSpec, clock: Clock) -> Stays:
         dates = _dates(clock)
         wall = 24.0 * dates[_on_days(dates, spec.days or "mon-sun")] + minute_of_day(spec.arrival) % 1440 / 60
         ends = wall + stay_hours(spec.arrival, spec.departure)
-        return _within_power(_seconds(wall, local), _seconds(ends, local), spec.energy_kwh, spec.power_kw)
+        return Stays(_seconds(wall, local), _seconds(ends, local), np.full(len(wall), spec.energy_kwh))
     assert isinstance(spec.stays, list)
     arrival = np.array([_instant(stay.arrival, local) for stay in spec.stays])
     departure = np.array([_instant(stay.departure, local) for stay in spec.stays])

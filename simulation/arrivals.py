@@ -30,13 +30,17 @@ def stays_in_run(spec: EvSpec, clock: Clock) -> list[Stay]:
     return found
 
 
-def usual_charging_kw(spec: EvSpec, clock: Clock) -> Array:
-    """Each stay's need, spread evenly over it, by entry of the timeline."""
+def usual_charging_kw(spec: EvSpec, clock: Clock, price: Array) -> Array:
+    """Each stay's need, spread over the cheaper half of its slots, by entry of the timeline."""
     stays, seconds = stays_of(spec, clock), 60 * clock.step_minutes
     edges = clock.timeline[0].timestamp() + seconds * np.arange(len(clock.timeline) + 1)
     drawn_kwh = np.zeros(len(clock.timeline))
     for arrival, departure, energy_kwh in zip(*stays, strict=True):
         first, stop = max(int(edges.searchsorted(arrival)) - 1, 0), int(edges.searchsorted(departure))
         shares = np.diff(np.clip(edges[first : stop + 1], arrival, departure)) / (departure - arrival)
-        drawn_kwh[first:stop] += energy_kwh * shares
+        if len(shares):
+            is_cheap = price[first:stop] <= np.median(price[first:stop])
+            drawn_kwh[first:stop] += (
+                energy_kwh * shares.sum() * (shares * is_cheap) / max(shares @ is_cheap, 1e-12)
+            )
     return spec.count * drawn_kwh / clock.hours

@@ -7,6 +7,7 @@ import numpy as np
 from ..agents.boundary.orders import Kind
 from ..agents.boundary.readings import NOISY_DRAWS, NetLoads
 from ..agents.boundary.signals import Prices
+from ..agents.devices.building.building import Building
 from ..agents.dispatch.blocks import Offer
 from ..agents.forecasting.forecast import Forecast
 from ..agents.site import Site
@@ -40,20 +41,39 @@ class NetLoadMeters:
         self._prices = [float(site.prices.import_price.mean()) for site in world.sites]
         self._kwh = np.zeros((len(world.sites), len(clock.timeline)), dtype=np.float32)
         self._scheduled_kwh: dict[int, Array] = {}
+        any_scheduled = any(site.scheduled for site in world.sites)
+        self._usual_kwh = (
+            np.zeros((len(world.sites), 2, len(clock.timeline)), np.float32) if any_scheduled else None
+        )
         for row, (site, series) in enumerate(zip(world.sites, world.series, strict=True)):
             self._kwh[row] = _of_slot_devices(
                 site, slice(-clock.past, clock.slots), series.__getitem__, self._prices[row]
             )
-            if site.scheduled:
+            if site.scheduled and self._usual_kwh is not None:
                 usual_kw = [each.usual_kw(series, clock) for each in site.scheduled]
+                for building in (each for each in site.scheduled if isinstance(each, Building)):
+                    pumping_kw = building.plant.usual_kw(series.__getitem__, len(clock.timeline))[0]
+                    self._usual_kwh[row, 0] = pumping_kw * clock.hours
                 if vehicles := world.inputs.agents[row].spec.ev:
-                    usual_kw.append(usual_charging_kw(vehicles, clock))
+                    usual_kw.append(usual_charging_kw(vehicles, clock, self._usual_price(site)))
+                    self._usual_kwh[row, 1] = usual_kw[-1] * clock.hours
                 self._kwh[row] += (usual_kwh := clock.hours * np.sum(usual_kw, axis=0))
                 if world.market.forecast == "noisy":
                     self._scheduled_kwh[row] = usual_kwh
         self._any_inverter = any(site.spec.inverter_kw is not None for site in world.sites)
         self._every = 1 if clock.hours >= 0.5 else round(1 / clock.hours)  # slots
         self._shown = clock.past  # entries of the timeline
+
+    def _usual_price(self, site: Site) -> Array:
+        """The first day's import price at each entry's time of day."""
+        clock = self.clock
+        places = clock.slot_of_day[clock.on_timeline(site.signal.day)]
+        by_place = np.full(1440 // clock.step_minutes, site.prices.import_price.mean())
+        by_place[places] = site.prices.import_price
+        return by_place[clock.slot_of_day]
+
+    def _usual(self, entries: slice) -> Array | None:
+        return None if self._usual_kwh is None else self._usual_kwh[:, :, entries].copy()
 
     def as_day_begins(self, day: slice) -> Iterator[NetLoads]:
         """Each forecast of the horizon; or, before the first slot, the days before the run, one at a time."""
@@ -81,7 +101,7 @@ class NetLoadMeters:
 
     def _true(self, entries: slice, draw: int | None = None) -> NetLoads:
         pv_kwh = self._behind_inverters(entries, lambda row: self.world.series[row]["pv"][entries])
-        return NetLoads(entries, self._kwh[:, entries].copy(), pv_kwh, draw)
+        return NetLoads(entries, self._kwh[:, entries].copy(), pv_kwh, self._usual(entries), draw)
 
     def _behind_inverters(self, entries: slice, pv_kw: Callable[[int], Array]) -> Array | None:
         if not self._any_inverter:
@@ -110,4 +130,4 @@ class NetLoadMeters:
             entries, lambda row: world.possible(row, "pv", span, NOISY_DRAWS).mean(axis=0)
         )
         for draw in range(NOISY_DRAWS):
-            yield NetLoads(entries, kwh[draw], pv_kwh, draw)
+            yield NetLoads(entries, kwh[draw], pv_kwh, self._usual(entries), draw)

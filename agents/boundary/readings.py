@@ -54,6 +54,7 @@ class NetLoads(NamedTuple):
     entries: slice  # of the clock's timeline
     kwh: ByAgent[Array]  # a gap is NaN
     pv_kwh: ByAgent[Array | None]  # behind an inverter
+    usual_kwh: ByAgent[Array | None]  # the parts of `kwh` that its heat pump, and then its vehicles, draw
     draw: int | None = None  # the number of the forecast
 
 

@@ -72,9 +72,11 @@ def _sum_of(name: str, *fields: str, by_slot: bool = False) -> Topic:
 
 
 SUPPLY_SUM = _sum_of(
-    "supply", "storage_kwh", "members", "import_kwh", "export_kwh", "generator_kwh", "generator_cost"
+    "supply",
+    *("storage_kwh", "members", "vehicle_kwh", "import_kwh", "export_kwh", "generator_kwh", "generator_cost"),
 )
-"""What the grid and the generators can give or take in a slot, and what all of the latter would cost."""
+"""The stores' capacity, and the vehicles' part of that; what the grid and the generators can give or take in
+a slot, and what all of the latter would cost."""
 
 NET_LOAD_SUM = _sum_of("net load", "storage_kwh", "members", "unknown", "net_load_kwh", by_slot=True)
 """`unknown` counts the members that have no record of these slots."""

@@ -1,8 +1,8 @@
 """A user's own decisions: what one agent sees of a slot, what it may do, and a function as a controller."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...scenarios.arrays import Array, Records
 from ...scenarios.errors import ScenarioError
 from ...scenarios.randomness import stream
 from ..boundary.orders import CHARGE, DISCHARGE, IMPORT, LARGEST, RENEWABLE, UNSERVED, USE, number
+from ..devices.store import StoreState
 from ..dispatch.order_book import clear_book, insert
 from ..dispatch.slot import RESERVE, find_surplus, firm_price, hold_battery, offer_devices, prepare_to_balance
 from ..site import Site
@@ -43,15 +44,20 @@ class View:
     last_bought_kwh: float
     memory: dict[str, Any]  # the agent's own, kept for the whole run
     random: np.random.Generator  # the agent's own, from the scenario's seed
+    stores: dict[str, StoreState] = field(default_factory=dict)  # besides the battery, by name
 
 
 @dataclass(frozen=True)
 class Action:
-    """What a strategy does in a slot. A negative `charge_kwh` discharges; offers are `(kwh, price)` pairs."""
+    """What a strategy does in a slot. A negative `charge_kwh` discharges; offers are `(kwh, price)` pairs.
+
+    `stores` has a net move for any of the view's stores. One that is left out answers the price by itself.
+    """
 
     charge_kwh: float = 0.0
     asks: Sequence[tuple[float, float]] = ()
     bids: Sequence[tuple[float, float]] = ()
+    stores: Mapping[str, float] = field(default_factory=dict)
 
 
 def _offers(offers: Any, side: str) -> Offers:
@@ -79,6 +85,16 @@ def _checked(action: Any) -> tuple[float, Offers, Offers]:
             "keep every bid at or under every ask"
         )
     return number(action.charge_kwh, "charge_kwh"), asks, bids
+
+
+def _moves(stores: Any, owned: Mapping[str, StoreState]) -> dict[str, float]:
+    if not isinstance(stores, Mapping):
+        raise ValueError(f'stores is {stores!r}; give a move by name, like {{"vehicle": 3}}')
+    for name in stores:
+        if name not in owned:
+            has = f"it has {', '.join(owned)}" if owned else "it has none"
+            raise ValueError(f"stores names {name!r}, but {has}; a battery's move is charge_kwh")
+    return {name: number(kwh, f"stores[{name!r}]") for name, kwh in stores.items()}
 
 
 @kernel
@@ -171,12 +187,23 @@ class ManualControl:
             capacity_kwh=float(battery.capacity_kwh[0]),
             memory=self.memory,
             random=self.random,
+            stores=self.stores(),
             **(
                 self._as_read(row)
                 if state.is_metered and not state.is_settled
                 else self._before_reading(slot)
             ),
         )
+
+    def stores(self) -> dict[str, StoreState]:
+        """Those of its scheduled devices."""
+        state, site = self.state, self.site
+        now = (
+            state.dispatcher.now(site.row)
+            if site.scheduled and state.is_metered and not state.is_settled
+            else None
+        )
+        return {name: store for device in site.scheduled for name, store in device.stores(now).items()}
 
     def _as_read(self, row: int) -> dict[str, Any]:
         me, now = self.state.arrays.me[row], self.state.arrays.now[row]
@@ -208,13 +235,15 @@ class ManualControl:
         }
 
     def act(self, action: Action, where: str) -> None:
-        """Hold the battery to the action's move, and lodge its offers for the slot's first clearing."""
+        """Hold the stores to the action's moves, and lodge its offers for the slot's first clearing."""
         try:
             charge_kwh, asks, bids = _checked(action)
+            moves_kwh = _moves(action.stores, self.stores()) if action.stores != {} else {}
         except ValueError as problem:
             raise ScenarioError(f"{where}: {problem}") from None
         self.state.make_room(asks=len(asks), bids=len(bids))
         offers = (np.array(side, dtype=float).reshape(-1, 2) for side in (asks, bids))
+        self.state.dispatcher.hold(self.site.row, moves_kwh)
         _hold(self.state.arrays, self.site.row, charge_kwh)
         prepare_to_balance(self.state, self._rows)
         _impose(self.state.arrays, self.site.row, next(offers), next(offers))

@@ -12,6 +12,8 @@ from ..boundary.orders import Kind
 from ..dispatch.blocks import Block, Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program, Term
+from .expectation import Expectation
+from .store import StoreState
 
 
 class Device:
@@ -100,6 +102,15 @@ class ScheduledDevice(Device, ABC):
     def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
         """As a day begins, take its plan and the forecast on which that was made."""
         self.decisions, self.expected = decisions, expected
+        self.expectation = Expectation(decisions, expected)
+
+    def storage_kwh(self) -> dict[str, float]:
+        """Once it has a plan: the capacity of each of its stores that bids, in kWh of electricity."""
+        return {}
+
+    def stores(self, now: Now | None) -> dict[str, StoreState]:
+        """Its stores by name, which `now.held_kwh` may steer. Between slots their moves are NaN."""
+        return {}
 
     @abstractmethod
     def offer(self, now: Now) -> Offer:

@@ -10,6 +10,7 @@ from ...scenarios.arrays import Array, Indices, Mask, Record, Records, record_ty
 from ...scenarios.schema.devices import BatterySpec
 from ..forecasting.forecast import Forecast
 from ..planning.solvers.program import Program
+from .store import Store, add_store
 
 _NO_BATTERY = BatterySpec(capacity_kwh=0, power_kw=0)
 LEAST_SLACK = 1e-6  # share by which a solver's plan may miss the least power
@@ -130,6 +131,18 @@ class Batteries:
     def present(self) -> Mask:
         return (self.usable_kwh > 0) & (self.power_kwh > 0)
 
+    def store(self) -> Store:
+        """Its one battery. The level is counted above the floor."""
+        own, usable_kwh = self.records[0], float(self.usable_kwh[0])
+        power_kwh, wear = float(own["power_kwh"]), float(own["wear_per_kwh"])
+        losses = (
+            own["retention"],
+            own["charge_efficiency"],
+            1 / own["discharge_efficiency"],
+            own["wear_per_kwh2"],
+        )
+        return Store(-power_kwh, power_kwh, 0.0, usable_kwh, 0.0, wear, wear, *map(float, losses))
+
     kept_kwh = property(kept_kwh)
     room_kwh, wear = room_kwh, wear_cost
 
@@ -153,25 +166,9 @@ def add_battery(
     program: Program, battery: Batteries, forecast: Forecast, may_waste: Mask, shortfall_price: float
 ) -> BatteryVariables:
     """State one battery (a `Batteries` of one row) over a forecast."""
-    slots, power = forecast.slots, battery.power_kwh
-    charge_efficiency, inverse_discharge_efficiency = (
-        battery.charge_efficiency,
-        1 / battery.discharge_efficiency,
-    )
-    usable = battery.usable_kwh
-    charge = program.variables(
-        slots, 0, power, battery.wear_per_kwh, battery.wear_per_kwh2 * charge_efficiency**2
-    )
-    discharge = program.variables(
-        slots, 0, power, battery.wear_per_kwh, battery.wear_per_kwh2 * inverse_discharge_efficiency**2
-    )
-    above_floor = program.variables(slots, 0, usable)
-    opening = np.zeros(slots)
-    opening[:1] = battery.floor_kwh - battery.kept_kwh
-    rows = program.equal(
-        [(charge, charge_efficiency), (discharge, -inverse_discharge_efficiency), (above_floor, -1)], opening
-    )
-    program.add(rows[1:], above_floor[:-1], battery.retention)
+    slots, power, usable = forecast.slots, battery.power_kwh, battery.usable_kwh
+    kept = float((battery.kept_kwh - battery.floor_kwh)[0])
+    charge, discharge, above_floor, rows = add_store(program, battery.store(), slots, kept)
 
     shortfall = program.last_resort(1, shortfall_price)
     final_kwh = battery.final_soc * battery.capacity_kwh - battery.floor_kwh

@@ -13,9 +13,11 @@ from ..dispatch.blocks import Block, Offer, Submeter, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
-from .expectation import Expectation
+from .bids import STEPS, TIE_BREAK, as_blocks, held_steps, urgent_price
+from .expectation import Ending, Place
+from .marginal_value import Conversion, MarginalValue
 from .ranges import expect_within
-from .store import STEPS, TIE_BREAK, MarginalValue, Store, Supply, as_blocks, urgent_price
+from .store import SHIFTED_LOAD, Store, StoreState, add_store
 
 SHIFT_REWARD, REDUCE_REWARD = "shiftable_load.reward_per_kwh", "reducible_load.reward_per_kwh"
 
@@ -71,6 +73,11 @@ class _SetAside(_Response, SlotDevice):
         return Offer(load_kwh=-self.limit_kwh(forecast.series("load")))
 
 
+def _as_store(limit_kwh: Array, bound_kwh: Array, cost: Array) -> Store:
+    """Its level is the load that has been used ahead of time."""
+    return Store(-limit_kwh, limit_kwh, -bound_kwh, bound_kwh, down_cost=cost)
+
+
 class ShiftableLoad(_Response, ScheduledDevice):
     """Moves load within the day. A move that the true load has no room for is made as soon as it has."""
 
@@ -88,17 +95,16 @@ class ShiftableLoad(_Response, ScheduledDevice):
     def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
         limit_kwh, slots = self.limit_kwh(forecast.series("load")), forecast.slots
         cost = self.spec.cost_per_kwh - forecast.series(SHIFT_REWARD)
+        bound_kwh, first_day_kwh = np.full(slots, np.inf), limit_kwh[forecast.days[0]].sum() / 2
+        bound_kwh[[day.stop - 1 for day in forecast.days]] = 0
         # A trace of cost keeps load from moving for no gain.
-        away = program.variables(slots, 0, limit_kwh, cost + 1e-6 * forecast.prices.scale)
-        into = program.variables(slots, 0, limit_kwh)
+        store = _as_store(limit_kwh, bound_kwh, cost + 1e-6 * forecast.prices.scale)
+        ahead_kwh = float(np.clip(-self.owed_kwh, -first_day_kwh, first_day_kwh))
+        into, away, *_ = add_store(program, store, slots, ahead_kwh)
         # Where the reward exceeds the cost, it could else be earned by moving load away and straight back.
         paying = (cost < 0) & (limit_kwh > 0)
         if paying.any():
             program.one_of(away[paying], into[paying], limit_kwh[paying])
-        for day in forecast.days:
-            room_kwh = limit_kwh[day].sum() / 2
-            owed_kwh = float(np.clip(self.owed_kwh, -room_kwh, room_kwh)) if day.start == 0 else 0.0
-            program.total([(into[day], 1), (away[day], -1)], owed_kwh, owed_kwh)
         return Schedule(
             load=[(into, 1), (away, -1)], fixed_load_kwh=limit_kwh, decisions={"away": away, "into": into}
         )
@@ -107,52 +113,54 @@ class ShiftableLoad(_Response, ScheduledDevice):
         super().adopt(decisions, expected)
         moves_kwh = decisions["into"] - decisions["away"]
         self._planned_owed_kwh = moves_kwh.sum() - np.cumsum(moves_kwh)  # at each slot's end
-        self.expectation = Expectation(decisions, expected)
         self._value: MarginalValue | None = None
 
-    def _range_kwh(self, now: Now) -> tuple[float, float, float]:
+    def storage_kwh(self) -> dict[str, float]:
+        return {SHIFTED_LOAD: float(self.limit_kwh(self.expected.series("load")).sum()) / 4}
+
+    def stores(self, now: Now | None) -> dict[str, StoreState]:
+        capacity_kwh = 2 * self.storage_kwh()[SHIFTED_LOAD] if hasattr(self, "expected") else np.nan
+        moves_kwh = self._range_kwh(now, is_steered=True)[1:] if now else (np.nan, np.nan)
+        return {SHIFTED_LOAD: StoreState(-self.owed_kwh, capacity_kwh, *moves_kwh)}
+
+    def _range_kwh(self, now: Now, is_steered: bool = False) -> tuple[float, float, float]:
         """The slot's limit, and its least and most move. The day's last slot settles what it can."""
         limit_kwh, t = float(self.limit_kwh(now.reading("load"))), now.slot - self.expectation.day.start
         planned_kwh = min(max(self.owed_kwh - float(self._planned_owed_kwh[t]), -limit_kwh), limit_kwh)
         # Where the reward exceeds the cost, its value would rise with the move, which no bid can state.
-        pays = now.reading(SHIFT_REWARD) > self.spec.cost_per_kwh
-        if not now.bids or pays or now.slot + 1 == self.expectation.day.stop:
+        bids = now.bids and now.reading(SHIFT_REWARD) <= self.spec.cost_per_kwh
+        is_free = bids or is_steered or SHIFTED_LOAD in now.held_kwh
+        if not is_free or now.slot + 1 == self.expectation.day.stop:
             return limit_kwh, planned_kwh, planned_kwh
         return limit_kwh, -limit_kwh, limit_kwh
 
     def _day_value(self, now: Now) -> MarginalValue:
-        """Its level is the load used ahead of time, which must be nothing by midnight."""
-        expected, rest = self.expected, slice(now.slot, self.expectation.day.stop)
-        places = self.expectation.alike(rest)
-        limit_kwh = self.limit_kwh(expected.series("load"))[places]
-        cost = self.spec.cost_per_kwh - expected.series(SHIFT_REWARD)[places]
-        planned_kwh = (self.decisions["into"] - self.decisions["away"])[places]
-        room_kwh = limit_kwh * (1.0 if expected.foreseen else TRUSTED_ROOM)
-        least_kwh, most_kwh = (np.where(cost < 0, planned_kwh, kwh) for kwh in (-room_kwh, room_kwh))
-        bound_kwh = np.full(len(places), 4 * (limit_kwh.sum() + abs(self.owed_kwh)))
-        bound_kwh[-1] = 0
-        edges_kwh, prices = self.expectation.supply(now, places)
-        store = Store(least_kwh, most_kwh, -bound_kwh, bound_kwh, down_cost=cost)
+        """Its level must be nothing by midnight."""
+        expected, alike = self.expected, self.expectation.alike(slice(now.slot, self.expectation.day.stop))
+        limit_kwh = self.limit_kwh(expected.series("load"))[alike]
+        cost = self.spec.cost_per_kwh - expected.series(SHIFT_REWARD)[alike]
+        bound_kwh = np.append(np.full(len(alike) - 1, 4 * (limit_kwh.sum() + abs(self.owed_kwh))), 0.0)
+        # Load stays in its slot unless moving it gains something. Where moving is paid, it does as planned.
+        planned_kwh, is_paid = (self.decisions["into"] - self.decisions["away"])[alike], cost < 0
+        room_kwh = limit_kwh * (1.0 if expected.foreseen else TRUSTED_ROOM) * ~is_paid
+        store = _as_store(room_kwh, bound_kwh, np.maximum(cost, 0) + 2 * TIE_BREAK * now.prices.scale)
         # What is left over is made up tomorrow, so it is worth no more than the dearest kWh.
-        penalty = min(1.1 * (np.abs(prices).max() + self.spec.cost_per_kwh), urgent_price(now.prices))
-        return MarginalValue(store, Supply(edges_kwh - limit_kwh[:, None], prices), rest, penalty)
+        dearest = np.abs(self.expectation.prices(now, alike)).max() + self.spec.cost_per_kwh
+        ending = Ending(penalty=min(1.1 * dearest, urgent_price(now.prices)))
+        sides, place = (Conversion(others_kwh=limit_kwh),) * 2, Place(self.storage_kwh()[SHIFTED_LOAD])
+        store = store._replace(drift_kwh=planned_kwh * is_paid)
+        return self.expectation.value(now, alike, store, sides, place, ending)
 
     def offer(self, now: Now) -> Offer:
         limit_kwh, least_kwh, most_kwh = self._range_kwh(now)
         blocks: list[Block] = []
         if most_kwh > least_kwh:
-            self._value = value = self._value or self._day_value(now)
-            # Load stays in its slot unless moving it gains something.
-            firmness = 2 * TIE_BREAK * now.prices.scale
-            away = [
-                (kwh, cost + firmness) for kwh, cost in value.down(now.slot, -self.owed_kwh, 0.0, limit_kwh)
-            ]
-            into = value.up(now.slot, -self.owed_kwh, 0.0, limit_kwh)
-            blocks = [
-                block
-                for steps in (away[::-1], into)
-                for block in as_blocks(Kind.USE, steps, STEPS, now.prices)
-            ]
+            if SHIFTED_LOAD in now.held_kwh:
+                into, away = held_steps(now.held_kwh[SHIFTED_LOAD], least_kwh, most_kwh, now.prices)
+            else:
+                self._value = self._value or self._day_value(now)
+                into, away = self._value.steps(now.slot, -self.owed_kwh, (least_kwh, most_kwh), now.tariff)
+            blocks = as_blocks(Kind.USE, away[::-1], now.prices) + as_blocks(Kind.USE, into, now.prices)
         return Offer(blocks, limit_kwh + least_kwh)
 
     def advance(

@@ -1,101 +1,82 @@
-"""What a device expects electricity at its owner's meter to cost in the slots ahead."""
+"""The scenarios against which a device values its stores: its neighbourhood's past days, or else its plan."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Indices
-from ..boundary.orders import Kind
-from ..dispatch.blocks import Offer
-from ..dispatch.connection import PV_PLACE, DrawLimits
+from ...kernels.simd import LANES
+from ...scenarios.arrays import Array, Indices, Records
+from ...scenarios.posting import horizon_steps
+from ..control.learned.arrays import (
+    CONVERSION,
+    LEVELS,
+    RESIDUAL,
+    SPARE_COLUMNS,
+    STEP,
+    STORE,
+    UNLIMITED,
+    USUAL_PUMPING,
+    Learners,
+)
+from ..control.learned.backward_pass import NEAR_STEPS
 from ..forecasting.forecast import Forecast, Now
-from .store import TIE_BREAK, Supply
+from ..planning.solvers.program import Figure
+from .bids import urgent_price
+from .marginal_value import Conversion, MarginalValue
+from .plan_figures import (
+    CHEAP,
+    GENERATOR,
+    GENERATOR_PRICE,
+    MOST_DRAW,
+    MOST_FEED,
+    SURCHARGE,
+)
+from .plan_figures import PLANNED, SHEDS, PlannedUse, site_figures  # noqa: F401
+from .store import Store
 
-# Figures by slot that a plan adds to each device's own decisions. They bound its net draw.
-PLANNED = "planned_draw_kwh"
-CHEAP = "cheap_kwh"  # up to here the draw takes a surplus or a contract; if negative, the owner lacks so much
-GENERATOR, GENERATOR_PRICE = (
-    "generator_kwh",
-    "generator_price",
-)  # what its owner's generator, if any, adds past that
-MOST_DRAW, MOST_FEED = "most_draw_kwh", "most_feed_kwh"
-SHEDS = "sheds"  # 1 where the plan leaves load unserved, so that a draw which waits finds no room later
-SURCHARGE = "surcharge"  # optional: a price of congestion, on top of both the import and the export price
-
-DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of the cheap amount, as shares of it
-SAFETY_MARGIN = 0.5  # share of forecast load and output that is kept free under a limit
-RESERVE_HOURS = 1.0  # behind a limit, so long before a deadline is used last
-
-
-class PlannedUse(NamedTuple):
-    """An agent's plan, by slot."""
-
-    used_kwh: Array  # of each of its blocks
-    unserved_kwh: Array
-    net_charge_kwh: Array
-    draws_kwh: list[Array]  # of each scheduled device, net
+DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of a plan's cheap amount, as shares of it
+CHECKPOINTS = 4  # tables that a store keeps through a day, at the most levels
 
 
-def site_figures(
-    offer: Offer, limits: DrawLimits, plan: PlannedUse, foreseen: bool
-) -> list[dict[str, Array]]:
-    """What a plan tells each scheduled device.
+class Neighbourhood(NamedTuple):
+    """What an agent's controller has heard of it."""
 
-    A device may count on its own planned draw, and on an equal share of what the plan leaves spare.
-    """
-    used_kwh, unserved_kwh, net_charge_kwh, draws_kwh = plan
-    used, width = np.zeros((2, len(Kind), len(used_kwh)))
-    for place, block in enumerate(offer.blocks):
-        used[block.kind] += used_kwh[:, place]
-        width[block.kind] += block.width_kwh
-    left, share = width - used, 1 / max(len(draws_kwh), 1)
-    if limits.has_pv:  # what the inverter clips is not to be had
-        clipped_kwh = offer.blocks[PV_PLACE].width_kwh - net_charge_kwh - limits.inverter_kwh
-        left[Kind.RENEWABLE] -= np.maximum(clipped_kwh, 0)
-    metered_kwh = offer.load_kwh + used[Kind.USE] + sum(draws_kwh) + net_charge_kwh - unserved_kwh
-    metered_kwh -= used[: Kind.IMPORT].sum(axis=0)
-    free_kwh = width[Kind.MUST_RUN] + width[Kind.RENEWABLE]
-    surplus_kwh = used[Kind.EXPORT] + left[Kind.MUST_RUN] + left[Kind.RENEWABLE]
-    margin_kwh = 0.0 if foreseen else SAFETY_MARGIN * (np.maximum(offer.load_kwh, 0) + free_kwh)
-    further_kwh = np.minimum(left[Kind.IMPORT] + used[Kind.EXPORT], limits.most_kwh - metered_kwh)
-    spare_kwh = share * (further_kwh + left[: Kind.IMPORT].sum(axis=0) - margin_kwh) - unserved_kwh
-    lacking_kwh = used[Kind.IMPORT] + unserved_kwh
-    outlet_kwh = (
-        np.minimum(left[Kind.EXPORT] + used[Kind.IMPORT], metered_kwh - limits.least_kwh) + unserved_kwh
-    )
-    generator = {}
-    for block in offer.blocks:
-        if block.kind == Kind.GENERATION:
-            own_kwh = used[Kind.GENERATION] + share * left[Kind.GENERATION]
-            generator = {
-                GENERATOR: own_kwh,
-                GENERATOR_PRICE: 0 * own_kwh + (block.first_price + block.last_price) / 2,
-            }
-    return [
-        {
-            **generator,
-            PLANNED: draw_kwh,
-            SHEDS: 1.0 * (unserved_kwh > 1e-6 * (np.abs(offer.load_kwh) + np.abs(draw_kwh))),
-            CHEAP: draw_kwh + share * surplus_kwh - lacking_kwh - used[Kind.GENERATION],
-            MOST_DRAW: np.maximum(draw_kwh + spare_kwh, 0),
-            MOST_FEED: np.maximum(share * outlet_kwh - draw_kwh, 0),
-        }
-        for draw_kwh in draws_kwh
-    ]
+    learners: Learners
+    row: int
+    storage_kwh: float  # the agent's own capacity, by which it has its share
+    stationary_factor: float
+
+
+class Place(NamedTuple):
+    """A store among its owner's others."""
+
+    storage_kwh: float  # its capacity, in electricity
+    usual: int = 0  # the channel of the memory that holds what it usually draws, if any does
+    is_stationary: bool = True
+    share: float = 1.0  # of what its device may draw
+
+
+class Ending(NamedTuple):
+    """What a store is held to."""
+
+    final_kwh: float = 0.0  # above its lowest level, as the run ends
+    penalty: float | None = None  # for each kWh beyond its bounds. Default: the urgent price
 
 
 class Expectation:
-    """One day's plan as a device sees it. A slot past midnight is expected to be like today's at its time."""
+    """One day as a device sees it. A slot past midnight is expected to be like today's at its time."""
+
+    neighbourhood: Neighbourhood | None = None  # from a controller that learns
 
     def __init__(self, decisions: dict[str, Array], expected: Forecast) -> None:
         self.decisions, self.expected = decisions, expected
         self.day, clock = expected.span, expected.clock
-        self.stop = min(self.day.stop + 1440 // clock.step_minutes, clock.slots)  # of its usual horizon
+        self.stop = min(self.day.start + horizon_steps(clock.hours), clock.slots)  # of its usual horizon
 
-    def posted(self, now: Now) -> int:
-        """A figure that changes when further prices are posted within its horizon."""
-        return min(now.slot + len(now.prices.import_price), self.stop)
+    def basis(self, now: Now) -> tuple:
+        """It changes when a marginal value must be found anew, as when further prices are posted."""
+        return self.day.start, min(now.slot + len(now.prices.import_price), self.stop), now.grid_up
 
     def alike(self, slots: slice) -> Indices:
         """For slots from today on, the place in today's plan that stands for each."""
@@ -106,36 +87,137 @@ class Expectation:
             slots.start - day.start : slots.stop - day.start
         ]
 
-    def supply(self, now: Now, alike: Indices, share: float = 1.0, deadline: bool = False) -> Supply:
-        """From this slot on: the cheap amount at the export value, any generator, and then imports.
+    def prices(self, now: Now, alike: Indices) -> Array:
+        """The import price and the export value from this slot on."""
+        prices, posted = np.array(self.expected.prices[:2])[:, alike], min(len(now.prices[0]), len(alike))
+        prices[0, :posted], prices[1, :posted] = now.prices[0][:posted], now.prices[1][:posted]
+        return prices + self.decisions[SURCHARGE][alike] if SURCHARGE in self.decisions else prices
 
-        The device's `share` of the amounts is taken. With a `deadline`, the slots end at one.
-        """
-        plan, expected, count = self.decisions, self.expected, len(alike)
-        prices = np.empty((count, 2))
-        prices[:, 0], prices[:, 1] = expected.prices.export_value[alike], expected.prices.import_price[alike]
-        posted = min(len(now.prices.import_price), count)
-        prices[:posted, 0], prices[:posted, 1] = (
-            now.prices.export_value[:posted],
-            now.prices.import_price[:posted],
+    def cheap_kwh(self, now: Now, alike: Indices, place: Place) -> Array:
+        """The surplus that a store can expect to get in each slot from this one on."""
+        if self.neighbourhood is None:
+            return self.decisions[CHEAP][alike] * place.share
+        steps, (learners, row, *_) = self._steps(now, alike), self.neighbourhood
+        memory = learners.memory[row][:, steps["place"]]
+        left_kwh = memory[place.usual] - self._part(place) * memory[RESIDUAL]
+        mean_kwh = left_kwh[:, 1 : 1 + learners.complete.shape[1]][:, learners.complete[row]].mean(axis=1)
+        if learners.today and np.isfinite(left_kwh[0, learners.today]):
+            mean_kwh[0] = left_kwh[0, learners.today]
+        return mean_kwh * place.share
+
+    def value(
+        self,
+        now: Now,
+        alike: Indices,
+        store: Store,
+        sides: tuple[Conversion, Conversion],
+        place: Place,
+        ending: Ending = Ending(),  # noqa: B008
+    ) -> MarginalValue:
+        """A store's marginal value through the rest of the day. Its figures begin with this slot."""
+        steps, conversions = self._steps(now, alike), np.zeros((len(alike), 2), CONVERSION)
+        steps["charge_kwh"], steps["discharge_kwh"] = store.most_kwh, -store.least_kwh
+        for side, (conversion, cost) in enumerate(zip(sides, (store.up_cost, store.down_cost), strict=True)):
+            self._convert(conversions[:, side], conversion, cost, alike, place)
+        own = conversions[:, 0]
+        own["lowest_kwh"], own["highest_kwh"], own["drift_kwh"] = store[2:5]
+        if heard := self.neighbourhood:
+            row, learners = slice(heard.row, heard.row + 1), heard.learners
+            record, memory, today = learners.stores[row].copy(), learners.memory[row], learners.today
+            complete, record["usual"] = learners.complete[row], place.usual
+            record["part"] = self._part(place) * place.share
+        else:
+            (record, memory, complete), today = self._from_plan(alike, place), 0
+        self._describe(record, store, now, len(steps), ending)
+        weights, levels = np.zeros(complete.shape), np.zeros((1, LEVELS))
+        tables = np.empty((1, complete.shape[1] // LANES, CHECKPOINTS * LEVELS, LANES), dtype=np.float32)
+        span, regimes = self.day.stop - now.slot + NEAR_STEPS, levels.astype(np.int64)
+        arrays = (
+            record,
+            steps[None],
+            conversions[None],
+            memory,
+            today,
+            complete,
+            weights,
+            levels,
+            regimes,
+            tables,
         )
-        if SURCHARGE in plan:
-            prices += plan[SURCHARGE][alike, None]
-        # A surplus is curtailed rather than exported at a loss, so taking it earns nothing.
-        prices[:, 0] = np.minimum(np.maximum(prices[:, 0], 0), prices[:, 1])
-        cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if expected.foreseen else DOUBTS)
-        edges = np.empty((len(doubts), count, 3 + (GENERATOR in plan)))
-        edges[:, :, 1] = cheap_kwh + doubts[:, None] * np.abs(cheap_kwh)
+        return MarginalValue(Learners(*arrays, span), now.slot)
+
+    def _part(self, place: Place) -> float:
+        assert self.neighbourhood is not None
+        _, _, storage_kwh, factor = self.neighbourhood
+        return place.storage_kwh / storage_kwh * (factor if place.is_stationary else 1.0)
+
+    def _steps(self, now: Now, alike: Indices) -> Records:
+        """It expects the grid to stay as it is until midnight."""
+        steps, clock, heard = np.zeros(len(alike), STEP), now.clock, self.neighbourhood
+        steps["import_price"], steps["export_price"] = self.prices(now, alike)
+        steps["grid_up"], steps["place"] = True, np.arange(len(alike))
+        if heard:
+            steps["grid_up"][: self.day.stop - now.slot] = now.grid_up
+        if heard and heard.learners.today:
+            entries = clock.on_timeline(slice(now.slot, now.slot + len(alike)))
+            days = clock.date_number[entries] - clock.date_number[entries.start]
+            steps["place"], steps["day"] = clock.slot_of_day[entries], np.minimum(days, SPARE_COLUMNS - 1)
+        elif heard:
+            ahead = steps["place"] + now.slot - self.day.start
+            steps["place"] = np.where(ahead < self.stop - self.day.start, ahead, alike)
+        return steps
+
+    def _convert(
+        self, side: Records, conversion: Conversion, cost: Figure, alike: Indices, place: Place
+    ) -> None:
+        """Fill in one side's figures by step."""
+        plan, others_kwh = self.decisions, conversion.others_kwh
+        for name in ("gain", "taken_kwh", "free_kwh", "fuel_kwh", "fuel_price"):
+            side[name] = getattr(conversion, name)
+        least_kwh = np.maximum(-plan[MOST_FEED][alike] * place.share - others_kwh, conversion.least_kwh)
+        most_kwh = np.minimum(plan[MOST_DRAW][alike] * place.share - others_kwh, conversion.most_kwh)
+        side["cost"], side["least_kwh"], side["most_kwh"] = cost, least_kwh, np.maximum(most_kwh, least_kwh)
+        if self.neighbourhood is None:
+            side["usual_kwh"] = -others_kwh
+        elif not place.usual or side["gain"][0] < 0:
+            side["usual_kwh"] = conversion.usual_kwh
+        else:
+            side["recalled"] = place.share
+            if place.usual == USUAL_PUMPING:  # what a scenario's pump drew stands for that day's heat demand
+                side["demanded"] = side["gain"]
+                side["taken_kwh"] -= side["gain"] * conversion.usual_kwh
+
+    def _from_plan(self, alike: Indices, place: Place) -> tuple[Records, Array, np.ndarray]:
+        """The surplus that the plan expects, taken at nothing, as planned and doubled."""
+        plan, record = self.decisions, np.zeros(1, STORE)
+        cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if self.expected.foreseen else DOUBTS)
+        memory = np.zeros((1, RESIDUAL + 1, len(alike), LANES + SPARE_COLUMNS), dtype=np.float32)
+        memory[..., 1 : 1 + len(doubts)] = -cheap_kwh[:, None] - np.abs(cheap_kwh)[:, None] * doubts
+        record["part"], record["import_kwh"], record["export_kwh"] = place.share, UNLIMITED, UNLIMITED
+        memory[:, :RESIDUAL] *= place.share
         if GENERATOR in plan:
-            edges[:, :, 2] = edges[:, :, 1] + plan[GENERATOR][alike]
-            prices = np.insert(
-                prices, 1, np.clip(plan[GENERATOR_PRICE][alike], prices[:, 0], prices[:, 1]), axis=1
+            record["backup_kwh"], record["backup_price"] = (
+                plan[GENERATOR].mean(),
+                plan[GENERATOR_PRICE].mean(),
             )
-        edges[:, :, 0], edges[:, :, -1] = -np.inf, np.inf
-        edges = np.minimum(np.maximum(edges, -plan[MOST_FEED][alike, None]), plan[MOST_DRAW][alike, None])
-        if deadline and not expected.foreseen and np.isfinite(edges[0, -1, -1]):
-            prices[-max(round(RESERVE_HOURS / now.hours), 1) :] += 3 * TIE_BREAK * now.prices.scale
-        return Supply(edges * share, prices)
+        return record, memory, np.arange(LANES)[None] < len(doubts)
+
+    def _describe(self, record: Records, store: Store, now: Now, steps: int, ending: Ending) -> None:
+        """Its owner's limits reach it through the plan's figures, and its costs through its conversions."""
+        figures = {
+            "charge_efficiency": store.charge_efficiency,
+            "discharge_efficiency": 1 / store.inverse_discharge_efficiency,
+            "retention": store.retention,
+            "final_kwh": ending.final_kwh,
+            "shortage_price": urgent_price(now.prices) if ending.penalty is None else ending.penalty,
+            "steps": steps,
+            "ends_run": now.slot + steps == now.clock.slots,
+            "charges_from_grid": True,
+        }
+        figures |= dict.fromkeys(("draw_kwh", "feed_kwh", "inverter_kwh", "peak_kwh"), UNLIMITED)
+        figures |= dict.fromkeys(("wear", "wear_per_kwh", "wear_per_kwh2", "peak_price", "is_replayed"), 0)
+        for name, value in figures.items():
+            record[name] = value
 
 
 @lru_cache(maxsize=64)

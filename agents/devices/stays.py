@@ -1,29 +1,61 @@
-"""When an agent's vehicles are plugged in, by slot."""
+"""When an agent's vehicles are plugged in, and each stay as a store."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...scenarios.arrays import Array
 from ...scenarios.schema.ev import EvSpec
 from ..boundary.readings import Stay
 from ..forecasting.forecast import Forecast
 from .store import Store
 
+RESERVE_SHARE = 1 / 3  # of a stay: at equal prices a vehicle waits, but uses so much of the end last
 
-def as_store(stay: Stay, spec: EvSpec, start: int) -> Store:
-    """A stay as a store, from slot `start` on. Below its lowest level it cannot be filled."""
-    hours = stay.hours[max(start - stay.first, 0) :] * spec.count
+
+def as_store(stay: Stay, spec: EvSpec, start: int, trace: float = 0.0) -> Store:
+    """A stay from slot `start` on. Below its lowest level it cannot be filled. Its reserve costs a `trace`."""
+    rest = slice(max(start - stay.first, 0), None)
+    hours = stay.hours[rest] * spec.count
     room_kwh = hours * spec.power_kw
     later_kwh = np.append(np.cumsum(room_kwh[:0:-1])[::-1], 0.0)
     lowest_kwh = np.maximum(stay.due_kwh - later_kwh, -spec.spare_kwh * spec.count)
+    is_reserve = np.cumsum(stay.hours)[rest] > (1 - RESERVE_SHARE) * stay.hours.sum() * (1 + 1e-9)
     return Store(
         -hours * spec.discharge_kw,
         room_kwh,
         lowest_kwh,
         stay.due_kwh,
         down_cost=spec.wear_per_kwh,
+        up_cost=trace * is_reserve,
         inverse_discharge_efficiency=1 / spec.round_trip_efficiency,
     )
+
+
+def lane_as_store(
+    stays: Sequence[Stay], levels_kwh: Sequence[float], spec: EvSpec, forecast: Forecast
+) -> Store:
+    """One charger's stays, from a forecast's start to its end or that of the last stay.
+
+    Each stay's level is drifted in as it begins, and out after it. A stay lends only within the forecast.
+    """
+    start, trace = forecast.span.start, 1e-5 * forecast.prices.scale
+    least, most, drift, cost, lowest, highest = np.zeros((6, max(stays[-1].stop - start, forecast.slots) + 1))
+    if not spec.discharge_kw:  # then the level cannot pass a bound, and still end at its due
+        lowest[:-2], highest[:-2] = -np.inf, np.inf
+    for stay, level_kwh in zip(stays, levels_kwh, strict=True):
+        own, at = as_store(stay, spec, start, trace), slice(max(stay.first - start, 0), stay.stop - start)
+        least[at], most[at], cost[at] = own.least_kwh, own.most_kwh, own.up_cost
+        if spec.discharge_kw:
+            lowest[at], highest[at] = -spec.spare_kwh * spec.count, stay.due_kwh
+        lowest[at.stop - 1] = highest[at.stop - 1] = stay.due_kwh
+        drift[at.start] += min(max(level_kwh, stay.due_kwh - most[at].sum()), stay.due_kwh)
+        drift[at.stop] -= stay.due_kwh
+    least[forecast.slots :] = 0
+    # A trace of cost keeps it from lending for no gain.
+    figures: list[Array] = [each[:-1] for each in (least, most, lowest, highest, drift)]
+    return own._make([*figures, spec.wear_per_kwh + trace, cost[:-1], *own[7:]])
 
 
 class StayTimetable:

@@ -1,6 +1,6 @@
 """The first and the last stage of each slot of a day: reading the meters, and running the devices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Dispatcher:
 
     def __init__(self, state: GroupState, sites: Sequence[Site], contract_kwh: Array, steered: Mask) -> None:
         """Contracts are ports by slots. The batteries of the `steered` agents are run around their plans."""
-        self.state, self.sites = state, sites
+        self.state, self.sites, state.dispatcher = state, sites, self
         state.arrays.now[:], state.arrays.me["has_plan"] = 0, steered
         self._now = state.arrays.now.view(np.float64).reshape(len(sites), -1)
         plans = {site.row: site.plan for site in sites if site.plan and steered[site.row]}
@@ -53,16 +53,25 @@ class Dispatcher:
         slot, meter, blocks, *_ = self.readings
         compiled.read_meters(self.state.arrays, self._now, rows, slot, meter, blocks, self._day)
         for row in self._with_scheduled(rows):
-            self._add_scheduled(self.sites[row])
+            self._add_scheduled(self.sites[row], self.now(row))
+
+    def now(self, row: int) -> Now:
+        """The slot that has been read, as an agent's scheduled devices know it."""
+        return self.sites[row].now(self.state.slot, bool(self.state.arrays.now["grid_up"][row]))
+
+    def hold(self, row: int, moves_kwh: Mapping[str, float]) -> None:
+        """Have an agent's devices offer again, with these stores held to a move, and the others free."""
+        if row in self._offered and moves_kwh != (offered := self._offered[row])[0].held_kwh:
+            self.state.arrays.now["load_kwh"][row] -= sum(offer.load_kwh for offer in offered[1])
+            self._add_scheduled(self.sites[row], offered[0]._replace(held_kwh=moves_kwh))
 
     def _with_scheduled(self, rows: Indices) -> list[int]:
         return rows[self._is_scheduled[rows]].tolist() if self._any_scheduled else []
 
-    def _add_scheduled(self, site: Site) -> None:
+    def _add_scheduled(self, site: Site, now: Now) -> None:
         """Put what an agent's scheduled devices bring to this slot behind its other blocks."""
         arrays, row = self.state.arrays, site.row
         me, metered, reading = arrays.me[row], arrays.metered[row], arrays.now[row]
-        now = site.now(self.state.slot, bool(reading["grid_up"]))
         offers = [device.offer(now) for device in site.scheduled]
         self._offered[row] = now, offers
         place = unserved = int(me["planned_blocks"]) - 1

@@ -1,6 +1,6 @@
 """What one agent knows, or expects, about a stretch of slots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -70,11 +70,17 @@ class Now(NamedTuple):
     grid_up: bool
     bids: bool  # whether its devices answer this slot's prices; if not, they keep to their plan
     may_be_capped: bool = False  # whether a fuse or the feeder's operator may make a planned draw wait
+    held_kwh: Mapping[str, float] = {}  # by store: the move to which a user's `Action` holds it
 
     @property
     def hours(self) -> float:
         """Length of a slot."""
         return self.clock.hours
+
+    @property
+    def tariff(self) -> tuple[float, float]:
+        """This slot's import price and export value."""
+        return float(self.prices.import_price[0]), float(self.prices.export_value[0])
 
     def as_forecast(self) -> Forecast:
         """A forecast of this slot alone."""

@@ -1,4 +1,4 @@
-"""What every agent adds to its neighbourhood's sums, whatever its strategy, and its battery's share."""
+"""What every agent adds to its neighbourhood's sums, whatever its strategy, and its stores' share."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,18 +7,19 @@ import numpy as np
 
 from ...scenarios.arrays import Array
 from ..boundary.readings import NetLoads
+from ..control.learned.arrays import UNLIMITED
+from ..devices.store import VEHICLE
 from ..site import Site
 from ..state import GroupState
 from .aggregation import IDLE, TO_ADD, TO_GROW, NetLoadSum, SupplySum, Tree
 from .spanning_tree import BRANCH, NODE
 
-UNLIMITED = 1e15  # stands for no limit, where infinity less infinity would be undefined
 MOST_UNKNOWN = 0.25  # slots count as a gap where a larger share of the agents heard has no record of them
 _STORAGE, _MEMBERS, _UNKNOWN, _NET_LOAD = range(4)
 
 
 def _own_supply(site: Site) -> tuple[float, ...]:
-    """The figures of a `supply` message, after the storage and the members."""
+    """The figures of a `supply` message, from the grid's limits on."""
     hours, generator, grid = site.clock.hours, site.spec.generator, site.connection
     limits = min(grid.import_limit_kw * hours, UNLIMITED), min(grid.export_limit_kw * hours, UNLIMITED)
     if not generator:
@@ -32,12 +33,14 @@ def _own_supply(site: Site) -> tuple[float, ...]:
 
 
 class SupplyShares(NamedTuple):
-    """By agent, for a slot: its battery's share of the grid's limits and of the generators."""
+    """By agent, for a slot: its stores' share of the grid's limits and of the generators."""
 
     import_kwh: Array
     export_kwh: Array
     backup_kwh: Array
     backup_price: Array
+    storage_kwh: Array  # its own capacity, by which it has that share
+    stationary_factor: Array  # vehicles come and go, so each kWh of another store answers for so many
 
 
 class Aggregator:
@@ -45,6 +48,7 @@ class Aggregator:
 
     def __init__(self, state: GroupState, sites: Sequence[Site]) -> None:
         self._state, self._has_battery = state, state.batteries.present
+        self._scheduled = [site for site in sites if site.scheduled]
         self._supply = np.array([_own_supply(site) for site in sites])
         self._told = np.zeros((len(sites), _NET_LOAD))  # before the net load, where there is no gap
         self._told[:, _MEMBERS] = 1
@@ -57,17 +61,25 @@ class Aggregator:
     def open_supply(self) -> SupplySum:
         """They grow the day's tree as they go."""
         self._told[:, _STORAGE] = np.maximum(self._state.batteries.usable_kwh, 1e-9) * self._has_battery
-        return SupplySum(
-            self._tree, np.hstack([self._told[:, :_UNKNOWN], self._supply]), TO_GROW, self._talks
-        )
+        vehicle_kwh = np.zeros((len(self._told), 1))
+        for site in self._scheduled:
+            for device in site.scheduled:
+                for name, kwh in device.storage_kwh().items():
+                    self._told[site.row, _STORAGE] += kwh
+                    vehicle_kwh[site.row] += kwh * (name == VEHICLE)
+        figures = np.hstack([self._told[:, :_UNKNOWN], vehicle_kwh, self._supply])
+        return SupplySum(self._tree, figures, TO_GROW, self._talks)
 
     def supply_shares(self, heard: Array) -> SupplyShares:
-        """A tree with no battery, or with one member, has no use for further sums."""
+        """A tree with no store, or with one member, has no use for further sums."""
         self._stage = np.where((heard[:, : _MEMBERS + 1] > (0, 1)).all(axis=1), TO_ADD, IDLE)
-        storage_kwh, _, *amounts, cost = heard.T
+        storage_kwh, _, vehicle_kwh, *amounts, cost = heard.T
         own_kwh, storage_kwh = self._told[:, _STORAGE], np.maximum(storage_kwh, 1e-9)
         imported, exported, backup = (np.clip(kwh * own_kwh / storage_kwh, 0, UNLIMITED) for kwh in amounts)
-        return SupplyShares(imported, exported, backup, cost / np.maximum(amounts[-1], 1e-300))
+        factor = storage_kwh / np.maximum(storage_kwh - vehicle_kwh, 1e-9)
+        return SupplyShares(
+            imported, exported, backup, cost / np.maximum(amounts[-1], 1e-300), own_kwh, factor
+        )
 
     def open_net_load(self, own: NetLoads) -> NetLoadSum:
         """An agent tells its mean in place of a gap."""

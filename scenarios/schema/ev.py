@@ -100,6 +100,9 @@ class EvSpec(Spec):
     """Stays that differ from day to day. Each is known to its owner from its arrival."""
     power_kw: float = Field(ge=0)
     """Limit of each vehicle's charger."""
+    min_power_kw: float = Field(0.0, ge=0)
+    """The charger is off, or at least at this power, for a whole slot. A stay whose need no slots add up to
+    is charged at the highest least power at which they do."""
     count: int = Field(1, ge=0, le=limits.VEHICLES)
     """Number of vehicles. Each has all the stays of a list or file, or draws its own generated ones; at most
     10,000 may do that."""
@@ -129,6 +132,10 @@ class EvSpec(Spec):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         daily = {"arrival": self.arrival, "departure": self.departure, "energy_kwh": self.energy_kwh}
+        if self.min_power_kw > self.power_kw:
+            raise ValueError(
+                f"min_power_kw {self.min_power_kw:g} is above power_kw {self.power_kw:g}; lower it"
+            )
         if self.spare_kwh and not self.discharge_kw:
             raise ValueError("spare_kwh is for lending, and discharge_kw is 0; give discharge_kw")
         if isinstance(self.stays, GeneratedStays) and self.count > limits.DRAWN_VEHICLES:

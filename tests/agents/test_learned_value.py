@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from peerwatt.agents.control.learned.arrays import STORE, learner
+from peerwatt.agents.control.learned.arrays import CHARGING, DISCHARGING, STORE, UNLIMITED, learner
 from peerwatt.agents.control.learned.backward_pass import replay, replayed_cost, restore
-from peerwatt.agents.control.learned.bid_curve import CHARGING, DISCHARGING, Moment, price_moves
+from peerwatt.agents.control.learned.bid_curve import Moment, price_moves
 from peerwatt.agents.control.learned.scenarios import HistoricalScenarios
 from peerwatt.agents.control.learned.similarity import weigh
-from peerwatt.agents.protocols.aggregator import UNLIMITED
 from scipy.optimize import linprog
 
 STEPS, POWER = 12, 2.0
@@ -17,7 +16,7 @@ LIMITS = ("import_kwh", "export_kwh", "draw_kwh", "feed_kwh", "inverter_kwh", "p
 def store(**keys):
     stores = np.zeros(1, STORE)
     usual = {"usable_kwh": 5, "charge_efficiency": 0.9, "discharge_efficiency": 0.95, "retention": 1}
-    usual |= {"shortage_price": 20, "charges_from_grid": True, "ends_run": True}
+    usual |= {"shortage_price": 20, "charges_from_grid": True, "ends_run": True, "part": 1}
     for key, value in (usual | dict.fromkeys(LIMITS, UNLIMITED) | keys).items():
         stores[key] = value
     return stores

@@ -1,8 +1,8 @@
 """The backward pass: what stored energy would be worth if a remembered day came again.
 
 For each level of value, the pass holds how much of the charge is worth more than that level. A slot earlier,
-that amount is larger by what the battery would discharge in the slot if its charge had just that value, and
-smaller by what it would charge, within its size. The pass is exact, and needs no grid over the charge.
+that amount is larger by what the store would discharge in the slot if its charge had just that value, and
+smaller by what it would charge, within its bounds. The pass is exact, and needs no grid over the charge.
 """
 
 from typing import NamedTuple
@@ -11,15 +11,14 @@ import numpy as np
 
 from ....kernels.decorators import inline, jitable
 from ....kernels.simd import LANES, Lanes, least, load, most, save, total, where, widen
-from ....scenarios.arrays import Array, Record, Records
-from ...protocols.aggregator import UNLIMITED
-from .arrays import LEVELS, OWN, RESIDUAL, SOLAR, Learner, Scratch
+from ....scenarios.arrays import Array, Record
+from .arrays import CHARGING, DISCHARGING, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
 
 PERSISTENCE = 0.85  # the share of today's difference from a scenario that is left after an hour
 NEAR_STEPS = 6  # for which that counts, in slots of half an hour or more; a shorter slot says too little
 
-VALUES_PER_STEP = 14  # the most that `_choose_levels` notes
-_IMPORTS, _BUYS, _SELLS, _EXPORTS, _CURTAILS, _BACKUP, _PEAKS = (1 << bit for bit in range(7))
+VALUES_PER_STEP = 16  # the most that `_choose_levels` notes
+_IMPORTS, _BUYS, _SELLS, _EXPORTS, _CURTAILS, _BACKUP, _PEAKS, _BURNS = (1 << bit for bit in range(8))
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
@@ -29,6 +28,7 @@ class Recalled(NamedTuple):
     net: Lanes
     share: Lanes  # of the neighbourhood's net load
     room: Lanes  # to discharge, through the inverter and the meter
+    usual: Lanes  # the store's own draw within that net load
 
 
 @jitable
@@ -60,48 +60,56 @@ def _thinned(found: Array, count: int, gap: float, levels: Array) -> int:
 
 
 @jitable
-def _final_value(store: Record, steps: Records) -> float:
+def terms(own: Learner, at: int, side: int) -> tuple[float, float, float]:
+    """A side's gain and its cost for each kWh moved; and the price at the meter that fuel competes with."""
+    if len(own.conversions):
+        conversion = own.conversions[at, side]
+        return conversion.gain, conversion.cost, conversion.fuel_price * conversion.gain
+    return 1.0, 0.0, 0.0
+
+
+@jitable
+def _final_value(own: Learner) -> float:
     """The value of charge that `final_soc` asks for: more than it can cost, and less than lost load."""
-    dearest = max(store.backup_price, 1e-6 * store.shortage_price)
-    for at in range(len(steps)):
-        dearest = max(dearest, abs(steps[at].import_price))
+    store, dearest = own.store, 1e-6 * own.store.shortage_price
+    for at in range(len(own.steps)):
+        gain, cost, fuel = terms(own, at, CHARGING)
+        dearest = max(dearest, max(abs(own.steps[at].import_price), store.backup_price, fuel) / gain + cost)
     return 1.5 * (dearest + store.wear + store.fee) / store.charge_efficiency
 
 
 @jitable
-def _choose_levels(store: Record, steps: Records, found: Array, levels: Array) -> int:
-    """Fill `levels` with the values at which a decision changes, as of the first step. Returns how many."""
-    final, store.noted_growth = _final_value(store, steps), np.nan
-    count = _add_level(found, 0, 0.0)
-    count = _add_level(found, count, (store.shortage_price - store.wear) * store.discharge_efficiency)
-    count = _add_level(found, count, final * store.retention ** (len(steps) - 1))
-    bought, sold, kept, noted = np.nan, np.nan, 1.0, 1.0
+def _choose_levels(own: Learner, found: Array) -> int:
+    """Fill its levels with the values at which a decision changes, as of the first step. Returns how many."""
+    store, steps, levels = own.store, own.steps, own.levels
+    final, store.noted_growth = _final_value(own), np.nan
+    shortage = (store.shortage_price - store.wear) * store.discharge_efficiency
+    last, count = final * store.retention ** (len(steps) - 1), 0
+    for value in (0.0, shortage, last, -shortage if len(own.conversions) else 0.0):
+        count = _add_level(found, count, value)
+    noted, kept, noted_scale = (np.nan, np.nan, np.nan, np.nan), 1.0, 1.0
     for at in range(len(steps)):
-        step = steps[at]
-        if step.import_price != bought or step.export_price != sold or kept < 0.995 * noted:
-            bought, sold, noted = step.import_price, step.export_price, kept
+        bought, sold = steps[at].import_price, steps[at].export_price
+        up_gain, up_cost, fuel = terms(own, at, CHARGING)
+        down_gain, down_cost, _ = terms(own, at, DISCHARGING)
+        scale, prices = kept / up_gain, (bought, sold, up_cost + down_cost, fuel / up_gain)
+        if prices != noted or min(scale / noted_scale, noted_scale / scale) < 0.995:
+            noted, noted_scale = prices, scale
             surplus = max(sold, 0.0) if store.export_kwh > 0 else 0.0
-            peak = bought + store.peak_price
-            for price in (
-                bought,
-                bought - store.fee,
-                surplus + store.fee,
-                sold,
-                0.0,
-                store.backup_price,
-                peak,
-            ):
-                count = _add_level(found, count, kept * (price - store.wear) * store.discharge_efficiency)
-                count = _add_level(found, count, kept * (price + store.wear) / store.charge_efficiency)
+            local = bought - store.fee, surplus + store.fee
+            for price in (bought, *local, sold, 0.0, store.backup_price, bought + store.peak_price, fuel):
+                down, up = price / down_gain - store.wear - down_cost, price / up_gain + store.wear + up_cost
+                count = _add_level(found, count, kept * down * store.discharge_efficiency)
+                count = _add_level(found, count, kept * up / store.charge_efficiency)
         kept *= store.retention
     gap = 1e-9 * final
-    while _thinned(found, count, gap, levels) > LEVELS:
+    while _thinned(found, count, gap, levels) > len(levels):
         gap = max(1.3 * gap, 1e-3 * final, 1e-12)
     return _thinned(found, count, gap, levels)
 
 
 @jitable
-def _regime(store: Record, step: Record, price: float) -> int:
+def _regime(store: Record, step: Record, price: float, fuel_price: float) -> int:
     """Which sources and outlets the neighbourhood would use if energy at this meter had this price."""
     surplus = max(step.export_price, 0.0) if store.export_kwh > 0 else 0.0
     return (
@@ -112,6 +120,7 @@ def _regime(store: Record, step: Record, price: float) -> int:
         + _CURTAILS * (price < 0)
         + _BACKUP * (price > store.backup_price)
         + _PEAKS * (price > step.import_price + store.peak_price)
+        + _BURNS * (price > fuel_price)
     )
 
 
@@ -119,22 +128,22 @@ def _regime(store: Record, step: Record, price: float) -> int:
 def _find_regimes(own: Learner, at: int) -> None:
     """Note each level's regime for selling, and above it that for buying. Most steps have their last's."""
     store, step, factor = own.store, own.steps[at], growth(own.store, at)
-    if (step.import_price, step.export_price, factor) == (
-        store.noted_import,
-        store.noted_export,
-        store.noted_growth,
-    ):
+    noted = store.noted_import, store.noted_export, store.noted_growth
+    if (step.import_price, step.export_price, factor) == noted and not len(own.conversions):
         return
     store.noted_import, store.noted_export, store.noted_growth = step.import_price, step.export_price, factor
+    up_gain, up_cost, fuel = terms(own, at, CHARGING)
+    down_gain, down_cost, _ = terms(own, at, DISCHARGING)
     for level in range(store.levels - 1):
         value = factor * (own.levels[level] + own.levels[level + 1]) / 2
-        selling = _regime(store, step, value * (1 / store.discharge_efficiency) + store.wear)
-        own.regimes[level] = selling | _regime(store, step, value * store.charge_efficiency - store.wear) << 8
+        ask = (value * (1 / store.discharge_efficiency) + store.wear + down_cost) * down_gain
+        bid = (value * store.charge_efficiency - store.wear - up_cost) * up_gain
+        own.regimes[level] = _regime(store, step, ask, fuel) | _regime(store, step, bid, fuel) << 8
 
 
 @jitable
-def _moves(store: Record, step: Record, regime: int, charging: bool, scenarios: Recalled) -> Lanes:
-    """Each scenario's fall of charge in a regime: its share of the balance, after the sources and outlets."""
+def _supplied(store: Record, step: Record, regime: int, charging: bool, scenarios: Recalled) -> Lanes:
+    """What each scenario asks of a store in a regime: its share of the balance, after sources and outlets."""
     imports = regime & _IMPORTS != 0 and step.grid_up and (store.charges_from_grid or not charging)
     exports = regime & _EXPORTS != 0 and step.grid_up
     kwh = scenarios.share
@@ -143,7 +152,7 @@ def _moves(store: Record, step: Record, regime: int, charging: bool, scenarios: 
         kwh = least(kwh, scenarios.net)
     if regime & _BUYS:
         kwh = most(kwh, scenarios.net)
-    kwh = kwh + (
+    kwh = kwh + store.part * (
         store.export_kwh * exports - store.import_kwh * imports - store.backup_kwh * (regime & _BACKUP != 0)
     )
     if regime & _CURTAILS and not imports:
@@ -151,10 +160,38 @@ def _moves(store: Record, step: Record, regime: int, charging: bool, scenarios: 
     kwh = most(
         kwh, scenarios.net - (store.draw_kwh if regime & _PEAKS else min(store.draw_kwh, store.peak_kwh))
     )
-    kwh = least(kwh, most(scenarios.room, 0.0) if regime & _CURTAILS else scenarios.room)
-    if charging:
+    return least(kwh, most(scenarios.room, 0.0) if regime & _CURTAILS else scenarios.room)
+
+
+@jitable
+def _converted(conversion: Record, regime: int, supplied_kwh: Lanes, usual_kwh: Lanes) -> Lanes:
+    """The net charge of a store that draws so much less than it usually does, as far as it can."""
+    drawn_kwh = conversion.recalled * usual_kwh + conversion.usual_kwh - supplied_kwh
+    wastes = regime & _CURTAILS != 0 and regime & _IMPORTS == 0
+    most_kwh = min(conversion.most_kwh, max(conversion.least_kwh, 0.0)) if wastes else conversion.most_kwh
+    other_kwh = conversion.free_kwh * (regime & _CURTAILS == 0) + conversion.fuel_kwh * (regime & _BURNS != 0)
+    made_kwh = conversion.gain * least(most(drawn_kwh, conversion.least_kwh), most_kwh)
+    return made_kwh - conversion.demanded * usual_kwh + (other_kwh - conversion.taken_kwh)
+
+
+@jitable
+def _moves(own: Learner, at: int, regime: int, side: int, scenarios: Recalled) -> Lanes:
+    """Each scenario's fall of charge in a regime, on one side."""
+    store, step = own.store, own.steps[at]
+    kwh = _supplied(store, step, regime, side == CHARGING, scenarios)
+    if len(own.conversions):
+        kwh = 0.0 - _converted(own.conversions[at, side], regime, kwh, scenarios.usual)
+    if side == CHARGING:
         return least(most(kwh, -step.charge_kwh), 0.0) * store.charge_efficiency
     return least(most(kwh, 0.0), step.discharge_kwh) * (1 / store.discharge_efficiency)
+
+
+@jitable
+def _bounds(own: Learner, at: int) -> tuple[float, float]:
+    """The lowest and the highest level at a step's end."""
+    if len(own.conversions):
+        return own.conversions[at, 0].lowest_kwh, own.conversions[at, 0].highest_kwh
+    return 0.0, own.store.usable_kwh
 
 
 @jitable
@@ -176,55 +213,64 @@ def _recall_step(own: Learner, step: Record, column: int, as_replayed: bool) -> 
     room = net + own.store.feed_kwh
     if len(memory) > SOLAR:
         room = least(own.store.inverter_kwh - _recall(memory[SOLAR, place], column, step.day, hidden), room)
-    return Recalled(net, _recall(memory[RESIDUAL, place], column, step.day, hidden), room)
+    share = own.store.part * _recall(memory[RESIDUAL, place], column, step.day, hidden)
+    usual = _recall(memory[own.store.usual, place], column, step.day, hidden) if own.store.usual else net
+    return Recalled(net, share, room, usual)
 
 
 @jitable
 def _step_back(own: Learner, at: int, scenarios: Recalled, after_kwh: Array, above_kwh: Array) -> None:
     """From the table at a step's end, by level and scenario, fill in that at the end of the step before."""
-    store, step, regimes = own.store, own.steps[at], own.regimes
+    store, regimes = own.store, own.regimes
     _find_regimes(own, at)
-    size, loss = np.float32(store.usable_kwh), np.float32(1 / store.retention)
+    (lowest, highest), loss = _bounds(own, max(at - 1, 0)), np.float32(1 / store.retention)
+    drift_kwh = own.conversions[at, 0].drift_kwh if len(own.conversions) else 0.0
     known, discharged, charged = -1, scenarios.net, scenarios.net
     for level in range(store.levels - 1):
         both = regimes[level]
         if both != known:
             if known < 0 or (both ^ known) & 255:
-                discharged = _moves(store, step, both & 255, False, scenarios)
+                discharged = _moves(own, at, both & 255, DISCHARGING, scenarios) - drift_kwh
             if both >> 8 != known >> 8:
-                charged = _moves(store, step, both >> 8, True, scenarios)
+                charged = _moves(own, at, both >> 8, CHARGING, scenarios)
             known = both
         kwh = (load(after_kwh, level * LANES) + discharged + charged) * loss
-        save(above_kwh, level * LANES, least(most(kwh, 0.0), size))
+        save(above_kwh, level * LANES, least(most(kwh, lowest), highest))
 
 
 @jitable
-def _close_horizon(store: Record, steps: Records, levels: Array, above_kwh: Array) -> None:
+def _close_horizon(own: Learner, above_kwh: Array) -> None:
     """The value after the last step. While the run goes on, it falls from the cheapest import to export."""
-    empty, full = UNLIMITED, UNLIMITED
+    store, steps, levels, empty, full = own.store, own.steps, own.levels, UNLIMITED, UNLIMITED
     for at in range(len(steps)):
-        empty, full = min(empty, steps[at].import_price), min(full, steps[at].export_price)
+        gain = terms(own, at, CHARGING)[0]
+        empty, full = min(empty, steps[at].import_price / gain), min(full, steps[at].export_price / gain)
     full = max(full, 0.0) * store.discharge_efficiency
     empty = max(empty * store.discharge_efficiency, full + 1e-12)
-    kept, final = store.retention ** (len(steps) - 1), _final_value(store, steps)
-    for level in range(len(levels) - 1):
+    kept, final = store.retention ** (len(steps) - 1), _final_value(own)
+    lowest, highest = _bounds(own, len(steps) - 1)
+    for level in range(store.levels - 1):
         value = (levels[level] + levels[level + 1]) / 2 / kept
         if store.ends_run:
-            kwh = store.usable_kwh if value < 0 else store.final_kwh if value < final else 0.0
+            kwh = highest - lowest if value < 0 else store.final_kwh if value < final else 0.0
         else:
-            kwh = store.usable_kwh * min(max((empty - value) / (empty - full), 0.0), 1.0)
+            kwh = (highest - lowest) * min(max((empty - value) / (empty - full), 0.0), 1.0)
         for lane in range(LANES):
-            above_kwh[level, lane] = kwh
+            above_kwh[level, lane] = lowest + kwh
 
 
 @jitable
 def _carried_on(own: Learner, scenarios: Recalled, column: int, place: int, share: float) -> Recalled:
     """The scenarios with a share of how today differs from each at this time of day."""
-    mine, ours = own.memory[OWN, place], own.memory[RESIDUAL, place]
+    mine, ours, its = own.memory[OWN, place], own.memory[RESIDUAL, place], own.memory[own.store.usual, place]
+    more_kwh = ours[own.today] - load(ours, column)
+    if len(own.conversions):  # or it would put off taking a surplus for as long as that lasted
+        more_kwh = most(more_kwh, 0.0)
     return Recalled(
         scenarios.net + share * (mine[own.today] - load(mine, column)),
-        scenarios.share + share * (ours[own.today] - load(ours, column)),
+        scenarios.share + share * own.store.part * more_kwh,
         scenarios.room,
+        most(scenarios.usual + share * (its[own.today] - load(its, column)), 0.0),
     )
 
 
@@ -266,14 +312,14 @@ def _table(own: Learner, block: int, number: int) -> Array:
 def replay(own: Learner, now: int, scratch: Scratch) -> None:
     """Run every scenario backward from the horizon's end to the step `now`, and keep the checkpoints."""
     store = own.store
-    store.levels = _choose_levels(store, own.steps, scratch.values, own.levels)
+    store.levels = _choose_levels(own, scratch.values)
     store.places_replayed = 0
     for place, days in enumerate(own.memory[OWN]):
         store.places_replayed = place + 1 if days[own.today] == days[own.today] else store.places_replayed
     fit = own.tables.shape[1] // max(store.levels - 1, 1)  # the fewer the levels, the more checkpoints
     store.stride = (own.span + fit - 1) // fit
     for block in range(len(own.tables)):
-        _close_horizon(store, own.steps, own.levels[: store.levels], scratch.above_kwh)
+        _close_horizon(own, scratch.above_kwh)
         reached, table = len(own.steps) - 1, scratch.above_kwh
         for number in range((own.span - 1) // store.stride, now // store.stride - 1, -1):
             kept = _table(own, block, number)
@@ -298,13 +344,13 @@ def replayed_cost(own: Learner, scratch: Scratch) -> float:
     the lesser of two amounts by level: what it would charge, and what is worth more than the level.
     """
     store, above_kwh, cost, count = own.store, scratch.above_kwh, 0.0, 0
-    store.levels = _choose_levels(store, own.steps, scratch.values, own.levels)
+    store.levels = _choose_levels(own, scratch.values)
     levels = own.levels[: store.levels]
     for scenario, complete in enumerate(own.complete):
         scratch.by_scenario[scenario], count = complete, count + complete
     for block in range(len(own.tables)):
         counts = load(scratch.by_scenario, block * LANES) > 0
-        _close_horizon(store, own.steps, levels, above_kwh)
+        _close_horizon(own, above_kwh)
         for at in range(len(own.steps) - 1, -1, -1):
             step, factor, buying = own.steps[at], growth(store, at), -1
             scenarios = _recall_step(own, step, 1 + block * LANES, False)
@@ -316,7 +362,7 @@ def replayed_cost(own: Learner, scratch: Scratch) -> float:
             for level in range(len(levels) - 1):
                 regime = own.regimes[level] >> 8
                 if regime != buying:
-                    buying, charged = regime, 0.0 - _moves(store, step, regime, True, scenarios)
+                    buying, charged = regime, 0.0 - _moves(own, at, regime, CHARGING, scenarios)
                 kwh = widen(least(load(above_kwh, level * LANES), charged))
                 costs = costs - factor * (levels[level + 1] - levels[level]) * kwh
             cost += total(where(counts, costs, 0.0))

@@ -1,4 +1,4 @@
-"""From the scenarios' marginal values of charge to the battery's bids and asks in one slot."""
+"""From the scenarios' marginal values of charge to a store's bids and asks in one slot."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,11 @@ import numpy as np
 from ....kernels.decorators import jitable
 from ....kernels.simd import LANES, bits, load, lowest_bit, spread, total, where, widen
 from ....scenarios.arrays import Array, Record
-from .arrays import Learner, Scratch
-from .backward_pass import growth, restore
+from .arrays import CHARGING, Learner, Scratch
+from .backward_pass import growth, restore, terms
 
 BINS = 24  # into which each side's reach is cut; the falls of value within a bin are joined at their centre
 BANDS = 8  # of price; a side offers one block in each, at the band's mean price
-CHARGING, DISCHARGING = range(2)
 KWH, PRICE = range(2)
 _WITHIN = 1 - 1e-6  # a fall at the very end of the reach, as at empty or full, changes no offer
 _TIE_BREAK_SHARE = (
@@ -21,7 +20,7 @@ _TIE_BREAK_SHARE = (
 
 
 class Moment(NamedTuple):
-    """The slot as one battery meets it."""
+    """The slot as one store meets it."""
 
     step: int  # of the horizon
     kept_kwh: float  # above the floor, if it stays idle
@@ -85,13 +84,13 @@ def _band(store: Record, now: Moment, price: float) -> int:
 
 @jitable
 def _offer(
-    store: Record, now: Moment, side: int, start: float, end: float, value: float, offers: Array
+    own: Learner, now: Moment, side: int, start: float, end: float, value: float, offers: Array
 ) -> None:
-    """Offer the stretch of a move from `start` to `end` kWh at the grid side, for charge of this value."""
+    """Offer the stretch of a move from `start` to `end` kWh, at the meter's price for this value."""
+    store, (gain, cost, _) = own.store, terms(own, now.step, side)
     sign, factor = (-1, store.charge_efficiency) if side == CHARGING else (1, 1 / store.discharge_efficiency)
-    price = value * factor + sign * (
-        store.wear_per_kwh + store.wear_per_kwh2 * factor * factor * (start + end)
-    )
+    wear = store.wear_per_kwh + cost + store.wear_per_kwh2 * factor * factor * (start + end)
+    price = gain * (value * factor + sign * wear)
     price += _TIE_BREAK_SHARE * ((now.import_price + max(now.export_price, 0.0)) / 2 - price)
     # The part of the move during which the meter is past the peak bears the capacity charge, or saves it.
     edge = min(max(sign * (now.net_load_kwh - store.peak_kwh), start), end)
@@ -120,7 +119,7 @@ def price_moves(own: Learner, now: Moment, scratch: Scratch) -> float:
                 place, ahead = lowest_bit(ahead), ahead & (ahead - 1)
                 fall, moment = bins[BINS * side + place, 0], bins[BINS * side + place, 1]
                 end = min(max(room / BINS * (moment / fall if fall > 0 else place + 0.5), start), room)
-            _offer(store, now, side, start, end, value, offers)
+            _offer(own, now, side, start, end, value, offers)
             value, start = value - fall if side == CHARGING else value + fall, end
         for band in range(BANDS):
             if offers[side, band, KWH] > 0:

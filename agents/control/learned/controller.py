@@ -1,4 +1,4 @@
-"""The `learned` strategy's day: hear the neighbourhood, replay the scenarios, and price the battery."""
+"""The `learned` strategy's day: hear the neighbourhood, replay the scenarios, and price the stores."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,12 @@ from ....kernels.threads import in_chunks
 from ....scenarios.arrays import Array, Records
 from ....scenarios.posting import horizon_steps
 from ...boundary.readings import NOISY_DRAWS, NetLoads
-from ...protocols.aggregator import UNLIMITED, SupplyShares
+from ...devices.expectation import Neighbourhood
+from ...protocols.aggregator import SupplyShares
 from ...site import Site
 from ...state import GroupState
 from ..base import Controller
-from .arrays import STORE
+from .arrays import STORE, UNLIMITED
 from .bid_curve import BANDS
 from .peak_shaving import PeakShaving
 from .pricing import price_each
@@ -23,7 +24,7 @@ _AS_STATED = "charge_efficiency", "discharge_efficiency", "retention", "wear_per
 
 
 def _stores(owners: Sequence[Site], state: GroupState) -> Records:
-    """What never changes about each battery and its place."""
+    """What never changes about each owner's battery and its place."""
     stores, hours = np.zeros(len(owners), STORE), state.clock.hours
     batteries = state.batteries.records[[site.row for site in owners]]
     for name in _AS_STATED:
@@ -43,20 +44,22 @@ def _stores(owners: Sequence[Site], state: GroupState) -> Records:
 
 
 class Learned(Controller):
-    """Drift plus penalty, with a value of charge that each battery learns from the days that it has seen."""
+    """Drift plus penalty, with a value of charge that each store learns from the days that it has seen."""
 
     battery_blocks, hears_sums = 2 * BANDS, True
 
     def __init__(self, state: GroupState, sites: Sequence[Site]) -> None:
         super().__init__(state, sites)
         market, hours = state.market, state.clock.hours
-        self._owner_rows = self.rows[state.batteries.present[self.rows]]  # of the batteries
+        is_scheduled = np.array([bool(site.scheduled) for site in sites])
+        self._owner_rows = self.rows[state.batteries.present[self.rows] | is_scheduled]  # of any store
         self._owners = [self.sites[row] for row in self._owner_rows.tolist()]
         self._foresees = market.forecast != "history"
         count = {"history": market.memory_days, "perfect": 1, "noisy": NOISY_DRAWS}[market.forecast]
-        self._has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
+        has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
+        channels = 5 if is_scheduled.any() else 2 + has_inverter
         self.scenarios = HistoricalScenarios(
-            _stores(self._owners, state), hours, count, 2 + self._has_inverter, self._foresees
+            _stores(self._owners, state), hours, count, channels, self._foresees
         )
         self._peaks = PeakShaving(state, self._owners, self.scenarios)
         self._learner_of = np.full(state.size, -1)  # by agent, as `price_each` takes it
@@ -67,14 +70,22 @@ class Learned(Controller):
         return self.sites[self.rows[0]].signal.day
 
     def hear_supply(self, shares: SupplyShares) -> None:
-        for name, values in shares._asdict().items():
-            self.scenarios.arrays.stores[name] = values[self._owner_rows]
+        stores, self._shares = (
+            self.scenarios.arrays.stores,
+            SupplyShares(*np.array(shares)[:, self._owner_rows]),
+        )
+        for name in ("import_kwh", "export_kwh", "backup_kwh", "backup_price"):
+            stores[name] = getattr(self._shares, name)
         if self._day.start and not self._foresees:
             self.scenarios.pass_midnight()
 
     def hear_net_load(self, own: NetLoads, share_kwh: Array) -> None:
-        clock, tables = self.state.clock, (own.kwh, share_kwh, own.pv_kwh)[: 2 + self._has_inverter]
-        channels = [table.take(self._owner_rows, axis=0) for table in tables if table is not None]
+        clock, rows, wanted = self.state.clock, self._owner_rows, self.scenarios.arrays.memory.shape[1]
+        channels = [own.kwh.take(rows, axis=0), share_kwh.take(rows, axis=0)]
+        if wanted > len(channels):
+            channels.append(np.zeros_like(channels[0]) if own.pv_kwh is None else own.pv_kwh[rows])
+        if wanted > len(channels) and own.usual_kwh is not None:
+            channels.extend(own.usual_kwh[rows].swapaxes(0, 1))
         if own.draw is not None:
             self.scenarios.foresee(own.draw, channels)
         else:
@@ -106,7 +117,9 @@ class Learned(Controller):
         )
         stores["final_kwh"] = batteries["final_soc"] * batteries["capacity_kwh"] - batteries["floor_kwh"]
         stores["final_kwh"] = np.clip(stores["final_kwh"], 0, stores["usable_kwh"])
-        stores["shortage_price"] = state.arrays.now["lost_load_price"][self._owner_rows]
+        stores["shortage_price"] = [site.prices.lost_load_price[0] for site in self._owners]
+        own_kwh, factor = np.maximum(self._shares.storage_kwh, 1e-9), self._shares.stationary_factor
+        stores["part"] = stores["usable_kwh"] / own_kwh * factor
         stores["ends_run"], stores["steps_today"] = horizon.stop == clock.slots, day.stop - day.start
         entries = clock.on_timeline(horizon)
         days = clock.date_number[entries] - clock.date_number[entries.start]
@@ -117,17 +130,22 @@ class Learned(Controller):
         self.scenarios.post(*self._prices(day))
         self._peaks.begin_day(day)
         self._choose_learners(day)
+        for place, site in enumerate(self._owners):
+            for device in site.scheduled if stores["has_history"][place] else ():
+                heard = Neighbourhood(self.scenarios.arrays, place, own_kwh[place], factor[place])
+                device.expectation.neighbourhood = heard
 
     def _choose_learners(self, day: slice) -> None:
         """The classic controller runs a battery that has no past, and one whose plan cannot be bettered."""
         state, stores, rows = self.state, self.scenarios.arrays.stores, self._owner_rows
         exact = state.market.forecast == "perfect" and day.stop == state.clock.slots
         planned = np.isfinite(state.batteries.max_switches[rows]) | (exact & (stores["peak_price"] == 0))
-        learns = stores["has_history"] & ~(planned & state.arrays.me["has_plan"][rows])
+        learns = stores["has_history"] & state.batteries.present[rows]
+        learns &= ~(planned & state.arrays.me["has_plan"][rows])
         self._learner_of[rows] = np.where(learns, np.arange(len(rows)), -1)
 
     def _prices(self, day: slice) -> tuple[Array, Array]:
-        """Each battery's import price and export value, from the day's start."""
+        """Each owner's import price and export value, from the day's start."""
         shape = len(self._owners), day.stop - day.start
         bought, sold = (
             np.hstack([np.reshape([site.prices[k] for site in self._owners], shape), later[self._owner_rows]])

@@ -9,9 +9,9 @@ from ...devices.battery import kept_kwh
 from ...dispatch.slot import BATTERY, add_block, firm_price, offer_devices, total_width
 from ...state import AgentArrays, Own, own_rows
 from ..lyapunov import offer_battery, weigh_queue
-from .arrays import Learner, Learners, Scratch, learner
+from .arrays import CHARGING, DISCHARGING, Learner, Learners, Scratch, learner
 from .backward_pass import replay
-from .bid_curve import BANDS, CHARGING, DISCHARGING, KWH, PRICE, Moment, price_moves
+from .bid_curve import BANDS, KWH, PRICE, Moment, price_moves
 from .similarity import weigh
 
 

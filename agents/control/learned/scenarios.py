@@ -1,4 +1,4 @@
-"""What learning batteries remember, and the horizon over which they replay it."""
+"""What the owners of stores remember, and the horizon over which their batteries replay it."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from ....kernels.simd import LANES
 from ....scenarios.arrays import Array, Indices, Records
 from ....scenarios.posting import horizon_steps
-from .arrays import LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
+from .arrays import CONVERSION, LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
 from .backward_pass import NEAR_STEPS, VALUES_PER_STEP
 from .bid_curve import BANDS, BINS
 
@@ -15,8 +15,19 @@ _LONGEST_DAY_HOURS = 25
 _TABLE_BYTES = 2**28  # past this, checkpoints lie further apart, which costs time and changes no result
 
 
+def scratch_for(learners: Learners) -> Scratch:
+    """Room for the arithmetic of these, one at a time."""
+    return Scratch(
+        np.zeros((learners.levels.shape[1], LANES), dtype=np.float32),
+        np.zeros(VALUES_PER_STEP * learners.steps.shape[1] + 4),
+        np.zeros(learners.complete.shape[1], dtype=np.float32),
+        np.zeros((2 * BINS, 2)),
+        np.zeros((2, BANDS, 2)),
+    )
+
+
 class HistoricalScenarios:
-    """A row for each battery: `count` days that it has seen or, with `are_forecasts`, foresees."""
+    """A row for each owner: `count` days that it has seen or, with `are_forecasts`, foresees."""
 
     def __init__(self, stores: Records, hours: float, count: int, channels: int, are_forecasts: bool) -> None:
         rows, blocks, steps = len(stores), math.ceil(count / LANES), horizon_steps(hours)
@@ -29,6 +40,7 @@ class HistoricalScenarios:
         self.arrays = Learners(
             stores,
             np.zeros((rows, steps), STEP),
+            np.zeros((rows, 0, 2), CONVERSION),
             np.full((rows, channels, places, blocks * LANES + SPARE_COLUMNS), np.nan, dtype=np.float32),
             self.today,
             np.zeros((rows, blocks * LANES), dtype=bool),
@@ -41,13 +53,7 @@ class HistoricalScenarios:
 
     def scratch(self) -> Scratch:
         """Room for one thread's arithmetic."""
-        return Scratch(
-            np.zeros((LEVELS, LANES), dtype=np.float32),
-            np.zeros(VALUES_PER_STEP * self.arrays.steps.shape[1] + 3),
-            np.zeros(self.arrays.complete.shape[1], dtype=np.float32),
-            np.zeros((2 * BINS, 2)),
-            np.zeros((2, BANDS, 2)),
-        )
+        return scratch_for(self.arrays)
 
     def remember(self, channels: list[Array], places: Indices, days_ago: int) -> None:
         """Note slots of one day that have happened. Each channel is rows by slots."""

@@ -6,15 +6,15 @@ from dataclasses import replace
 from ...boundary.orders import Kind
 from ...dispatch.blocks import Block, flat
 from ...forecasting.forecast import Now
-from ..expectation import SHEDS
-from ..store import STEPS, Step, as_blocks, urgent_price
+from ..bids import Step, as_blocks, urgent_price
+from ..plan_figures import SHEDS
+from ..store import ROOM, TANK
 from .heat_pump import COP
 from .heat_value import HeatValue
 from .part import Decided, Slot
 from .plant import HeatMoves, Plant
 
-# Who takes a step of heat. The others are the boiler, by making less, and the vent.
-ROOM, TANK, OTHER = range(3)
+OTHER = "other"  # who takes a step of heat, if no store does: the boiler, by making less, or the vent
 
 
 def pump_bids(plant: Plant) -> bool:
@@ -65,7 +65,7 @@ class HeatBids:
         room, store, pumps = plant.room, plant.store, pump_bids(plant)
         follows = not pumps or (room and room.spec.chiller_kw) or (store and store.has_choices)
         self.least = plant.follow(plan, now, slot) if follows else HeatMoves()
-        self.heat_steps: list[tuple[float, float, int]] = []  # worth, kWh and taker
+        self.heat_steps: list[tuple[float, float, str]] = []  # worth, kWh and taker
         self.cooling: list[Block] = []
         self.pumping: list[Block] = []
         if room and (pumps or not self.least.heating_kwh):
@@ -83,11 +83,11 @@ class HeatBids:
             least_kwh, most_kwh = min(least_kwh, 0.0), min(most_kwh, 0.0)
         least.heating_kwh, least.cooled_kwh = max(least_kwh, 0.0), max(-most_kwh, 0.0)
         cop = room.spec.cooling_cop
-        colder = heat_value.room.down(now.slot, idle_kwh, least.cooled_kwh, -least_kwh)
+        warmer, colder = heat_value.steps(ROOM, now, idle_kwh, least_kwh, most_kwh)
         if colder and (most_kwh <= 0 or colder[0][1] < 0):
             steps = [(kwh / cop, -cost * cop) for kwh, cost in colder]
-            self.cooling = as_blocks(Kind.USE, steps, STEPS, now.prices)
-        elif warmer := heat_value.room.up(now.slot, idle_kwh, least.heating_kwh, most_kwh):
+            self.cooling = as_blocks(Kind.USE, steps, now.prices)
+        else:
             self.heat_steps += [(value, kwh, ROOM) for kwh, value in warmer]
 
     def _bid_for_heat(self, heat_value: HeatValue, slot: Slot) -> None:
@@ -95,9 +95,8 @@ class HeatBids:
         plant, least, now, steps = self.plant, self.least, self.now, self.heat_steps
         if plant.store and not plant.store.has_choices:
             (charge_kwh, discharge_kwh), idle_kwh = plant.store.room_kwh(), plant.store.idle_kwh
-            own = heat_value.store.down(now.slot, idle_kwh, 0.0, discharge_kwh)
-            own += heat_value.store.up(now.slot, idle_kwh, 0.0, charge_kwh)
-            steps += [(value, kwh, TANK) for kwh, value in own]
+            up, down = heat_value.steps(TANK, now, idle_kwh, -discharge_kwh, charge_kwh)
+            steps += [(value, kwh, TANK) for kwh, value in down + up]
             least.stored_kwh = -discharge_kwh
         boiler_kwh, made_kwh = plant.boiler_kw * now.hours, slot.get("cchp_heat_kwh", 0.0)
         if boiler_kwh:
@@ -120,7 +119,7 @@ class HeatBids:
             if pumped_kwh > 1e-12 * most_kwh:
                 bids.append((pumped_kwh / self.cop, value * self.cop))
                 left_kwh -= pumped_kwh
-        self.pumping = as_blocks(Kind.USE, bids, STEPS, now.prices)
+        self.pumping = as_blocks(Kind.USE, bids, now.prices)
 
     def moves(self, used_kwh: Sequence[float]) -> HeatMoves:
         """What the building does with the electricity that its `pumping` and then its `cooling` have won."""

@@ -13,14 +13,13 @@ from ...dispatch.blocks import Offer, flat
 from ...forecasting.forecast import Forecast, Now
 from ...planning.solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
-from ..expectation import Expectation
-from ..store import STEPS
+from ..bids import STEPS
+from ..store import ROOM, TANK, StoreState
 from .bids import HeatBids, PlannedHeat, cooling_bids, pump_bids
-from .heat_pump import COP
 from .heat_value import HeatValue
 from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Slot
 from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, Plant
-from .room import HIGHEST, LOWEST, OUTDOOR
+from .room import HIGHEST, LOWEST
 
 HEAT_SUPPLY = (
     "cchp_heat_kwh",
@@ -60,17 +59,7 @@ class Building(ScheduledDevice):
         return max(cooling_kw, pumping_kw, spec.cchp.max_kw if spec.cchp else 0.0) / 2
 
     def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
-        """The heat pump and the air conditioner, as they would hold the room at the edge of its band."""
-        spec, heat_kw = self.spec, series.get("building.heat_load", np.zeros(len(clock.timeline)))
-        cooling_kw: Array | float = 0.0
-        if room := spec.indoor:
-            lost_kw, gained_kw = (
-                room.loss_kw_per_c * rise_c
-                for rise_c in (series[LOWEST] - series[OUTDOOR], series[OUTDOOR] - series[HIGHEST])
-            )
-            heat_kw = heat_kw + np.clip(lost_kw, 0, room.heating_kw)
-            cooling_kw = np.clip(gained_kw, 0, room.cooling_kw) / room.cooling_cop
-        return cooling_kw + np.minimum(heat_kw, self.plant.pump_kw) / series.get(COP, 1.0)
+        return sum(self.plant.usual_kw(series.__getitem__, len(clock.timeline)))
 
     def dearest_price(self, expected: Forecast) -> float:
         spec = self.spec
@@ -101,7 +90,8 @@ class Building(ScheduledDevice):
         heat = program.equal([(vented, -1)], plant.load.demand_kwh(forecast))
         may_waste = (forecast.prices.import_price < 0) & bool(pump)
         best_cop = max(float(pump.cop(forecast).max()), 1.0) if pump else 1.0
-        statement = BuildingProgram(program, forecast, heat, fuel_price, may_waste, best_cop)
+        lasting = 1.05 * min(forecast.slots, 1 / (1 - plant.room.retention)) if plant.room else 1.0
+        statement = BuildingProgram(program, forecast, heat, fuel_price, may_waste, best_cop, lasting)
         decisions = statement.schedule.decisions
         decisions["heat_vented_kwh"] = vented
         for part in plant.parts:
@@ -112,12 +102,38 @@ class Building(ScheduledDevice):
 
     def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
         super().adopt(decisions, expected)
-        self.expectation, self._heat_value, self._offered = Expectation(decisions, expected), None, None
+        self._heat_value = self._offered = None
         rows = np.column_stack(list(decisions.values())).tolist()
         self._plans = [dict(zip(decisions, row, strict=True)) for row in rows]
         self.plant.load.begin_day()
         if self.plant.store:
             self.plant.store.begin_day()
+
+    def storage_kwh(self) -> dict[str, float]:
+        plant, expected, sizes_kwh = self.plant, self.expected, {}
+        cop = float(plant.pump.cop(expected).mean()) if plant.pump and pump_bids(plant) else np.inf
+        if plant.store and not plant.store.has_choices:
+            sizes_kwh[TANK] = plant.store.usable_kwh / cop
+        if room := plant.room:
+            outdoor_c, lowest_c, highest_c = room.climate(expected).mean(axis=0)
+            is_cooled = cooling_bids(plant) and outdoor_c > (lowest_c + highest_c) / 2
+            band_kwh = (highest_c - lowest_c) * room.spec.capacity_kwh_per_c
+            sizes_kwh[ROOM] = band_kwh / (room.spec.cooling_cop if is_cooled else cop)
+        return sizes_kwh
+
+    def stores(self, now: Now | None) -> dict[str, StoreState]:
+        tank, room, states = self.plant.store, self.plant.room, {}
+        if tank:
+            charge_kwh, discharge_kwh = tank.room_kwh()
+            moves_kwh = (-discharge_kwh, charge_kwh) if now else (np.nan, np.nan)
+            states[TANK] = StoreState(tank.idle_kwh, tank.usable_kwh, *moves_kwh)
+        if room and now:
+            idle_kwh, least_kwh, most_kwh = room.range_kwh(now, 0.0)
+            band_kwh = (now.reading(HIGHEST) - now.reading(LOWEST)) / room.rise
+            states[ROOM] = StoreState(idle_kwh, band_kwh, least_kwh, most_kwh)
+        elif room:
+            states[ROOM] = StoreState(np.nan, np.nan, np.nan, np.nan)
+        return states
 
     def offer(self, now: Now) -> Offer:
         plant, plan = self.plant, self._plans[now.slot - self.expectation.day.start]
@@ -126,9 +142,9 @@ class Building(ScheduledDevice):
         if plant.cchp:
             blocks.append(flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0)))
         choice: HeatBids | PlannedHeat
-        if now.bids and self.may_bid:
-            if self._heat_value is None or self._heat_value.posted != self.expectation.posted(now):
-                self._heat_value = HeatValue(plant, self.expectation, now)
+        if self.may_bid and (now.bids or TANK in now.held_kwh or ROOM in now.held_kwh):
+            if self._heat_value is None or self._heat_value.basis != self.expectation.basis(now):
+                self._heat_value = HeatValue(plant, self.expectation, self.storage_kwh(), now)
             choice = HeatBids(plant, self._heat_value, plan, now, slot)
         else:
             choice = PlannedHeat(plant, plan, now, slot)

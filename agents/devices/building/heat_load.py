@@ -27,7 +27,9 @@ class HeatLoad(Part):
         program, forecast = building.program, building.forecast
         demand_kwh = self.demand_kwh(forecast)
         room_kwh = self.share * demand_kwh
-        unserved = program.last_resort(forecast.slots, forecast.prices.lost_load_price, demand_kwh + room_kwh)
+        # The room goes without first, though a kWh would spare it discomfort in many slots.
+        price = forecast.prices.lost_load_price * building.lasting
+        unserved = program.last_resort(forecast.slots, price, demand_kwh + room_kwh)
         program.add(building.heat, unserved, 1)
         building.schedule.decisions["heat_unserved_kwh"] = unserved
         if self.share:

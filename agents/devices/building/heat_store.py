@@ -6,9 +6,9 @@ from ....scenarios.arrays import Array
 from ....scenarios.clock import Clock
 from ....scenarios.schema.building import HeatStorageSpec
 from ....scenarios.schema.devices import BatterySpec
-from ...forecasting.forecast import Forecast
+from ...forecasting.forecast import Forecast, Now
 from ..battery import Batteries, add_battery
-from ..store import Store
+from ..store import TANK
 from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
 
 
@@ -26,17 +26,7 @@ class HeatStore(Part):
         spec, tank = self.spec, Batteries.of([self.spec], clock.hours)
         self.power_kwh, self.usable_kwh = spec.power_kw * clock.hours, spec.capacity_kwh - self.floor_kwh
         self.final_kwh = max(float(tank.final_soc[0]) * spec.capacity_kwh - self.floor_kwh, 0.0)
-        self.store = Store(
-            -self.power_kwh,
-            self.power_kwh,
-            0.0,
-            self.usable_kwh,
-            down_cost=spec.wear_per_kwh,
-            up_cost=spec.wear_per_kwh,
-            retention=float(tank.retention[0]),
-            charge_efficiency=spec.charge_efficiency,
-            inverse_discharge_efficiency=1 / spec.discharge_efficiency,
-        )
+        self.store = tank.store()
         return {}
 
     def add_constraints(self, building: BuildingProgram) -> None:
@@ -75,7 +65,7 @@ class HeatStore(Part):
             min(max(idle_kwh, 0.0) / self.store.inverse_discharge_efficiency, self.power_kwh * (held <= 0)),
         )
 
-    def follow(self, plan: Decided, spare_kwh: float, reserve_kwh: float, hours: float) -> float:
+    def follow(self, plan: Decided, spare_kwh: float, reserve_kwh: float, now: Now) -> float:
         """Its net charge, where heat is `spare_kwh` in surplus and other sources can add `reserve_kwh`."""
         spec, tolerance_kwh = self.spec, PLAN_TOLERANCE * self.power_kwh
         most_charge, most_discharge = self.room_kwh()
@@ -83,12 +73,11 @@ class HeatStore(Part):
         move_kwh = change_kwh / (
             self.store.charge_efficiency if change_kwh > 0 else self.store.inverse_discharge_efficiency
         )
-        surplus_kwh = spare_kwh - plan["heat_vented_kwh"]  # that the plan did not mean to vent
-        move_kwh = max(
-            move_kwh * (abs(move_kwh) > tolerance_kwh),
-            surplus_kwh if surplus_kwh > tolerance_kwh else -np.inf,
-        )
-        if spec.max_switches is not None:
+        move_kwh = now.held_kwh.get(TANK, move_kwh * (abs(move_kwh) > tolerance_kwh))
+        # It takes a surplus that the plan did not mean to vent, and gives no heat that would be vented.
+        surplus_kwh = spare_kwh - plan["heat_vented_kwh"]
+        move_kwh = max(move_kwh, surplus_kwh if surplus_kwh > tolerance_kwh else min(surplus_kwh, 0.0))
+        if spec.max_switches is not None and TANK not in now.held_kwh:
             # A switch that the plan does not have would be missed later, so only unserved load is worth one.
             planned_kwh = plan["heat_charge_kwh"] - plan["heat_discharge_kwh"]
             direction = planned_kwh if abs(planned_kwh) > tolerance_kwh else self.direction
@@ -96,7 +85,7 @@ class HeatStore(Part):
         available_kwh = spare_kwh + reserve_kwh
         move_kwh = min(move_kwh, available_kwh if available_kwh < -tolerance_kwh else max(available_kwh, 0.0))
         move_kwh = min(max(move_kwh, -most_discharge), most_charge)
-        least_kwh = spec.min_power_kw * hours - tolerance_kwh
+        least_kwh = spec.min_power_kw * now.hours - tolerance_kwh
         if abs(move_kwh) >= least_kwh:
             return move_kwh
         # A move under its least power is dropped, unless load would go unserved without it.
@@ -105,9 +94,7 @@ class HeatStore(Part):
 
     def record(self, move_kwh: float, slot: Slot) -> float:
         """Note a net charge. Returns its wear."""
-        change_kwh = move_kwh * (
-            self.store.charge_efficiency if move_kwh > 0 else self.store.inverse_discharge_efficiency
-        )
+        change_kwh = self.store.change_kwh(move_kwh)
         slot["heat_charge_kwh"], slot["heat_discharge_kwh"] = max(0.0, move_kwh), max(0.0, -move_kwh)
         slot["heat_stored_kwh"] = self.floor_kwh + max(self.idle_kwh + change_kwh, 0.0)
         return abs(move_kwh) * self.spec.wear_per_kwh

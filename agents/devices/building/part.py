@@ -31,6 +31,7 @@ class BuildingProgram:
     fuel_price: Array  # of a kWh of gas, with the price of its CO2
     may_waste: Mask  # slots in which a heat pump would be paid to make heat that is not needed
     best_cop: float  # of its heat pump, or 1
+    lasting: float  # slots over which a kWh of heat keeps its room warmer
     burnt: list[Term] = field(default_factory=list)  # gas whose flue may be led through capture
     schedule: Schedule = field(default_factory=Schedule)
 

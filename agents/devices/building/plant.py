@@ -1,18 +1,22 @@
 """A building's parts within one slot: how they keep to the plan, and what their meters then show."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from ....scenarios.arrays import Array
 from ....scenarios.schema.building import BuildingSpec
 from ...forecasting.forecast import Now
 from .boiler import Boiler
 from .capture import Capture
 from .cchp import Cchp
 from .heat_load import HeatLoad
-from .heat_pump import COP, HeatPump
+from .heat_pump import COP, LEAST_COP, HeatPump
 from .heat_store import HeatStore
 from .part import Decided, Part, Slot
-from .room import Room
+from .room import HIGHEST, LOWEST, OUTDOOR, Room
 
 GAS_PRICE, GAS_LOAD = "building.gas_price", "building.gas_load"
 GAS_DEMAND = ("gas_load_kwh", "cchp_gas_kwh", "boiler_gas_kwh")
@@ -48,6 +52,17 @@ class Plant:
         self.boiler_kw = spec.boiler.max_kw if spec.boiler else 0.0
         self.pump_kw = spec.heat_pump.max_kw if spec.heat_pump else 0.0
 
+    def usual_kw(self, series: Callable[[str], Array], slots: int) -> tuple[Array, Array]:
+        """What the heat pump and the air conditioner would draw to hold the room at the edge of its band."""
+        nothing = np.zeros(slots)
+        heat_kw, cooling_kw = series("building.heat_load") if self.load.stated else nothing, nothing
+        if self.room:
+            heating_kw, cooled_kw = self.room.usual_kw(*map(series, (OUTDOOR, LOWEST, HIGHEST)))
+            heat_kw, cooling_kw = heat_kw + heating_kw, cooled_kw / self.room.spec.cooling_cop
+        if not self.pump:
+            return nothing, cooling_kw
+        return np.minimum(heat_kw, self.pump_kw) / np.maximum(series(COP), LEAST_COP), cooling_kw
+
     def begin(self, plan: Decided, now: Now) -> tuple[Slot, float]:
         """The columns of the CCHP and the heat load, which never bid, and their cost apart from gas."""
         slot: Slot = defaultdict(float)
@@ -74,7 +89,7 @@ class Plant:
             moves.heating_kwh, moves.cooled_kwh, moves.chilled_kwh = self.room.follow(plan, now, most_kwh)
             spare_kwh -= moves.heating_kwh + moves.chilled_kwh / self.room.spec.chiller_cop
         if self.store:
-            moves.stored_kwh = self.store.follow(plan, spare_kwh, reserve_kwh, hours)
+            moves.stored_kwh = self.store.follow(plan, spare_kwh, reserve_kwh, now)
         if self.pump:
             moves.pumped_kwh = self._pumped_kwh(plan, now, moves.stored_kwh - spare_kwh)
         return moves

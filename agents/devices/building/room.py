@@ -8,7 +8,7 @@ from ....scenarios.errors import ScenarioError
 from ....scenarios.schema.building import IndoorSpec
 from ...forecasting.forecast import Forecast, Now
 from ..ranges import expect_within
-from ..store import Store
+from ..store import ROOM, Store, add_store
 from .part import BuildingProgram, Columns, Decided, Part, Slot
 
 OUTDOOR, LOWEST, HIGHEST = (f"building.indoor.{key}" for key in ("outdoor_c", "min_c", "max_c"))
@@ -57,25 +57,20 @@ class Room(Part):
     def add_constraints(self, building: BuildingProgram) -> None:
         spec, program, forecast = self.spec, building.program, building.forecast
         slots, hours, prices = forecast.slots, forecast.hours, forecast.prices
-        retention, rise = thermal_step(spec, hours)
-        outdoor_c, lowest_c, highest_c = self.climate(forecast).T
-        heating, cooling = (
-            program.variables(slots, 0, kw * hours) for kw in (spec.heating_kw, spec.cooling_kw)
-        )
+        store = self.store(forecast, np.arange(slots), np.zeros(slots))
+        kept_kwh = self.retention * (self.indoor_c - forecast.series(LOWEST)[0]) / self.rise
+        heating, cooling, within, rows = add_store(program, store, slots, float(kept_kwh))
         # A trace of cost sends spare heat to the vent, rather than to heating and chilling at once.
         chilling = program.variables(slots, 0, spec.chiller_kw * hours, 1e-5 * prices.scale)
         program.add(building.heat, heating, -1)
         program.add(building.heat, chilling, -1 / spec.chiller_cop)
         building.schedule.load.append((cooling, 1 / spec.cooling_cop))
 
-        # Temperature is stated as heat above the band's lower edge. Leaving the band costs as lost load.
-        within = program.variables(slots, 0, (highest_c - lowest_c) / rise)
-        over, under = (program.last_resort(slots, prices.lost_load_price) for _ in range(2))
-        drift_c = outdoor_c + retention * (np.append(self.indoor_c, lowest_c[:-1]) - outdoor_c) - lowest_c
-        warmth = [(within, 1.0), (over, 1.0), (under, -1.0)]
-        rows = program.equal([*warmth, (heating, -1), (cooling, 1), (chilling, 1)], drift_c / rise)
-        for variables, sign in warmth:
-            program.add(rows[1:], variables[:-1], -sign * retention)
+        program.add(rows, chilling, -1)
+        for sign in (1, -1):  # leaving the band, above or below, costs as lost load
+            outside = program.last_resort(slots, prices.lost_load_price)
+            program.add(rows, outside, -sign)
+            program.add(rows[1:], outside[:-1], sign * self.retention)
         if spec.heating_kw and spec.cooling_kw:
             program.never_both(heating, cooling)  # else they would burn power that costs to get rid of
         building.schedule.decisions |= {
@@ -86,11 +81,20 @@ class Room(Part):
         }
 
     def store(self, forecast: Forecast, places: Indices, chilled_kwh: Array) -> Store:
-        """The room as a store of heat above 0 °C, in some slots of a forecast."""
+        """The room as a store of heat above its band's lower edge, in some slots of a forecast."""
         outdoor_kwh, lowest_kwh, highest_kwh = self.climate(forecast)[places].T / self.rise
         least_kwh, most_kwh = -self.spec.cooling_kw * forecast.hours, self.spec.heating_kw * forecast.hours
-        drift_kwh = (1 - self.retention) * outdoor_kwh - chilled_kwh
-        return Store(least_kwh, most_kwh, lowest_kwh, highest_kwh, drift_kwh, retention=self.retention)
+        before_kwh = np.append(lowest_kwh[0], lowest_kwh[:-1])
+        drift_kwh = outdoor_kwh + self.retention * (before_kwh - outdoor_kwh) - lowest_kwh - chilled_kwh
+        return Store(least_kwh, most_kwh, 0.0, highest_kwh - lowest_kwh, drift_kwh, retention=self.retention)
+
+    def usual_kw(self, outdoor_c: Array, lowest_c: Array, highest_c: Array) -> tuple[Array, Array]:
+        """The heating and the cooling that would hold it at the edge of its band."""
+        spec = self.spec
+        return (
+            np.clip(spec.loss_kw_per_c * (lowest_c - outdoor_c), 0, spec.heating_kw),
+            np.clip(spec.loss_kw_per_c * (outdoor_c - highest_c), 0, spec.cooling_kw),
+        )
 
     def _drifted_c(self, now: Now) -> float:
         outdoor_c = now.reading(OUTDOOR)
@@ -98,12 +102,13 @@ class Room(Part):
 
     def range_kwh(self, now: Now, chilled_kwh: float) -> tuple[float, float, float]:
         """Its level with the chiller alone, and the least and most net heating that end nearest the band."""
-        idle_kwh = self._drifted_c(now) / self.rise - chilled_kwh
+        lowest_c = now.reading(LOWEST)
+        idle_kwh = (self._drifted_c(now) - lowest_c) / self.rise - chilled_kwh
         least_kwh, most_kwh = -self.spec.cooling_kw * now.hours, self.spec.heating_kw * now.hours
         return (
             idle_kwh,
-            min(max(now.reading(LOWEST) / self.rise - idle_kwh, least_kwh), most_kwh),
-            min(max(now.reading(HIGHEST) / self.rise - idle_kwh, least_kwh), most_kwh),
+            min(max(-idle_kwh, least_kwh), most_kwh),
+            min(max((now.reading(HIGHEST) - lowest_c) / self.rise - idle_kwh, least_kwh), most_kwh),
         )
 
     def follow(self, plan: Decided, now: Now, spare_heat_kwh: float) -> tuple[float, float, float]:
@@ -112,6 +117,9 @@ class Room(Part):
         lowest_c, highest_c = now.reading(LOWEST), now.reading(HIGHEST)
         planned_c = min(lowest_c + plan["warmth_kwh"] * rise, highest_c)
         planned_rise_c = (plan["heating_kwh"] - plan["cooling_kwh"] - plan["chiller_cooling_kwh"]) * rise
+        if ROOM in now.held_kwh:
+            planned_c = min(max(drifted_c + now.held_kwh[ROOM] * rise, lowest_c), highest_c)
+            planned_rise_c = planned_c - drifted_c
         too_cold_c = (planned_c if planned_rise_c > TOLERANCE_C else lowest_c) - drifted_c
         too_warm_c = drifted_c - (planned_c if planned_rise_c < -TOLERANCE_C else highest_c)
         heating_kwh = min(max(too_cold_c / rise, 0.0), spec.heating_kw * hours, spare_heat_kwh)

@@ -196,7 +196,9 @@ def test_a_vehicle_counts_its_owners_generator_at_its_cost(mechanism):
     assert summary["total_cost"] == pytest.approx(6 * 0.2)
 
 
-def test_the_usual_draw_of_a_vehicle_is_its_need_over_its_stay():
+def test_the_usual_draw_of_a_vehicle_is_its_need_over_the_cheaper_half_of_its_stay():
     inputs = resolve(peerwatt.load(community({"a": {"ev": NIGHT | {"count": 2}}}, slots=24)))
-    usual_kw = usual_charging_kw(inputs.agents[0].spec.ev, inputs.clock)
-    assert np.allclose(usual_kw.reshape(-1, 24), [2] * 6 + [0] * 12 + [2] * 6)
+    for by_hour, expected_kw in (([1] * 24, [2] * 6 + [0] * 12 + [2] * 6), (range(24), [4] * 6 + [0] * 18)):
+        price = np.array(by_hour)[inputs.clock.slot_of_day]
+        usual_kw = usual_charging_kw(inputs.agents[0].spec.ev, inputs.clock, price)
+        assert np.allclose(usual_kw.reshape(-1, 24)[1:-1], expected_kw)

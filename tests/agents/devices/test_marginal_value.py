@@ -2,32 +2,48 @@ import numpy as np
 import peerwatt
 import pytest
 from communities import community, random_agent, run
-from peerwatt.agents.devices.store import MarginalValue, Store, Supply
+from peerwatt.agents.boundary.signals import Prices
+from peerwatt.agents.devices.expectation import Expectation, Place
+from peerwatt.agents.devices.marginal_value import Conversion
+from peerwatt.agents.devices.plan_figures import CHEAP, MOST_DRAW, MOST_FEED
+from peerwatt.agents.devices.store import Store
+from peerwatt.agents.forecasting.forecast import Forecast, Now
+from peerwatt.scenarios.inputs import resolve
 from scipy.optimize import linprog
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_value_of_charge_is_the_slope_of_the_least_cost_to_go(seed):
-    random, slots = np.random.default_rng(seed), 4
-    prices, cheap_kwh = np.sort(random.uniform(0.05, 0.4, (slots, 2))), random.uniform(-1, 1, slots)
-    store = Store(-1.5, 2.0, 0.0, 5.0, random.uniform(-0.3, 0, slots), 0.02, 0.01, 0.95, 0.9, 1.2)
-    edges = np.column_stack([np.full(slots, -np.inf), cheap_kwh, np.full(slots, np.inf)])[None]
-    value = MarginalValue(store, Supply(edges, prices), slice(0, 1), 50.0)
+    """A leaky, lossy tank with a heat load, behind a heat pump of changing COP and a boiler."""
+    random, slots, each = np.random.default_rng(seed), 4, np.ones(3)
+    (cheap, dear), cheap_kwh = np.sort(random.uniform(0.05, 0.4, (slots, 2))).T, random.uniform(0, 1, slots)
+    cop, load_kwh = random.uniform(2, 4, slots), random.uniform(0.5, 2.5, slots)
+    store = Store(-1.5, 2.0, 0.0, 5.0, random.uniform(-0.3, 0, slots), 0.002, 0.001, 0.95, 0.9, 1.2)
+    heat = Conversion(cop, 0.0, 0.8, taken_kwh=load_kwh, fuel_kwh=2.0, fuel_price=0.09)
+    clock = resolve(peerwatt.load(community({"a": {"load": 1}}, slots=slots))).clock
+    prices, unlimited = Prices(dear, cheap, np.full(slots, 50.0), 0.4), np.full(slots, np.inf)
+    expected = Forecast(clock, slice(0, slots), None, prices, np.ones(slots, dtype=bool), foreseen=True)
+    expectation = Expectation({CHEAP: cheap_kwh, MOST_DRAW: unlimited, MOST_FEED: unlimited}, expected)
+    now = Now(0, clock, None, prices, grid_up=True, bids=True)
+    value = expectation.value(now, np.arange(slots), store, (heat, heat), Place(1.0))
 
     def cost_to_go(level_kwh):
-        """Over charge, discharge, imports past the cheap amount, and levels, after the first slot."""
-        one, none, (cheap, dear) = np.eye(slots - 1), np.zeros((slots - 1,) * 2), prices[1:].T
-        moved = [0.9 * one, -1.2 * one, none, 0.95 * np.eye(slots - 1, k=-1) - one]
-        given = -store.drift_kwh[1:] - 0.95 * level_kwh * one[0]
-        cost = np.concatenate([cheap + 0.01, 0.02 - cheap, dear - cheap, 0 * dear])
-        bounds = np.repeat([(0, 2), (0, 1.5), (0, np.inf), (0, 5)], slots - 1, axis=0)
-        return linprog(
-            cost, np.hstack([one, -one, -one, none]), cheap_kwh[1:], np.hstack(moved), given, bounds
-        ).fun
+        """Over charge, discharge, levels, the pump's draw and its imports, and fuel, after the first slot."""
+        one, none = np.eye(slots - 1), np.zeros((slots - 1,) * 2)
+        moved = np.hstack([0.9 * one, -1.2 * one, 0.95 * np.eye(slots - 1, k=-1) - one, none, none, none])
+        served = np.hstack([-one, one, none, cop[1:] * one, none, one])
+        given = np.append(-store.drift_kwh[1:] - 0.95 * level_kwh * one[0], load_kwh[1:])
+        cost = np.concatenate(
+            [0.001 * each, 0.002 * each, 0 * each, cheap[1:], (dear - cheap)[1:], 0.09 * each]
+        )
+        bounds = np.repeat([(0, 2), (0, 1.5), (0, 5), (0, 0.8), (0, np.inf), (0, 2)], slots - 1, axis=0)
+        imported = np.hstack([none, none, none, one, -one, none])
+        return linprog(cost, imported, cheap_kwh[1:], np.vstack([moved, served]), given, bounds).fun
 
-    for level_kwh in (0.5, 2.0, 3.0):
-        gained = sum(kwh * price for kwh, price in value.up(0, level_kwh, 0, 2))
-        assert gained == pytest.approx(cost_to_go(level_kwh) - cost_to_go(level_kwh + 1.8) - 0.02)
+    for level_kwh in (0.5, 1.5):
+        gained = sum(kwh * price for kwh, price in value.steps(0, level_kwh, (0, 2), now.tariff).up)
+        saved = cost_to_go(level_kwh) - cost_to_go(level_kwh + 1.8) - 0.002
+        assert gained == pytest.approx(saved, abs=2e-3)  # the levels of value are rounded
 
 
 @pytest.mark.parametrize("mechanism", ["two-settlement", "lyapunov"])
