@@ -11,11 +11,21 @@ import numpy as np
 
 from ..scenarios.arrays import Array
 from ..scenarios.clock import Clock
+from ..scenarios.marginal_bill import MarginalBill
 from ..scenarios.run_data import REACTIVE
 from ..scenarios.schema.agent import AgentSpec
 from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.settings import settings_of
+from .billing.account import Account
+from .billing.arrivals import make_room
+from .billing.billed_problem import (
+    idle_flows_kwh,
+    marginal_prices,
+    planned_flows_kwh,
+    reach_kwh,
+    with_thresholds,
+)
 from .boundary.group import MarketRules
 from .boundary.orders import LARGEST, Kind
 from .boundary.readings import Stay
@@ -32,8 +42,11 @@ from .forecasting.forecaster import Forecaster
 from .forecasting.history import MeterHistory
 from .parts import ForecasterPart, SolverPart, by_slot, checked_plan, is_stock
 from .planning.announcement import announce
+from .planning.capacity_charge import CapacityCharge
 from .planning.congestion import OperatingEnvelope, outline, share_out
+from .planning.general_planner import GeneralPlanner
 from .planning.problem import Plan, Problem
+from .planning.thresholds import Thresholds
 
 OWN_LOST_LOAD_FACTOR = 10  # an agent holds its own load at least this much dearer than its own devices
 
@@ -48,10 +61,13 @@ class Site:
     history: MeterHistory
     forecaster: ForecasterPart
     solver: SolverPart
+    account: Account | None = None  # where its bill goes by more than each slot
 
     # Today's
     signal: MarketSignal
-    prices: Prices
+    posted: Prices  # with VAT, and scaled to its devices
+    weighs_thresholds = shaves_peak = False  # whether these parts of its bill bear on anything that it does
+    marginal_bill: MarginalBill | None = None  # once it has taken up its plan
     dearest_price = math.nan
     has_forecast = False
     negotiating: SolverPart | None = None  # its place in the group's solvers, while they negotiate
@@ -62,8 +78,9 @@ class Site:
     operating_envelope: OperatingEnvelope | None = None  # its battery's part of that
     parts_called: frozenset[str] = frozenset()  # so far in the run
     _problem: Problem | None = None
+    _prices: Prices | None = None
     _later: tuple[Array, Array] | None = None  # the prices after today, where they are posted
-    _posted: Prices | None = None
+    _ahead: Prices | None = None
 
     def __init__(self, spec: AgentSpec, scenario: Scenario, clock: Clock) -> None:
         self.spec, self.name, self.clock = settings_of(spec), spec.name, clock
@@ -71,6 +88,7 @@ class Site:
         self.devices = build_devices(self.spec)
         self.connection = Connection(scenario, self.spec, self.devices, clock.hours)
         self.limits, self.bill_terms = self.connection.limits, BillTerms.of(spec.grid, scenario.grid)
+        self.keeps_account = self.bill_terms.has_thresholds or self.bill_terms.per_kw_month > 0
         self.slot_devices = [device for device in self.devices if isinstance(device, SlotDevice)]
         self.scheduled = [device for device in self.devices if isinstance(device, ScheduledDevice)]
         self.keys: list[str] = []  # of the series that its meters read
@@ -108,16 +126,50 @@ class Site:
         for device in (*self.scheduled, *self._as_it_began):
             if isinstance(device, Vehicles):
                 device.timetable.add(stays)
+        if self.shaves_peak and self.plan and self.spec.ev:
+            day, power_kw = self.signal.day, self.spec.ev.power_kw * self.spec.ev.count
+            figures = self.plan.decisions[[type(device) for device in self.scheduled].index(Vehicles)]
+            for stay in stays:
+                if day.start < stay.first < day.stop:
+                    make_room(self.plan, figures, stay, power_kw, day.start)
 
     def expect(self, signal: MarketSignal) -> None:
         """Take note of a day and its tariff."""
         self.signal, self.expected, self._has_looked_ahead = signal, {}, False
-        self._problem = self._posted = self.advice = self.alone = self.together = self.negotiating = None
+        self._problem = self._ahead = self.advice = self.alone = self.together = self.negotiating = None
         if self.known or math.isnan(self.dearest_price):  # otherwise it never changes
             up = np.ones(self.slots, dtype=bool)
             settings = Forecast(self.clock, signal.day, self.history.ahead, signal.prices, up)
             self.dearest_price = self.dearest_in(settings)
-        self.prices = self.own_prices(signal.prices, signal.has_grid, self.dearest_price)
+        self._prices = self.posted = self.own_prices(signal.prices, signal.has_grid, self.dearest_price)
+        if self.account:
+            self.weighs_thresholds, self.shaves_peak = (
+                self._can_weigh(self.posted),
+                self.can_shave(self.posted),
+            )
+            self.marginal_bill, self._prices = None, None if self.weighs_thresholds else self.posted
+
+    def _steers(self, posted: Prices) -> bool:
+        """Whether prices move anything behind its meter that could lower its draw."""
+        is_ruled = self.rules.control is ControlRule.SELF_CONSUMPTION
+        has_choice = self.connection.chooses_uses or self.spec.generator or posted.import_price.min() < 0
+        return bool(has_choice or (self.connection.has_battery and not is_ruled))
+
+    def can_shave(self, posted: Prices) -> bool:
+        """Whether it pays for a peak that it could lower."""
+        return self.bill_terms.per_kw_month > 0 and self._steers(posted)
+
+    def _can_weigh(self, posted: Prices) -> bool:
+        """Whether its bill has thresholds, and it trades, steers or curtails by its prices."""
+        trades = self.rules.bidding or self.rules.control is not ControlRule.SELF_CONSUMPTION
+        return self.bill_terms.has_thresholds and bool(
+            trades or self._steers(posted) or self.dearest_price > 0 or posted.export_value.min() < 0
+        )
+
+    @property
+    def prices(self) -> Prices:
+        """Today's, at the margin of its bill."""
+        return self._prices or self.problem.forecast.prices
 
     def dearest_in(self, settings: Forecast) -> float:
         """The highest marginal cost or value among its devices, from a forecast of its owner's settings."""
@@ -131,18 +183,35 @@ class Site:
         if dearest and not self._lost_load_is_stated:
             lost_load_price = np.maximum(lost_load_price, OWN_LOST_LOAD_FACTOR * dearest)
         scale = posted.scale * has_grid or max(posted.scale, dearest) or lost_load_price[0] / LOST_LOAD_FACTOR
-        return Prices(posted.import_price, posted.export_value, lost_load_price, float(scale))
+        return posted._replace(lost_load_price=lost_load_price, scale=float(scale))
 
     @property
     def problem(self) -> Problem:
-        """Its planning problem for the posted day. It expects the grid to stay as it is."""
+        """Its planning problem for the posted day, under its whole bill."""
         if self._problem is None:
-            day = self.signal.day
-            self.look_ahead()
-            grid_up = np.full(self.slots, self.signal.grid_up)
-            series, foreseen = self.expected.__getitem__, self.rules.market.forecast == "perfect"
-            self._problem = self.stated(Forecast(self.clock, day, series, self.prices, grid_up, foreseen))
+            problem = self.posted_problem()
+            if self.account and self.weighs_thresholds:
+                problem = with_thresholds(problem, self._thresholds(self.account, problem), self.stated)
+            if self.account and self.shaves_peak:
+                charge = CapacityCharge.of(self.account, problem.forecast, problem.offer, recurs=True)
+                problem = replace(problem, capacity_charge=charge)
+            self._problem = problem
         return self._problem
+
+    def posted_problem(self) -> Problem:
+        """The same at the posted prices alone. It expects the grid to stay as it is."""
+        self.look_ahead()
+        grid_up = np.full(self.slots, self.signal.grid_up)
+        series, foreseen = self.expected.__getitem__, self.rules.market.forecast == "perfect"
+        return self.stated(Forecast(self.clock, self.signal.day, series, self.posted, grid_up, foreseen))
+
+    def _thresholds(self, account: Account, problem: Problem) -> Thresholds:
+        """Around what it would do alone at the posted prices."""
+        flows_kwh = idle_flows_kwh(problem)
+        if self.connection.chooses_uses or self.spec.generator:
+            flows_kwh = planned_flows_kwh(problem, GeneralPlanner(problem).plan(np.zeros(self.slots)))
+        bill = account.marginal(self.signal.day, np.array(self.posted[:2]), flows_kwh)
+        return Thresholds.within(bill, reach_kwh(problem, flows_kwh, self.signal.island_size - 1))
 
     def look_ahead(self) -> None:
         """Forecast the day. With no past, it expects the day to stay as it begins, and makes no contracts."""
@@ -183,13 +252,20 @@ class Site:
 
     def chosen(self, has_contracts: bool) -> Plan | None:
         """The plan that it keeps. With no day-ahead market, it plans only devices with ties across time."""
-        if self.alone is None and self.scheduled:
+        if self.alone is None and (self.scheduled or self._stores_near_threshold()):
             self.alone = self.solve()
         return self.together if has_contracts else self.alone
 
+    def _stores_near_threshold(self) -> bool:
+        """If so, it takes a plan to tell on which side its battery leaves it."""
+        is_priced = self.connection.has_battery and self.rules.control is ControlRule.STRATEGY
+        return bool(
+            self.weighs_thresholds and is_priced and self.problem.thresholds and self.problem.thresholds.near
+        )
+
     def announcement(self) -> Announcements:
         """It rests on the forecast and the tariff alone, and not on what was traded or stored."""
-        return announce(replace(self.problem, scheduled=self._as_it_began))
+        return announce(replace(self.posted_problem(), scheduled=self._as_it_began))
 
     def outline(self, kvar_per_kw: float, planned: bool) -> Outlines:
         """Tell the feeder's operator its idle draw and its reach; if `planned`, after planning alone."""
@@ -199,15 +275,35 @@ class Site:
         """Begin the day with its own plan for the contracts that stand, or with a planner's."""
         self.negotiating = None
         self.plan = plan = dictated or self.chosen(has_contracts)
+        if self.account:
+            self._take_margin(dictated)
         self.operating_envelope = share_out(self.advice, self.problem, plan) if self.advice else None
         if plan and self.scheduled:
             assert plan.expected is not None
             for device, decisions in zip(self.scheduled, plan.decisions, strict=True):
                 device.adopt(decisions, plan.expected)
 
+    def _take_margin(self, dictated: Plan | None) -> None:
+        """Its plan says how much of each threshold its prices bear. A planner's replaces its own view."""
+        plan, bill = self.plan, dictated and dictated.bill
+        if dictated:
+            self.shaves_peak = False
+        elif self.weighs_thresholds and (thresholds := self.problem.thresholds):
+            bill = thresholds.bill
+            bill = bill.planned(planned_flows_kwh(self.problem, plan), plan.weights) if plan else bill
+        self.marginal_bill, self._ahead = bill, None
+        self._prices = marginal_prices(self.posted, bill) if bill else self.posted
+        if bill and plan and plan.expected:
+            plan.expected = replace(plan.expected, prices=self._prices)
+
+    def later_prices(self, import_price: Array, export_value: Array) -> Array:
+        """Those posted for after today, at the margin of its bill."""
+        posted = np.array([import_price, export_value])
+        return self.marginal_bill.later(posted) if self.marginal_bill else posted
+
     def hear_later_prices(self, later: tuple[Array, Array] | None) -> None:
         """The import price and export value after today, if they are posted."""
-        self._later, self._posted = later, None
+        self._later, self._ahead = later, None
 
     def now(self, slot: int, grid_up: bool) -> Now:
         """What its devices know as a slot arrives."""
@@ -220,24 +316,24 @@ class Site:
         today = self.prices
         if self._later is None:
             return today
-        if self._posted is None:
-            bought, sold = map(np.append, (today.import_price, today.export_value), self._later)
-            self._posted = Prices(bought, sold, np.resize(today.lost_load_price, len(bought)), today.scale)
-        return self._posted
+        if self._ahead is None:
+            bought, sold = np.hstack([today[:2], self.later_prices(*self._later)])
+            self._ahead = Prices(bought, sold, np.resize(today.lost_load_price, len(bought)), today.scale)
+        return self._ahead
 
     def with_problem(self, signal: MarketSignal, problem: Problem) -> "Site":
         """A stand-in that plans the posted slots by this problem, for `central`."""
         site = copy(self)
-        site.signal, site.prices, site._problem = signal, problem.forecast.prices, problem
+        site.signal, site._problem, site.keeps_account, site.account = signal, problem, False, None
+        site._prices = site.posted = problem.forecast.prices
         site.has_forecast, site.cohort_key = True, self.name
         return site
 
     def stated(self, forecast: Forecast, batteries: Batteries | None = None) -> Problem:
         """Its problem for a forecast, or with their `batteries` that of its cohort."""
         offer, from_grid = self.offer(forecast, 0.0), self.connection.charge_from_grid
-        return Problem(
-            self.name, forecast, offer, batteries or self.battery, self.scheduled, from_grid, self.limits
-        )
+        parts = batteries or self.battery, self.scheduled, from_grid, self.limits
+        return Problem(self.name, forecast, offer, *parts, vat=self.bill_terms.vat)
 
     def offer(self, forecast: Forecast, contracted_kwh: Array | float) -> Offer:
         """The blocks of its slot devices, then the grid's, and last its unserved load."""

@@ -25,9 +25,13 @@ PLANNED_FIELDS = (
 SLOT = record_type(" ".join(METER_FIELDS + PLANNED_FIELDS))
 """The present slot as an agent finds it. A feeder's operator may narrow the bounds on its draw."""
 
+PRICED, STEPPED = 1, 2
+
 AGENT = record_type(
     floats="charge_room_kwh discharge_room_kwh "
     "inverter_kwh "
+    "fixed_load_kwh "  # before that of its scheduled devices
+    "importable_kwh "  # besides what its blocks take, if it may not charge from the grid
     "contracted_kwh "  # net receipts under day-ahead contracts
     "surplus_kwh "  # after load and contracts, before the battery
     "sold_kwh bought_kwh paid last_sold_kwh last_bought_kwh "  # in real time
@@ -35,10 +39,10 @@ AGENT = record_type(
     "net_charge_kwh "
     "tolerance_kwh "  # less than this is not worth a trade
     "queue_kwh stored_value",  # its controller's virtual queue, and the value that it gives a stored kWh
-    ints="slot planned_blocks metered_blocks blocks asks bids",  # all but the first count places in use
+    ints="slot planned_blocks metered_blocks blocks asks bids "  # all but the first count places in use
+    "priced",  # how far this slot's blocks are: 0, `PRICED` by its controller, or `STEPPED` by its bill too
     flags="has_plan deficit_only "
     "has_pv "  # behind its inverter
-    "priced "  # its controller has priced this slot's blocks
     "stale "  # its position has changed since it last bid
     "by_hand",  # its orders were given as an `Action`, and hold for one clearing
 )
@@ -106,7 +110,8 @@ class GroupState:
         self.slot = 0  # that has begun, or that begins the day being planned
         self.is_metered = self.is_settled = False  # that slot
         self.is_deciding = False  # whether decisions and orders can still take effect
-        self.later: LaterPrices  # as last posted
+        self.later: LaterPrices  # as last posted, at the margin of each agent's bill
+        self.bills: Any = None  # the group's `BillKeeper`
         self.dispatcher: Any = None  # today's
         self.clearing = 0  # of the slot, from 0
         self.protocol: Any = None  # of the latest conversation

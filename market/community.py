@@ -72,4 +72,4 @@ class Community:
             sizes = [len(sizes)] * len(sizes)
         by_agent = [open_slots[first:stop] for first, stop in pairwise(links.first_port.tolist())]
         told = tariff.by_agent(), rows_of(tariff.export_price), has_grid, grid_up, by_agent, sizes
-        return list(map(MarketSignal, repeat(day), *told))
+        return list(map(MarketSignal, repeat(day), *told, rows_of(tariff.import_price)))

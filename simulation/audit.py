@@ -140,11 +140,25 @@ def _bills(record: RunRecord, columns: dict[str, Array], bills: Bills, premium: 
     bought, sold = total(drawn, "import_price"), total(fed, "export_price")
     size = float(np.abs(bought).sum() + np.abs(sold).sum() + np.abs(columns["import_price"]).max())
     ledger, size = record.community.ledger, size + float(np.abs(bills).sum())
-    due = bought - sold + bills.monthly_lines.sum(axis=0) - premium
+    due = bought + _tiers(record, drawn) - sold + bills.monthly_lines.sum(axis=0) - premium
     expect_zero("grid bills follow the meters", ledger.grid_bill - due, size)
     paid = ledger.grid_bill + ledger.p2p_paid + ledger.fees
     expect_zero("the lines of the bills add up to the accounts", bills.total.sum(axis=0) - paid, size)
     expect_zero("operating costs are numbers", 0 * ledger.operating_cost, 0)
+
+
+def _tiers(record: RunRecord, import_kwh: Array) -> Array:
+    """What each agent's tiers add, from each period's whole import."""
+    clock, due = record.inputs.clock, np.zeros(import_kwh.shape[1])
+    dates = clock.date_number[clock.past :][: len(import_kwh)].astype("datetime64[D]")
+    for row, terms in enumerate(record.billing.terms):
+        if terms.tiers:
+            period = dates.astype(f"datetime64[{terms.tiers.period[0].upper()}]").astype(np.int64)
+            total_kwh = np.bincount(period - period[0], import_kwh[:, row])
+            due[row] = sum(
+                step.add * np.maximum(total_kwh - step.above_kwh, 0).sum() for step in terms.tiers.steps
+            )
+    return due
 
 
 def _trades(record: RunRecord, columns: dict[str, Array], size_kwh: float, on_paper: Payments) -> Carried:

@@ -29,7 +29,8 @@ class Meters:
         self.world, self.day, (agents, slots) = world, sites[0].signal.day, grid_up.shape
         alike = cohorts(sites)
         barred = any(not cohort.first.connection.charge_from_grid for cohort in alike)
-        contracted_kwh = links.net_import_kwh(contract_kwh) if barred else None  # only that bar reads them
+        barred |= sites[0].prices.resale_value is not None
+        contracted_kwh = links.net_import_kwh(contract_kwh) if barred else None  # only those bars read them
         offers = [self._offer(cohort, grid_up, contracted_kwh) for cohort in alike]
         table = OfferTable.of(offers, slots, [cohort.rows for cohort in alike])
         self._places, self._sloping = (
@@ -42,6 +43,7 @@ class Meters:
         self._series = world.table(world.clock.on_timeline(self.day))
         self._meter = np.zeros((len(_FIELDS), agents, slots))
         export_price = stack([site.signal.export_price for site in sites])
+        self._note(slice(None), billed_import_price=stack([site.signal.import_price for site in sites]))
         self._note(slice(None), load_kwh=table.load_kwh, fixed_cost=table.fixed_cost)
         self._note(slice(None), export_price=export_price, grid_up=grid_up)
         self._columns = {name: _absent(name, grid_up.shape) for offer in offers for name in offer.columns}
@@ -66,7 +68,7 @@ class Meters:
             self._meter[_FIELDS[name], rows] = values
 
     def _note_cohort(self, cohort: Cohort, offer: Offer) -> None:
-        rows, (bought, sold, lost, scale), limits = cohort.rows, cohort.prices, cohort.first.limits
+        rows, (bought, sold, lost, scale, _), limits = cohort.rows, cohort.prices, cohort.first.limits
         self._note(rows, import_price=bought, export_value=sold, lost_load_price=lost, price_scale=scale)
         self._note(rows, highest_price=bought.max(axis=1)[:, None], lowest_price=sold.min(axis=1)[:, None])
         self._note(rows, least_draw_kwh=limits.least_kwh, most_draw_kwh=limits.most_kwh)

@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from ...scenarios.arrays import Array, Mask, Records, record_type
+from ...scenarios.arrays import Array, Indices, Mask, Records, record_type
 from .parts import ByAgent, ByPort
 from .topics import MatchingRules
 
@@ -38,18 +38,21 @@ class Stage(Enum):
 
 
 class Prices(NamedTuple):
-    """The posted prices that one agent plans with, by slot."""
+    """The prices that one agent decides by in each slot: as posted with VAT, or at its bill's margin."""
 
     import_price: Array
     export_value: Array  # the export price, but never so high that buying to resell pays
     lost_load_price: Array
     scale: Any  # a typical price, to which tolerances and penalties are scaled
+    resale_value: Array | None = (
+        None  # of an export of what it has bought, if an import may be under its price
+    )
 
-    def during(self, slots: slice) -> "Prices":
+    def during(self, slots: slice | Indices) -> "Prices":
         """Some of these slots."""
-        return Prices(
-            self.import_price[slots], self.export_value[slots], self.lost_load_price[slots], self.scale
-        )
+        resale_value = None if self.resale_value is None else self.resale_value[slots]
+        bought, sold, lost = self.import_price[slots], self.export_value[slots], self.lost_load_price[slots]
+        return Prices(bought, sold, lost, self.scale, resale_value)
 
 
 class MarketSignal(NamedTuple):
@@ -57,11 +60,12 @@ class MarketSignal(NamedTuple):
 
     day: slice
     prices: Prices
-    export_price: Array  # that bills use
+    export_price: Array  # that bills use, without VAT
     has_grid: bool  # whether any agent within its reach can import
     grid_up: bool
     open_slots: Mask  # its ports by slots: where contracts can be made
     island_size: int  # the agents that links, or a feeder's operator, join it to, with itself
+    import_price: Array  # that bills use, without VAT
 
 
 class DayTariff(NamedTuple):
@@ -71,7 +75,7 @@ class DayTariff(NamedTuple):
 
 
 class LaterPrices(NamedTuple):
-    """The prices after today, by slot, as known since `slot`. Today's stand in for unposted ones."""
+    """The prices after today, with VAT, as known since `slot`. Today's stand in for unposted ones."""
 
     slot: int
     import_price: ByAgent[Array]

@@ -19,7 +19,12 @@ from ..forecasting.forecast import Forecast
 from .base import Device, ScheduledDevice
 from .substation import export_block, import_blocks
 
-_FREE = (Kind.MUST_RUN, Kind.RENEWABLE)
+FREE_KINDS = (Kind.MUST_RUN, Kind.RENEWABLE)
+_CHOSEN_USES = (
+    "elastic_load",
+    "flexible_demand",
+    "reducible_load",
+)  # the slot devices with blocks of `Kind.USE`
 
 
 class Connection(Device):
@@ -38,9 +43,17 @@ class Connection(Device):
             agent.battery is not None and agent.battery.capacity_kwh * agent.battery.power_kw > 0
         )
         self.charge_from_grid = setting("charge_from_grid", True)
-        if not self.charge_from_grid and any(isinstance(device, ScheduledDevice) for device in devices):
-            self._refuse_flexible_demand()
-            self.charge_from_grid = True
+        self.is_scheduled = any(isinstance(device, ScheduledDevice) for device in devices)
+        self.chooses_uses = self.is_scheduled or any(getattr(agent, key) for key in _CHOSEN_USES)
+        self.charge_from_grid |= self.is_scheduled and not self.has_battery
+        # No block's width can keep the imports for such uses from the battery, so plans and limits do.
+        self.imports_beside_battery = self.chooses_uses and self.has_battery and not self.charge_from_grid
+        vehicles, plant = agent.ev, agent.building.cchp if agent.building else None
+        self.feed_kwh = hours * (  # the most that its stores and plant can give in a slot
+            (agent.battery.power_kw if agent.battery else 0.0)
+            + (vehicles.discharge_kw * vehicles.count if vehicles else 0.0)
+            + (plant.max_kw if plant else 0.0)
+        )
 
     @property
     def terms(self) -> tuple[object, ...]:
@@ -66,37 +79,44 @@ class Connection(Device):
         loss = loss_per_kwh2(np.array(ohm), substation.voltage_kv, self.hours)
         return SubstationLine(loss, np.array(substation.transformer_loss))
 
-    def _refuse_flexible_demand(self) -> None:
-        if self.has_battery:
-            raise ScenarioError(
-                f"{self.where}: grid.charge_from_grid is false, but it has a battery beside a flexible "
-                "load or a scheduled device, so imports for the one cannot be kept from the other; set this "
-                "agent's grid.charge_from_grid to true, or give the battery to an agent of its own"
-            )
-
     def blocks(self, forecast: Forecast, devices: Offer, contracted_kwh: Array | float) -> list[Block]:
-        """The grid's blocks for an agent whose devices offer `devices`, with `contracted_kwh` bought net."""
-        prices = forecast.prices
-        import_kwh = np.where(forecast.grid_up, self.import_limit_kw * self.hours, 0.0)
-        export_kwh = np.where(forecast.grid_up, self.export_limit_kw * self.hours, 0.0)
-        if not self.charge_from_grid:
-            flexible, free = (
-                [block.width_kwh for block in devices.blocks if block.kind in kinds]
-                for kinds in ((Kind.USE,), _FREE)
+        """The grid's blocks for an agent whose devices offer `devices`, with `contracted_kwh` bought net.
+
+        What it imports for its peers, or exports for them, passes its connection like the rest.
+        """
+        prices, limits = forecast.prices, self.limits
+        import_kwh = np.where(
+            forecast.grid_up, np.minimum(self.import_limit_kw * self.hours, limits.most_kwh), 0.0
+        )
+        export_kwh = np.where(
+            forecast.grid_up, np.minimum(self.export_limit_kw * self.hours, -limits.least_kwh), 0.0
+        )
+        if not (self.charge_from_grid or self.imports_beside_battery):
+            lacking_kwh = np.subtract(
+                devices.load_kwh + devices.width_kwh(Kind.USE), devices.width_kwh(*FREE_KINDS)
             )
-            if flexible:
-                self._refuse_flexible_demand()
-            lacking_kwh = np.subtract(devices.load_kwh + sum(flexible), sum(free))
             import_kwh = np.minimum(import_kwh, deficit_kwh(lacking_kwh, contracted_kwh))
-        if self.line:
-            return [
-                *import_blocks(self.line, import_kwh, prices.import_price),
-                export_block(self.line, export_kwh, prices.export_value),
-            ]
-        return [
-            flat(Kind.IMPORT, import_kwh, prices.import_price),
-            flat(Kind.EXPORT, export_kwh, prices.export_value),
-        ]
+        imports = (
+            import_blocks(self.line, import_kwh, prices.import_price)
+            if self.line
+            else [flat(Kind.IMPORT, import_kwh, prices.import_price)]
+        )
+        export = self._export(export_kwh, prices.export_value)
+        if prices.resale_value is None:
+            return [*imports, export]
+        # Only its own surplus earns its margin, or it would buy from a peer with a lower one just to export.
+        own_kwh = (
+            devices.width_kwh(*FREE_KINDS, Kind.GENERATION) + self.feed_kwh + np.maximum(contracted_kwh, 0)
+        )
+        own_kwh = np.maximum(own_kwh - (0.0 if self.is_scheduled else devices.load_kwh), 0)
+        if devices.registers_kwh:
+            own_kwh = np.maximum(own_kwh, devices.registers_kwh[1])
+        own = self._export(np.minimum(export_kwh, own_kwh), prices.export_value)
+        resale_value = np.minimum(prices.resale_value, own.last_price)
+        return [*imports, own, flat(Kind.EXPORT, export.width_kwh - own.width_kwh, resale_value)]
+
+    def _export(self, limit_kwh: Array, value: Array) -> Block:
+        return export_block(self.line, limit_kwh, value) if self.line else flat(Kind.EXPORT, limit_kwh, value)
 
     def audit(self, columns: dict[str, Array], happened: Forecast) -> dict[str, Array]:
         imports, exports = columns["import_kwh"], columns["export_kwh"]
@@ -111,6 +131,8 @@ class Connection(Device):
                 columns["discharge_kwh"] - columns["charge_kwh"] + (columns[INVERTER_PV] if has_pv else 0)
             )
             errors["its draw keeps to its connection"] = draw_kwh - np.clip(draw_kwh, least_kwh, most_kwh)
+            errors["its imports keep to its connection"] = np.maximum(imports - most_kwh, 0)
+            errors["its exports keep to its connection"] = np.maximum(exports + least_kwh, 0)
             errors["PV and battery keep to their inverter"] = np.maximum(
                 np.abs(inverted_kwh) - inverter_kwh, 0
             )

@@ -47,6 +47,10 @@ class Offer:
     meters: list[Submeter] = field(default_factory=list)
     registers_kwh: tuple[Array | float, Array | float] | None = None  # import and export, never netted
 
+    def width_kwh(self, *kinds: Kind) -> Any:
+        """Of its blocks of these kinds, by slot."""
+        return sum(block.width_kwh for block in self.blocks if block.kind in kinds)
+
     def __add__(self, other: "Offer") -> "Offer":
         shared = {key: self.columns[key] + other.columns[key] for key in self.columns if key in other.columns}
         columns = self.columns | other.columns | shared

@@ -15,7 +15,7 @@ from .blocks import sign_of, total_used, total_width
 from .connection import PV_PLACE
 from .merit_order import merit_order
 
-BATTERY_ALONE, INVERTER, METER = range(3)
+BATTERY_ALONE, INVERTER, METER, IMPORT_AND_USE = range(4)
 BATTERY_BLOCKS = 1 << CHARGE | 1 << DISCHARGE
 
 
@@ -29,6 +29,8 @@ def pv_kwh(own: Own) -> float:
 def _is_behind(own: Own, block: Record, bound: int) -> bool:
     if bound == METER:
         return not is_of(block.kind, GRID)
+    if bound == IMPORT_AND_USE:
+        return is_of(block.kind, 1 << IMPORT | 1 << USE)
     is_pv = bound == INVERTER and own.me.has_pv and block.origin == PV_PLACE
     return is_pv or is_of(block.kind, BATTERY_BLOCKS)
 
@@ -44,7 +46,7 @@ def _swap(first: Record, second: Record) -> None:
 
 
 @jitable
-def _gather(own: Own, bound: int) -> int:
+def gather(own: Own, bound: int) -> int:
     """Move the blocks behind a bound to the front, in their order, and count them."""
     count = 0
     for place in range(own.me.blocks):
@@ -57,7 +59,7 @@ def _gather(own: Own, bound: int) -> int:
 @jitable
 def _cut(own: Own, bound: int, net_kwh: float, sign: int) -> None:
     """Leave the blocks behind a bound no way to supply more than `net_kwh`, or with a sign of -1, less."""
-    blocks = own.blocks[: _gather(own, bound)]
+    blocks = own.blocks[: gather(own, bound)]
     merit_order(blocks, net_kwh)
     for block in blocks:
         if block.width_kwh > 0:
@@ -152,6 +154,8 @@ def _keep_limits(own: Own) -> None:
         _confine(own, INVERTER, -me.inverter_kwh, me.inverter_kwh)
     if min(now.most_draw_kwh, -now.least_draw_kwh) < np.inf:
         _confine(own, METER, now.load_kwh - now.most_draw_kwh, now.load_kwh - now.least_draw_kwh)
+    if me.deficit_only and own.battery.capacity_kwh > 0:  # no import beyond its uses reaches the battery
+        _confine(own, IMPORT_AND_USE, -np.inf, me.importable_kwh)
 
 
 @typed_once

@@ -19,7 +19,7 @@ from ..boundary.orders import (
     is_of,
 )
 from ..devices.battery import move, room_kwh, wear_cost
-from ..state import AgentArrays, GroupState, Own, own_rows
+from ..state import PRICED, AgentArrays, GroupState, Own, own_rows
 from .blocks import block_cost, total_used, total_width
 from .limits import keep_limits, pv_kwh, received_kwh
 from .merit_order import merit_order
@@ -86,7 +86,7 @@ def read_meters(
         me.slot, me.contracted_kwh = slot, received - sent
         me.last_sold_kwh, me.last_bought_kwh = me.sold_kwh, me.bought_kwh
         me.sold_kwh = me.bought_kwh = me.paid = 0.0
-        me.priced, me.by_hand, me.stale = False, False, True
+        me.priced, me.by_hand, me.stale, me.fixed_load_kwh = 0, False, True, own.now.load_kwh
         withdraw(own.asks[: me.asks])
         withdraw(own.bids[: me.bids])
         me.asks = me.bids = 0
@@ -107,9 +107,12 @@ def add_block(
 
 @jitable
 def _keep_to_deficit(own: Own) -> None:
-    """With contracts cut back, an agent that may not charge from the grid may import less."""
-    lacking_kwh = own.now.load_kwh + total_width(own.metered, 1 << USE) - total_width(own.metered, FREE)
-    left_kwh = max(lacking_kwh + max(-own.me.contracted_kwh, 0.0), 0.0)
+    """An agent that may not charge from the grid imports for its other uses, and for the sales that stand."""
+    me = own.me
+    lacking_kwh = me.fixed_load_kwh - total_width(own.metered[: me.planned_blocks], FREE)
+    scheduled_kwh = own.now.load_kwh - me.fixed_load_kwh
+    me.importable_kwh = max(max(lacking_kwh + max(-me.contracted_kwh, 0.0), 0.0) + scheduled_kwh, 0.0)
+    left_kwh = me.importable_kwh + total_width(own.metered, 1 << USE)
     for block in own.metered:
         if block.kind == IMPORT and block.width_kwh > 0:
             kept_kwh = min(block.width_kwh, left_kwh)
@@ -123,7 +126,7 @@ def offer_devices(own: Own) -> None:
     me = own.me
     if me.deficit_only:
         _keep_to_deficit(own)
-    me.blocks, me.priced, me.by_hand, me.stale = 0, True, False, True
+    me.blocks, me.priced, me.by_hand, me.stale = 0, PRICED, False, True
     for place, block in enumerate(own.metered):
         add_block(own, block.kind, block.width_kwh, block.first_price, block.last_price, place)
 
@@ -211,7 +214,11 @@ def _settle(own: Own, out: Array) -> None:
         imported + both,
         exported + both,
     )
-    out[10], out[11], out[12] = total_used(metered, 1 << UNSERVED), own.now.import_price, own.now.export_price
+    out[10], out[11], out[12] = (
+        total_used(metered, 1 << UNSERVED),
+        own.now.billed_import_price,
+        own.now.export_price,
+    )
     out[13] = cost
 
 
@@ -226,5 +233,7 @@ def prepare_to_balance(state: GroupState, rows: Indices) -> None:
     """To be called before these agents bid, tell their draws or settle."""
     if state.followed:
         rest_unpriced(state.arrays, rows)
+    if state.bills:
+        state.bills.answer(rows)
     if state.has_limits:
         keep_limits(state.arrays, rows)

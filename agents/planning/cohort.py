@@ -25,8 +25,9 @@ class Cohort:
 
     def __init__(self, sites: list[Site], rows: Indices) -> None:
         self.sites, self.rows, self.first = sites, rows, sites[0]
-        bought, sold, lost, scale = zip(*[site.prices for site in sites], strict=True)
-        self.prices = Prices(stack(bought), stack(sold), stack(lost), np.array(scale)[:, None])
+        bought, sold, lost, scale, resale = zip(*[site.prices for site in sites], strict=True)
+        resale_value = None if resale[0] is None else stack(resale)
+        self.prices = Prices(stack(bought), stack(sold), stack(lost), np.array(scale)[:, None], resale_value)
 
     def forecast(self, series: Callable[[str], list[Array]], grid_up: Mask) -> Forecast:
         """`series` gives each site's values for a key."""
@@ -44,10 +45,16 @@ class Cohort:
         return self.first.stated(expected, batteries.take(self.rows))
 
 
-def cohorts(sites: Sequence[Site]) -> list[Cohort]:
-    places = defaultdict(list)
+def cohorts(sites: Sequence[Site], to_plan: bool = False) -> list[Cohort]:
+    """`to_plan`, an agent whose bill so far bears on its plan is like no other."""
+    places: defaultdict[object, list[int]] = defaultdict(list)
     for place, site in enumerate(sites):
-        places[site.cohort_key].append(place)
+        if to_plan and site.account and (site.weighs_thresholds or site.shaves_peak):
+            places[place].append(place)
+        elif site.posted.resale_value is None:
+            places[site.cohort_key].append(place)
+        else:
+            places[site.cohort_key, site.connection.feed_kwh].append(place)
     return [Cohort([sites[place] for place in rows], np.array(rows)) for rows in places.values()]
 
 
@@ -69,7 +76,7 @@ class Problems(Sequence[Problem]):
     @classmethod
     def expected(cls, sites: Sequence[Site], batteries: Batteries) -> "Problems":
         """For the posted day, as each of these agents forecasts it."""
-        alike = cohorts(sites)
+        alike = cohorts(sites, to_plan=True)
         return cls(
             [each.problem(batteries) for each in alike],
             [each.rows for each in alike],

@@ -1,25 +1,26 @@
 """One agent's planning problem, and the plan that answers it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices, Mask
-from ...scenarios.schema.bill import BillTerms
+from ...scenarios.marginal_bill import MarginalBill
 from ..boundary.orders import Kind
 from ..boundary.signals import Prices
 from ..devices.base import Schedule, ScheduledDevice
 from ..devices.battery import Batteries, BatteryVariables, add_battery
-from ..devices.expectation import PlannedUse, site_figures
+from ..devices.expectation import MOST_DRAW, PlannedUse, site_figures
 from ..dispatch.blocks import Offer, flat
 from ..dispatch.connection import OUTSIDE, PV_PLACE, DrawLimits
 from ..forecasting.forecast import Forecast
 from .capacity_charge import CapacityCharge
 from .solvers.program import Program, Solution, Term
+from .thresholds import Thresholds
 
 SOURCES = (Kind.IMPORT, Kind.RENEWABLE)  # at a negative price, these pay whoever takes their energy
-STEERED = (Kind.GENERATION, Kind.USE)
+UNSHAVED_DRAW = "unshaved_draw_kwh"  # among a device's decisions: `MOST_DRAW` if no peak were billed
 NO_LIMITS = DrawLimits()
 LAST_RESORTS = 2  # blocks in `default_on_contracts`
 
@@ -37,6 +38,10 @@ class Plan:
     decisions: list[dict[str, Array]] = field(default_factory=list)  # of each scheduled device
     exact: bool = True
     expected: Forecast | None = None  # on which its scheduled devices were planned
+    weights: dict[int, float] = field(default_factory=dict)  # of the bill's thresholds that it stated
+    peak_kwh: Array | None = None  # under a capacity charge: the peak that it pays for, by slot,
+    draw_kwh: Array | None = None  # and its draw
+    bill: MarginalBill | None = None  # of a plan that is dictated, in place of its agent's own
 
     def during(self, day: slice) -> "Plan":
         """Some slots of a longer plan."""
@@ -44,7 +49,8 @@ class Plan:
         parts = (self.net_charge_kwh, self.stored_kwh, self.stored_value, self.used_kwh, self.unserved_kwh)
         charge, stored, value, used, unserved = (part[day] for part in parts)
         expected = self.expected and self.expected.during(day)
-        return Plan(np.nan, charge, stored, value, used, unserved, decisions, self.exact, expected)
+        bill = self.bill and self.bill.during(day)
+        return Plan(np.nan, charge, stored, value, used, unserved, decisions, self.exact, expected, bill=bill)
 
 
 def default_on_contracts(prices: Prices) -> Offer:
@@ -67,6 +73,8 @@ class Stated(NamedTuple):
     battery: BatteryVariables | None
     schedules: list[Schedule]
     draw: Indices | None  # across its meter, where that is limited or priced
+    peak: Indices | None  # by slot
+    threshold_rows: list[Indices]
 
 
 @dataclass(frozen=True)
@@ -81,31 +89,22 @@ class Problem:
     charge_from_grid: bool = True
     limits: DrawLimits = NO_LIMITS
     capacity_charge: CapacityCharge | None = None
+    thresholds: Thresholds | None = None
     vat: float = 0.0  # on the fees of what it buys from peers
-
-    def as_billed(self, terms: BillTerms, reached_kwh: float = 0.0) -> "Problem":
-        """With VAT and the capacity charge. `reached_kwh` is the month's highest draw so far."""
-        blocks, gross = self.offer.blocks, 1 + terms.vat
-        taxed = [
-            each._replace(first_price=gross * each.first_price, last_price=gross * each.last_price)
-            if each.kind == Kind.IMPORT
-            else each
-            for each in blocks
-        ]
-        can_shave = self.battery.present[0] or self.scheduled or any(each.kind in STEERED for each in blocks)
-        capacity_charge = None
-        if terms.per_kw_month and can_shave:
-            capacity_charge = CapacityCharge.of(terms, self.forecast, self.offer, reached_kwh)
-        return replace(
-            self, offer=replace(self.offer, blocks=taxed), capacity_charge=capacity_charge, vat=terms.vat
-        )
 
     @property
     def is_simple(self) -> Mask:
         """Whether the battery's charge is its only tie across time, so that the fast solver is exact."""
         battery = self.battery
         has_ties = (battery.least_kwh > 0) | (battery.max_switches < np.inf) | (battery.fade_per_kwh > 0)
-        return ~(has_ties | bool(self.scheduled or self.capacity_charge))
+        is_billed = self.capacity_charge or (self.thresholds and self.thresholds.near)
+        return ~(has_ties | bool(self.scheduled or is_billed or self._imports_beside_battery))
+
+    @property
+    def _imports_beside_battery(self) -> bool:
+        """Whether it chooses uses that may take from the grid, while its battery may not."""
+        has_uses = self.scheduled or any(block.kind == Kind.USE for block in self.offer.blocks)
+        return bool(has_uses and not self.charge_from_grid and self.battery.present.any())
 
     @property
     def may_run_short(self) -> Mask:
@@ -143,7 +142,8 @@ class Problem:
         paid_to_take = any(
             np.min(block.first_price) < 0 for block in self.offer.blocks if block.kind in SOURCES
         )
-        return (prices.export_value < 0) | ((np.isfinite(limit) | self.limits.any) & paid_to_take)
+        export_value = self.thresholds.bill.lowest[1] if self.thresholds else prices.export_value
+        return (export_value < 0) | ((np.isfinite(limit) | self.limits.any) & paid_to_take)
 
     def add_constraints(self, program: Program, may_default: bool, priced: bool = False) -> Stated:
         """State the agent in a program: its own, or the community's. A `priced` draw gets a variable."""
@@ -181,8 +181,13 @@ class Problem:
                 program.add(inside, *term)
             self._limit_later(program, [term for schedule in schedules for term in schedule.later])
 
+        peak = None
         if self.capacity_charge and draw is not None:  # shed load counts, so that none is shed for the charge
-            self.capacity_charge.add_constraints(program, [(each, 1) for each in (draw, *unserved)])
+            peak = self.capacity_charge.add_constraints(program, [(each, 1) for each in (draw, *unserved)])
+            self._keep_later_to_peak(program, schedules, peak)
+        rows = self.thresholds.add_constraints(program, self.offer, blocks) if self.thresholds else []
+        if self._imports_beside_battery:
+            self._import_for_uses_only(program, blocks, schedules)
 
         battery = (
             add_battery(program, self.battery, forecast, self.may_waste, self.shortfall_price[0])
@@ -195,7 +200,47 @@ class Problem:
         inverted += [(blocks[PV_PLACE], 1)] * self.limits.has_pv
         if inverted and (inverter_kwh := self.limits.inverter_kwh) < np.inf:
             program.between(inverted, -inverter_kwh, inverter_kwh)
-        return Stated(balance, blocks[: len(self.offer.blocks)], unserved, battery, schedules, draw)
+        return Stated(
+            balance, blocks[: len(self.offer.blocks)], unserved, battery, schedules, draw, peak, rows
+        )
+
+    def _lacking_kwh(self) -> Array:
+        """What its fixed load lacks of free output."""
+        free_kwh = self.offer.width_kwh(Kind.MUST_RUN, Kind.RENEWABLE)
+        return np.zeros(self.forecast.slots) + self.offer.load_kwh - free_kwh
+
+    def _import_for_uses_only(
+        self, program: Program, blocks: list[Indices], schedules: list[Schedule]
+    ) -> None:
+        """Its own output goes to the fixed load first, and what is left may all go to the battery."""
+        signs = {Kind.IMPORT: 1.0, Kind.USE: -1.0}
+        pairs = zip(self.offer.blocks, blocks, strict=False)
+        terms: list[Term] = [
+            (variables, signs[block.kind]) for block, variables in pairs if block.kind in signs
+        ]
+        terms += [(variables, -np.maximum(share, 0)) for each in schedules for variables, share in each.load]
+        fixed_kwh = sum(np.maximum(each.fixed_load_kwh, 0) for each in schedules)
+        program.between(terms, upper=np.maximum(self._lacking_kwh(), 0) + fixed_kwh)
+
+    def _keep_later_to_peak(self, program: Program, schedules: list[Schedule], peak: Indices) -> None:
+        """Draws left for tomorrow must fit under the peak, beside the other loads of today's like slots."""
+        later = [term for schedule in schedules for term in schedule.later]
+        alike = max((alike for _, alike in later), key=len, default=np.zeros(0, dtype=np.int64))
+        if not len(alike):
+            return
+        others, by_slot = [each for each in schedules if not each.later], np.zeros(self.forecast.slots)
+        load_kwh = self._lacking_kwh() + sum(each.fixed_load_kwh for each in others)
+        loads = [
+            (variables[alike], (by_slot + share)[alike]) for each in others for variables, share in each.load
+        ]
+        # Where a battery keeps today's load under the peak, it is expected to do so again.
+        shaved = program.variables(len(alike), 0, self.battery.power_kwh[0])
+        program.total(
+            [(shaved, 1)], upper=float(self.battery.usable_kwh[0] * self.battery.discharge_efficiency[0])
+        )
+        rows = program.between([*loads, (shaved, -1), (peak[alike], -1)], upper=-load_kwh[alike])
+        for variables, _ in later:
+            program.add(rows[: len(variables)], variables, 1)
 
     def _limit_later(self, program: Program, later: list[tuple[Indices, Indices]]) -> None:
         """Draws left for tomorrow get what today's like slots could supply. The rest goes unserved."""
@@ -239,6 +284,16 @@ class Problem:
         draws_kwh = [each.draw_kwh(x, len(used)) for each in stated.schedules]
         planned = PlannedUse(used, unserved, net_charge, draws_kwh)
         figures = site_figures(self.offer, self.limits, planned, self.forecast.foreseen)
+        peak_kwh = draw_kwh = None
+        if self.capacity_charge and stated.peak is not None:
+            peak_kwh, draw_kwh = x[stated.peak], x[stated.draw]
+            # A peak may be passed at a price, so no margin is kept under it.
+            limits = self.limits._replace(most_kwh=self.capacity_charge.allowed_kwh(peak_kwh, draw_kwh))
+            for own, shaved in zip(figures, site_figures(self.offer, limits, planned, True), strict=True):
+                own[UNSHAVED_DRAW], own[MOST_DRAW] = (
+                    own[MOST_DRAW],
+                    np.minimum(own[MOST_DRAW], shaved[MOST_DRAW]),
+                )
         decisions = [
             {name: x[where] for name, where in each.decisions.items()} | own
             for each, own in zip(stated.schedules, figures, strict=True)
@@ -253,4 +308,7 @@ class Problem:
             decisions,
             solution.exact,
             self.forecast,
+            self.thresholds.weights(stated.threshold_rows, solution) if self.thresholds else {},
+            peak_kwh,
+            draw_kwh,
         )

@@ -80,7 +80,8 @@ def appraise(own: Own, state: TraderState, rules: MatchingRules, place: int) -> 
     if port.capacity_kwh + port.onward_kwh <= tolerance_kwh or port.capacity_kwh == 0 or share <= 0:
         price = np.inf
     elif rules.most_links == 1:
-        price = (quote.ask + fee) / share if quote.refusals < MOST_REFUSALS else np.inf
+        price = quote.ask + fee if quote.refusals < MOST_REFUSALS else np.inf
+        price = price / share if price > 0 or share > 1 else price  # at a negative price a loss is no gain
     elif quote.refusals < MOST_RELAY_REFUSALS:
         price = quote.price + max(fee, 0.0)  # no saving is counted on, so prices only rise along a chain
         price = max(price / min(share, 1.0), price)

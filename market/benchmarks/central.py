@@ -6,25 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.boundary.orders import Kind
 from ...agents.planning.problem import Plan, Problem
 from ...agents.planning.solvers import integer
 from ...agents.planning.solvers.program import InfeasibleError, Program
 from ...network.links import Links
 from ...scenarios.arrays import Array, Mask
 from ...scenarios.errors import ScenarioError
-from ...scenarios.months import Months
 from ..community import Community
 from ..day_ahead.schedule import DayPlan, Scheduler
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
 from .decomposition import Decomposition
 from .disclosure import disclosed
+from .hindsight_bills import HindsightBills, are_alike
 from .optimal_flow import MOST_SOLVES, OptimalFlow
 from .windows import MOST_FLOWS, Windows, choose_windows, flows_in
 
 LEAST_FEE = 1e-6  # share of the price scale; it keeps energy from circling on free links
 TANGENTS = 5
+RESTATEMENTS = 6
 
 
 class Optimum(NamedTuple):
@@ -123,7 +123,6 @@ class Central(Scheduler):
         self.span, self.kept_until = slice(0, 0), 0  # the slots solved for, and the end of those used
         self.answer: DayPlan
         self.feeder: OptimalFlow | None = None
-        self.draw_kwh = np.zeros((len(community.rows), community.clock.slots))  # for each month's peak
         days, decomposes = community.clock.days, Decomposition.suits(community)
         windows = choose_windows(community, decomposes)
         self.windows = windows or Windows([0, len(days)], 0, [])
@@ -167,29 +166,42 @@ class Central(Scheduler):
         kept, solved = self.windows.days_from(first)
         self.span, self.kept_until = slice(day.start, days[solved - 1].stop), days[kept - 1].stop
         tariff = Tariff.join([self._tariff(each) for each in days[first:solved]])
-        problems = self._problems(self.span, tariff)
+        bills = HindsightBills(self.community, self._problems(self.span, tariff), not self.decomposition)
+        plans, contracts, cost, bound, exact = self._solve_billed(bills, tariff)
         shortfall = "The central solver stopped short of its tolerance"
-        if self.decomposition:
-            plans, contracts, exact = self.decomposition.solve(self.span, tariff, problems)
-        else:
-            plans, contracts, cost, bound, exact = self._solve(self.span, problems)
-            shortfall += f", about {cost - bound:.3g} from the optimum"
-        self._note_draws(problems, plans, contracts)
-        notices = [shortfall] * (not exact)
+        shortfall += "" if self.decomposition else f", about {cost - bound:.3g} from the optimum"
         everyone = np.ones(len(plans), dtype=bool)
+        notices = [shortfall] * (not exact)
         self.answer = DayPlan(contracts, everyone, np.zeros(len(plans)), plans, exact, notices=notices)
 
+    def _solve_billed(self, bills: HindsightBills, tariff: Tariff) -> Optimum:
+        """A bill that is not convex is stated again around each answer. The truly cheapest stands."""
+        problems, least, best = bills.problems(), np.inf, None
+        for _ in range(1 if self.decomposition else RESTATEMENTS):
+            if self.decomposition:
+                plans, contracts, exact = self.decomposition.solve(self.span, tariff, problems)
+                optimum = Optimum(plans, contracts, 0.0, 0.0, exact)
+            else:
+                optimum = self._solve(self.span, problems)
+            bills.hand_out(problems, optimum.plans)
+            flows_kwh = bills.flows_kwh(optimum.plans)
+            cost = optimum.cost + bills.miscounted(problems, flows_kwh)
+            if best and cost > least - 1e-6 * abs(least):
+                break
+            least, best, before = cost, (optimum, self.feeder), problems
+            if not flows_kwh or are_alike(problems := bills.problems(flows_kwh), before):
+                break
+        assert best is not None
+        optimum, self.feeder = best
+        return optimum
+
     def _problems(self, span: slice, tariff: Tariff) -> list[Problem]:
-        community, sites = self.community, disclosed(self.community).sites
+        """At the posted prices."""
+        community, world = self.community, disclosed(self.community)
         grid_up, has_grid = community.conditions.grid_up(span), community.tariffs.has_grid
-        months = Months.of(community.clock)
-        so_far = slice(months.spans[months.of_slot[span.start]].start, span.start)
-        prices = tariff.by_agent()
         return [
-            disclosed(community)
-            .true_problem(row, span, prices[row], has_grid[row], grid_up[row])
-            .as_billed(site.bill_terms, self.draw_kwh[row, so_far].max(initial=0.0))
-            for row, site in enumerate(sites)
+            world.true_problem(row, span, prices, has_grid[row], grid_up[row])
+            for row, prices in enumerate(tariff.by_agent())
         ]
 
     def _solve(self, span: slice, problems: list[Problem]) -> Optimum:
@@ -203,9 +215,3 @@ class Central(Scheduler):
                 f"{community.scenario._label}: no plan keeps every device within its limits; "
                 "widen a limit or enlarge a device"
             ) from None
-
-    def _note_draws(self, problems: list[Problem], plans: list[Plan], contracts: Contracts) -> None:
-        self.draw_kwh[:, self.span] = self.community.links.net_import_kwh(contracts.flow_kwh)
-        for row, (problem, plan) in enumerate(zip(problems, plans, strict=True)):
-            signs = [(each.kind == Kind.IMPORT) - (each.kind == Kind.EXPORT) for each in problem.offer.blocks]
-            self.draw_kwh[row, self.span] += plan.used_kwh @ signs

@@ -42,8 +42,10 @@ class Decomposition:
 
     @staticmethod
     def suits(community: Community) -> bool:
-        """Whether only batteries and peaks tie an agent's slots together, and only links tie the agents."""
-        return not (community.operator or any(site.scheduled for site in disclosed(community).sites))
+        """Whether only batteries and bills tie an agent's slots, no peak is a mean, and only links tie agents."""
+        minutes, sites = community.clock.step_minutes, disclosed(community).sites
+        is_tied = (site.scheduled or (site.bill_terms.period_minutes or 0) > minutes for site in sites)
+        return not (community.operator or any(is_tied))
 
     def solve(
         self, span: slice, tariff: Tariff, problems: list[Problem]

@@ -34,7 +34,11 @@ def disclosed(community: Community) -> Disclosure:
     return cast(Disclosure, community.disclosure)
 
 
-def problems_of(community: Community) -> tuple[list[Problem], Mask]:
-    """Every agent's problem for the posted day, as it forecasts it; and who had a past to forecast from."""
+def problems_of(community: Community, billed: bool = True) -> tuple[list[Problem], Mask]:
+    """Every agent's problem for the posted day, as it forecasts it; and who had a past to forecast from.
+
+    Unless `billed`, they are at the posted prices alone.
+    """
     sites = disclosed(community).sites
-    return [site.problem for site in sites], np.array([site.has_forecast for site in sites])
+    problems = [site.problem if billed else site.posted_problem() for site in sites]
+    return problems, np.array([site.has_forecast for site in sites])

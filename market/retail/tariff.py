@@ -9,29 +9,41 @@ from ...agents.boundary.signals import LOST_LOAD_FACTOR, LaterPrices, Prices
 from ...scenarios.arrays import Array, Indices, Mask, rows_of
 from ...scenarios.inputs import Inputs
 from ...scenarios.posting import Posting, horizon_steps, repeating
+from ...scenarios.schema.bill import BillTerms
 
 
 @dataclass(frozen=True)
 class Tariff:
-    """Prices by agent and slot. Bills use `export_price`, and decisions `export_value`."""
+    """Prices by agent and slot. Bills use the first two, and decisions the others, which include VAT."""
 
     import_price: Array
     export_price: Array
+    gross_import_price: Array
     export_value: Array
     lost_load_price: Array
     scale: Array  # by agent: the dearest of the grid's prices within its reach
+    resale_value: Array | None  # where any bill may make an import cheaper than its price
+    is_undervalued: bool  # whether `export_value` is anywhere less than the export earns
 
     def by_agent(self) -> list[Prices]:
         """What each agent is told."""
-        by_slot = map(rows_of, (self.import_price, self.export_value, self.lost_load_price))
-        return list(map(Prices, *by_slot, self.scale.tolist()))
+        by_slot = map(rows_of, (self.gross_import_price, self.export_value, self.lost_load_price))
+        resale = [] if self.resale_value is None else [rows_of(self.resale_value)]
+        return list(map(Prices, *by_slot, self.scale.tolist(), *resale))
 
     @classmethod
     def join(cls, days: Sequence["Tariff"]) -> "Tariff":
         """Several days as one."""
-        keys = ("import_price", "export_price", "export_value", "lost_load_price")
-        bought, sold, valued, lost = (np.hstack([getattr(day, key) for day in days]) for key in keys)
-        return cls(bought, sold, valued, lost, np.max([day.scale for day in days], axis=0))
+        keys = ("import_price", "export_price", "gross_import_price", "export_value", "lost_load_price")
+        bought, sold, gross, valued, lost = (np.hstack([getattr(day, key) for day in days]) for key in keys)
+        resale = [day.resale_value for day in days if day.resale_value is not None]
+        scale, is_undervalued = (
+            np.max([day.scale for day in days], axis=0),
+            any(day.is_undervalued for day in days),
+        )
+        return cls(
+            bought, sold, gross, valued, lost, scale, np.hstack(resale) if resale else None, is_undervalued
+        )
 
 
 class TariffBoard:
@@ -42,6 +54,14 @@ class TariffBoard:
         self._by_island = np.argsort(island, kind="stable")
         self._firsts = np.flatnonzero(np.diff(island[self._by_island], prepend=-1))
         self.has_grid: Mask = self._within_reach(np.logical_or, connected)
+        terms = BillTerms.of_each(inputs.scenario.grid, (own.spec.grid for own in inputs.agents))
+        factors = np.array([own.vat_factors for own in terms]).T[:, :, None]
+        self._vat_factors = factors[:, :1] if (factors == factors[:, :1]).all() else factors
+        self._may_undercut = any(own.may_undercut for own in terms)
+        self._most_discount = max(
+            -(1 + own.vat) * sum(min(step.add, 0) for step in own.tiers.steps) if own.tiers else 0.0
+            for own in terms
+        )
 
     def _within_reach(self, combine: np.ufunc, by_agent: np.ndarray) -> np.ndarray:
         """For each agent, the values of all on its island, combined. One row may stand for all."""
@@ -67,21 +87,23 @@ class TariffBoard:
             bought, sold = (prices[:, day.stop - slot :] for prices in ahead)
             are_posted = self.posting.always_known | (self.posting.known_until(slot) > day.stop)
         tariff = self.complete(bought, sold)
-        return LaterPrices(slot, tariff.import_price, tariff.export_value, are_posted)
+        return LaterPrices(slot, tariff.gross_import_price, tariff.export_value, are_posted)
 
     def complete(self, import_price: Array, export_price: Array) -> Tariff:
         """The tariff with these prices, given by slot or by agent and slot."""
         shape = (len(self.island), import_price.shape[-1])
         import_price, export_price = np.atleast_2d(import_price, export_price)
         # An export is worth no more than the cheapest import within reach, or agents would buy to resell.
-        export_value = np.minimum(export_price, self._within_reach(np.minimum, import_price))
-        dearest = self._within_reach(
-            np.maximum, np.maximum(abs(import_price), abs(export_price)).max(axis=1, initial=0)
-        )
+        gross, earned = import_price * self._vat_factors[0], export_price * self._vat_factors[1]
+        cheapest = self._within_reach(np.minimum, gross)
+        export_value, resale_value = np.minimum(earned, cheapest), None
+        if self._may_undercut:  # a neighbour's margin is its own affair, but is no lower than this
+            lowest = self._within_reach(np.minimum, export_value.min(axis=1, initial=0, keepdims=True))
+            resale_value = np.broadcast_to(np.minimum(lowest, cheapest - self._most_discount), shape)
+        dearest = self._within_reach(np.maximum, np.maximum(abs(gross), abs(earned)).max(axis=1, initial=0))
         lost = self.inputs.scenario.grid.lost_load_price or LOST_LOAD_FACTOR * np.where(dearest, dearest, 1.0)
         lost_load_price = np.reshape(lost, (-1, 1)) * np.ones(shape[1])
-        by_slot = import_price, export_price, export_value, lost_load_price
-        import_price, export_price, export_value, lost_load_price = (
-            np.broadcast_to(each, shape) for each in by_slot
-        )
-        return Tariff(import_price, export_price, export_value, lost_load_price, np.resize(dearest, shape[0]))
+        by_slot = import_price, export_price, gross, export_value, lost_load_price
+        bought, sold, gross, valued, lost = (np.broadcast_to(each, shape) for each in by_slot)
+        scale, is_undervalued = np.resize(dearest, shape[0]), bool((export_value < earned).any())
+        return Tariff(bought, sold, gross, valued, lost, scale, resale_value, is_undervalued)

@@ -1,4 +1,4 @@
-"""Each agent's bill, line by line for each month. docs/communities.md states every line."""
+"""Each agent's bill, line by line for each month. docs/bills.md states every line."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...scenarios.arrays import Array
+from ...scenarios.bill import netted_share
 from ...scenarios.months import Months
 from ...scenarios.schema.bill import BillTerms
 
@@ -18,8 +19,9 @@ class Usage(NamedTuple):
     from_peers_kwh: Array
     to_peers_kwh: Array
     peak_kw: Array
-    charge: Array  # the import at its prices
+    charge: Array  # the import at its prices, with their tiers
     credit: Array  # the export at its prices
+    tier_charge: Array  # the part of the charge that the tiers add
 
 
 class Payments(NamedTuple):
@@ -52,7 +54,7 @@ class Bills(NamedTuple):
 
     @property
     def monthly_lines(self) -> Array:
-        """What is added to the energy at each slot's prices."""
+        """What is added to the energy's charge and credit."""
         return self.netting + self.credit_lost + self.standing + self.capacity + self.vat
 
 
@@ -90,8 +92,5 @@ def _left_after_netting(usage: Usage, netting: Array, months: Months) -> tuple[A
     bought, sold = (
         np.where(yearly, same_year @ (kwh * yearly), kwh) for kwh in (usage.import_kwh, usage.export_kwh)
     )
-    netted = np.minimum(bought, sold) * (netting != "slot")
-    charged, credited = (
-        1 - np.divide(netted, kwh, out=np.zeros_like(kwh), where=kwh > 0) for kwh in (bought, sold)
-    )
-    return charged, credited
+    nets = netting != "slot"
+    return 1 - netted_share(bought, sold) * nets, 1 - netted_share(sold, bought) * nets

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from .base import Spec
-from .bill import CapacitySpec, CreditCap, Netting
+from .bill import CapacitySpec, CreditCap, Netting, TiersSpec
 from .series import LevelSeries, PriceSeries
 from .time import TimeOfDay
 
@@ -32,6 +32,8 @@ class AgentGridSpec(Spec):
     """Its fixed charge for each day."""
     capacity: CapacitySpec | None = None
     """Its charge on each month's peak."""
+    tiers: TiersSpec | None = None
+    """The steps of its import price."""
     vat: float | None = Field(None, ge=0, le=1)
     """Its rate of VAT."""
 
@@ -66,7 +68,8 @@ class GridSpec(Spec):
     """Most that each agent may export; 0 switches export off. Default: no limit."""
     charge_from_grid: bool = True
     """If false, an agent imports no more than its load and contracted sales lack of its own output, so
-    batteries charge from that output and from peers alone. A plan that cannot reach `final_soc` then counts
+    batteries charge from that output and from peers alone. Vehicles, heat and flexible loads may still
+    import. A plan that cannot reach `final_soc` then counts
     each missing kWh at what the day's highest import price would have charged for it."""
     substation: SubstationSpec | None = None
     """Losses between the grid and each agent. Default: none."""
@@ -83,6 +86,8 @@ class GridSpec(Spec):
     """Fixed charge for each agent and day."""
     capacity: CapacitySpec | None = None
     """A charge on each month's peak import. Default: none."""
+    tiers: TiersSpec | None = None
+    """Steps in the import price, by the amount imported in a period. Default: none."""
     vat: float = Field(0.0, ge=0, le=1)
     """VAT on charges and fees; 0.21 for 21%. Every price is stated without it."""
     co2_kg_per_kwh: LevelSeries | None = None

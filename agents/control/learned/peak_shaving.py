@@ -4,13 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....kernels.decorators import jitable, kernel, typed_once
-from ....scenarios.arrays import Indices, Records, record_type
-from ....scenarios.months import Months
-from ...boundary.orders import EXPORT, IMPORT
-from ...dispatch.blocks import total_used
+from ....kernels.decorators import jitable, kernel
+from ....scenarios.arrays import Indices
 from ...site import Site
-from ...state import AgentArrays, GroupState, own_rows
+from ...state import GroupState
 from .arrays import OWN, Learner, Learners, Scratch, learner
 from .backward_pass import replayed_cost
 from .scenarios import HistoricalScenarios
@@ -54,59 +51,41 @@ def choose_peak(own: Learner, billed_kwh: float, price: float, horizons: float, 
 
 
 @kernel
-def _choose_each(learners: Learners, months: Records, slots_left: int, scratch: Scratch) -> None:
-    for row, month in enumerate(months):
-        own = learner(learners, row)
-        if own.store.peak_price > 0 and own.store.has_history:
-            choose_peak(own, month.billed_kwh, own.store.peak_price, slots_left / len(own.steps), scratch)
-
-
-@typed_once
-def _note_each(arrays: AgentArrays, rows: Indices, places: Indices, stores: Records, months: Records) -> None:
-    for row in rows:
-        if places[row] >= 0:
-            own, store, month = own_rows(arrays, row), stores[places[row]], months[places[row]]
-            draw_kwh = total_used(own.metered, 1 << IMPORT) - total_used(own.metered, 1 << EXPORT)
-            draw_kwh += own.me.contracted_kwh + own.me.bought_kwh - own.me.sold_kwh
-            month.billed_kwh = max(month.billed_kwh, draw_kwh)
-            if draw_kwh > 1.001 * store.peak_kwh:
-                store.peak_kwh, store.is_replayed = draw_kwh, False
+def _choose_each(learners: Learners, places: Indices, slots_left: int, scratch: Scratch) -> None:
+    for place in places:
+        own = learner(learners, place)
+        choose_peak(own, own.store.peak_kwh, own.store.peak_price, slots_left / len(own.steps), scratch)
 
 
 class PeakShaving:
-    """Follows the month's peak at the meters of these batteries, where it is billed."""
+    """Keeps these batteries' scenarios at the peak that their owners defend."""
 
     def __init__(self, state: GroupState, owners: Sequence[Site], scenarios: HistoricalScenarios) -> None:
-        self._scenarios, self._months = (
-            scenarios,
-            np.zeros(len(owners), record_type("price floor_kwh billed_kwh")),
-        )
-        self._is_billed = any(site.bill_terms.per_kw_month for site in owners)
-        if self._is_billed:
-            self._state = state
-            self._calendar, self._places = Months.of(state.clock), np.full(state.size, -1)
-            for place, site in enumerate(owners):
-                terms, hours = site.bill_terms, state.clock.hours
-                self._months[place] = terms.per_kw_month / hours, terms.floor_kw * hours, 0.0
-                self._places[site.row] = place if terms.per_kw_month else -1
+        self._state, self._scenarios = state, scenarios
+        self._rows = np.array([site.row for site in owners], dtype=np.int64)
+        self._has_plans = np.array([bool(site.scheduled) for site in owners], dtype=bool)
+        self._is_billed = any(site.account and site.bill_terms.per_kw_month for site in owners)
 
     def begin_day(self, day: slice) -> None:
-        """Each battery chooses the peak that it will defend."""
+        """A battery chooses the peak from its scenarios, unless a plan has devices to fit under it."""
         if not self._is_billed:
             return
-        months, stores, number = (
-            self._months,
-            self._scenarios.arrays.stores,
-            self._calendar.of_slot[day.start],
-        )
-        span = self._calendar.spans[number]
-        if span.start == day.start:
-            months["billed_kwh"] = months["floor_kwh"]
-            stores["peak_price"] = months["price"] * self._calendar.share_run[number]
-        np.copyto(stores["peak_kwh"], months["billed_kwh"], where=months["price"] > 0)
-        _choose_each(self._scenarios.arrays, months, span.stop - day.start, self._scenarios.scratch())
+        bills, rows, stores = self._state.bills, self._rows, self._scenarios.arrays.stores
+        stores["peak_price"] = bills.peak_price[rows]
+        is_billed, months = stores["peak_price"] > 0, bills.log.calendar.months
+        np.copyto(stores["peak_kwh"], bills.defended_kwh[rows], where=is_billed)
+        places = np.flatnonzero(is_billed & stores["has_history"] & ~self._has_plans)
+        slots_left = months.spans[months.of_slot[day.start]].stop - day.start
+        _choose_each(self._scenarios.arrays, places, slots_left, self._scenarios.scratch())
+        bills.defended_kwh[rows[places]], bills.has_chosen[rows[places]] = stores["peak_kwh"][places], True
+        bills.choose_peaks()
+        np.copyto(stores["peak_kwh"], bills.defended_kwh[rows], where=is_billed)
+        stores["is_replayed"] &= ~is_billed
 
     def note_draws(self, rows: Indices) -> None:
-        """A draw past the defended peak is paid for, and so becomes the new one."""
+        """Once these agents have settled, follow any rise of their peaks."""
         if self._is_billed:
-            _note_each(self._state.arrays, rows, self._places, self._scenarios.arrays.stores, self._months)
+            stores, peak_kwh = self._scenarios.arrays.stores, self._state.bills.defended_kwh[self._rows]
+            if (has_risen := (stores["peak_price"] > 0) & (peak_kwh > 1.001 * stores["peak_kwh"])).any():
+                has_risen &= np.isin(self._rows, rows)
+                stores["peak_kwh"][has_risen], stores["is_replayed"][has_risen] = peak_kwh[has_risen], False

@@ -62,7 +62,7 @@ class Planner(Strategy):
         rules = Rules.of(community.tariffs.inputs, day, wholesale)
         dearest = np.abs([rules.cap + rules.surcharge, wholesale.buy_price, wholesale.sell_price]).max(axis=0)
         community.post(day, community.tariffs.complete(dearest, np.zeros_like(dearest)))
-        problems, ready = problems_of(community)
+        problems, ready = problems_of(community, billed=False)
         open_slots = community.conditions.expected(day) & (ready[links.a] & ready[links.b])[:, None]
         statement = Statement(problems, links, open_slots, rules)
         lp = LinearPlanner(statement)
@@ -173,7 +173,9 @@ class Planner(Strategy):
         plans = [_plan(member, answer, own_cost, quote) for member in statement.members]
         tariff = community.tariffs.complete(quote.import_price, quote.export_price)
         community.post(day, tariff)
-        by_row = Planners(problems_of(community)[0]).plan(community.rows, np.zeros(tariff.import_price.shape))
+        by_row = Planners(problems_of(community, billed=False)[0]).plan(
+            community.rows, np.zeros(tariff.import_price.shape)
+        )
         alone = [by_row[row] for row in sorted(by_row)]
         used_km = (links.by_end(flow)[0] > 0).sum(axis=1) * np.repeat(links.length_km, 2)
         gain = np.array([before.cost - plan.cost for before, plan in zip(alone, plans, strict=True)])
@@ -187,7 +189,7 @@ def _plan(member: Member, answer: Solution, own_cost: Array, quote: Quote) -> Pl
     """One agent's part of the answer. Output that is to be used in full has no limit, in case more comes."""
     problem, x = member.problem, answer.x
     cost = member.fixed_cost + own_cost[member.variables].sum()
-    cost += sum(x[variables] @ quote.import_price for variables, _ in member.imports)
+    cost += (1 + problem.vat) * sum(x[variables] @ quote.import_price for variables, _ in member.imports)
     cost -= sum(x[variables] @ quote.export_price for variables, _ in member.exports)
     plan = problem.read(member.stated, answer)
     used_kwh = plan.used_kwh.copy()

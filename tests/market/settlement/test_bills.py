@@ -110,7 +110,9 @@ def test_under_every_mechanism_the_lines_add_up_and_peers_do_not_lower_the_peak(
     own = table[table["agent"] == "home"]
     assert list(own["month"]) == ["2025-12", "2026-01"] and list(own["peak_kw"]) == pytest.approx([5, 4])
     np.testing.assert_allclose(own["fees"], 0.02 * own["from_peers_kwh"], rtol=1e-3)
-    assert list(own["from_peers_kwh"]) == pytest.approx([6, 5], rel=1e-2)
+    # The roof's credit would be lost under its cap, so where it bids it spends that on imports to sell.
+    spent_kwh = 0.4 * (mechanism in ("two-settlement", "auction", "central"))
+    assert list(own["from_peers_kwh"]) == pytest.approx([6 + spent_kwh, 5 + spent_kwh], rel=1e-2)
     np.testing.assert_allclose(
         own["vat"], 0.1 * own[["energy_charge", "standing", "capacity", "fees"]].sum(axis=1)
     )
