@@ -7,6 +7,7 @@ import numpy as np
 
 from ..network.mail import Mail
 from ..scenarios.arrays import Indices, Records, copied, copy_into
+from .billing.keeper import BillKeeper
 from .boundary import reports
 from .boundary import signals as told
 from .boundary.group import MarketRules, Report
@@ -58,12 +59,14 @@ class LocalGroup:
                 row, rules, batteries.take(slice(row, row + 1)), MeterHistory(self.log, site.keys, first)
             )
             site.solver, first = LocalSolver(site), first + len(site.keys)
+        state.bills = BillKeeper(state, sites)
         me, is_operated = state.arrays.me, rules.kvar_per_kw is not None
         me["deficit_only"] = [not site.connection.charge_from_grid for site in sites]
         me["inverter_kwh"], me["has_pv"] = zip(*(site.limits[2:] for site in sites), strict=True)
         state.has_limits = (
             is_operated or bool(batteries.least_kwh.any()) or any(site.limits.any for site in sites)
         )
+        state.has_limits |= any(site.connection.imports_beside_battery for site in sites)
 
         makers = [
             (controllers or {}).get(site.name)
@@ -137,6 +140,8 @@ class LocalGroup:
             each.battery_blocks for each in controllers
         )
         sloping = int(readings.sloping.max()) + scheduled + max(each.sloping_blocks for each in controllers)
+        spare = state.bills.spare_places(sloping)
+        blocks, sloping = blocks + spare, sloping + spare
         orders = (blocks + sloping * (state.market.price_steps - 1)) * state.rules.bidding
         state.make_room(metered=metered, blocks=blocks + metered, asks=orders, bids=orders)
 
@@ -228,6 +233,7 @@ class LocalGroup:
                     zip(self._each(), self._has_contracts(), strict=True)
                 ):
                     agent.adopt(has_contracts, signal.dictated[row] if signal.dictated else None)
+                self.state.bills.begin_day()
                 self.dispatcher = Dispatcher(self.state, self.sites, self._contract_kwh, signal.steered)
             case _:
                 raise TypeError(f"{signal!r} is no signal")
@@ -249,7 +255,7 @@ class LocalGroup:
         return (np.bincount(holders, minlength=self.state.size) > 0).tolist()
 
     def _hear_later_prices(self, later: told.LaterPrices) -> None:
-        self.state.later = later
+        self.state.bills.hear_later_prices(later)
         for site in self._scheduled:
             posted = later.import_price[site.row], later.export_value[site.row]
             site.hear_later_prices(posted if later.are_posted[site.row] else None)

@@ -95,6 +95,7 @@ class Dispatcher:
         compiled.settle(self.state.arrays, rows, self.measured)
         for row in self._with_scheduled(rows):
             self._advance(self.sites[row], *self._offered.pop(row))
+        self.state.bills.note(rows, self.measured)
 
     def _advance(self, site: Site, now: Now, offers: list[Offer]) -> None:
         """Move an agent's scheduled devices. They are in the order of their `shedding_priority`."""
