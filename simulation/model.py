@@ -133,10 +133,10 @@ class MarketModel(mesa.Model):
         elif slot == self._news_slot:
             self._post_later_prices(market.day, slot)
         market.begin_slot(slot)
-        agents.observe(self._meters.readings(slot))
-        market.deliver()
         if self._sums:
             self._sum_neighbourhoods(market.day, slot)
+        agents.observe(self._meters.readings(slot))
+        market.deliver()
 
     def _close_slot(self, slot: int) -> None:
         agents, market, record, meters = self.population, self.real_time, self.record, self._meters
@@ -189,7 +189,7 @@ class MarketModel(mesa.Model):
         sites = self.world.sites
         troubles = {
             "The export price was above an import price, so decisions valued exports at that "
-            "import price; bills use the true prices": (tariff.export_value < tariff.export_price).any(),
+            "import price; bills use the true prices": tariff.is_undervalued,
             "An agent's solver stopped short of its tolerance; its plan may not be its best": plan.converged
             and not all(site.plan.exact for site in sites if site.plan),
             "A device was dearer than the default price of lost load, so other agents would rather shed load "
