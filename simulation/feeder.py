@@ -113,7 +113,7 @@ class _Record:
         if spec.voltage_band_pu:
             self.buses["min_allowed_pu"], self.buses["max_allowed_pu"] = spec.voltage_band_pu
         self.branches = circuit.branches[
-            ["kind", "number", "name", "from_bus", "to_bus", "length_km"]
+            ["kind", "number", "name", "from_bus", "to_bus", "length_km", "allowed_loading_percent"]
         ].assign(max_loading_percent=np.nan, slots_overloaded=0, loss_kwh=0.0)
         self.branches.insert(0, "branch", np.arange(len(self.branches)))
         self.slots: list[pd.DataFrame] = []
@@ -128,7 +128,8 @@ class _Record:
         )
         low, high = (buses[[key]].to_numpy() for key in ("min_allowed_pu", "max_allowed_pu"))
         outside = ((voltage < low - _ROUNDING_PU) | (voltage > high + _ROUNDING_PU)) & self.fed[:, None]
-        overloaded, transformer = loading > 100, branches["kind"].isin(TRANSFORMERS).to_numpy()
+        overloaded = loading > branches[["allowed_loading_percent"]].to_numpy()
+        transformer = branches["kind"].isin(TRANSFORMERS).to_numpy()
         solved = np.isfinite(flow.supply_kw)
         by_slot = {
             "converged": solved,

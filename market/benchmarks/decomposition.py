@@ -42,7 +42,7 @@ class Decomposition:
 
     @staticmethod
     def suits(community: Community) -> bool:
-        """Whether only batteries and bills tie an agent's slots, no peak is a mean, and only links tie agents."""
+        """Whether only batteries and bills tie slots, only links tie agents, and no peak is a mean."""
         minutes, sites = community.clock.step_minutes, disclosed(community).sites
         is_tied = (site.scheduled or (site.bill_terms.period_minutes or 0) > minutes for site in sites)
         return not (community.operator or any(is_tied))

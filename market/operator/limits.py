@@ -156,9 +156,10 @@ def _factors(flow: PowerFlow) -> sweeps.Factors:
 def _network(flow: PowerFlow, spec: FeederSpec) -> sweeps.Network:
     circuit, branches = flow.circuit, flow.circuit.branches
     nodes = np.ascontiguousarray(branches[["from_node", "to_node"]].to_numpy(np.int64))
+    allowed_share = branches["allowed_loading_percent"].to_numpy(float) / 100
     admittance = np.zeros((len(branches), 2, 2), dtype=complex)
     for end, (side, matrix) in enumerate((("from", circuit.from_admittance), ("to", circuit.to_admittance))):
-        rated_kva = branches[f"{side}_rated_kva"].to_numpy(float)
+        rated_kva = branches[f"{side}_rated_kva"].to_numpy(float) * allowed_share
         share = 1 / np.where(rated_kva > 0, rated_kva, np.inf)
         for other in range(2):
             admittance[:, end, other] = matrix[np.arange(len(nodes)), nodes[:, other]] * share

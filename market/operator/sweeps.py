@@ -36,7 +36,7 @@ class Network(NamedTuple):
     free: Indices
     unloaded: Phasors  # by node
     nodes: Indices  # branches by their two ends
-    admittance: Phasors  # branches by ends by ends: the current into an end, as a share of its rating
+    admittance: Phasors  # branches by ends by ends: the current into an end, as a share of its limit
     band_pu: Array  # nodes by least and most
 
 

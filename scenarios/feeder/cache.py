@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from .circuit import Circuit
 
-_LAYOUT = 4  # raise it whenever a network would give another `Circuit` than before
+_LAYOUT = 5  # raise it whenever a network would give another `Circuit` than before
 
 
 def _path(key: str) -> Path:

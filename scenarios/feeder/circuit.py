@@ -20,7 +20,8 @@ class Circuit:
     """
 
     buses: pd.DataFrame  # bus, name, node, nominal_kv, x_km, y_km, min_allowed_pu, max_allowed_pu
-    branches: pd.DataFrame  # kind, number, name, length_km, resistance_pu, and bus, node, rated_kva by end
+    # kind, number, name, length_km, resistance_pu, allowed_loading_percent, and bus, node, rated_kva by end
+    branches: pd.DataFrame
     customers: pd.DataFrame  # kind, bus, kw, kvar (both drawn), the profile of each, and a store's figures
     profiles: pd.DataFrame  # factors on `kw` and `kvar`, by name, and their `time` on the wall clock
     admittance: csr_array

@@ -139,6 +139,7 @@ def _described(net: Any, kind: str) -> list[pd.DataFrame]:
     def part(
         label: str, first: str, second: str, ratings: tuple[Any, Any] = (np.nan, np.nan)
     ) -> pd.DataFrame:
+        allowed = pd.to_numeric(table.reindex(columns=["max_loading_percent"]).iloc[:, 0], errors="coerce")
         columns = {
             "kind": label,
             "number": table.index.to_numpy(np.int64),
@@ -148,6 +149,7 @@ def _described(net: Any, kind: str) -> list[pd.DataFrame]:
             "length_km": table["length_km"] if kind == "line" else 0.0,
             "from_rated_kva": ratings[0],
             "to_rated_kva": ratings[1],
+            "allowed_loading_percent": allowed.astype(float).where(allowed > 0, 100.0),  # 0 states none
         }
         return pd.DataFrame(columns)
 

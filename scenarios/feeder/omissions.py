@@ -11,7 +11,9 @@ from .customers import BY_PHASE
 # Every other column that begins with `min_` or `max_` is a limit that is left out.
 _KEPT_LIMITS = {
     "bus": ("min_vm_pu", "max_vm_pu"),
-    "line": ("max_i_ka",),
+    "line": ("max_i_ka", "max_loading_percent"),
+    "trafo": ("max_loading_percent",),
+    "trafo3w": ("max_loading_percent",),
     "storage": ("min_e_mwh", "max_e_mwh", "min_p_mw", "max_p_mw"),
 }
 _NO_LIMITS = ("max_step", "max_ik_ka")  # a shunt's size, and a figure for short circuits
@@ -42,7 +44,7 @@ def omissions(net: Any) -> list[str]:
     if limits := list(_limits_left_out(net)):
         notices.append(
             f"These limits of the feeder are neither judged nor kept: {', '.join(limits)}. "
-            "Only each bus's voltage band and 100% of each line's and transformer's rating are."
+            "Only each bus's voltage band and the loading of each line and transformer are."
         )
     power_mw = _in_service(net, "storage").reindex(columns=["min_p_mw", "max_p_mw"]).astype(float).dropna()
     if uneven := np.count_nonzero(~np.isclose(-power_mw["min_p_mw"], power_mw["max_p_mw"])):
@@ -79,9 +81,8 @@ def _limits_left_out(net: Any) -> Iterator[str]:
 
 
 def _harmless(column: str) -> tuple[float, ...]:
-    """The values by which pandapower says that there is no limit, or none but the rating."""
+    """The values by which pandapower says that there is no limit."""
     by_column = {
-        "max_loading_percent": (0, 100),
         "min_vm_pu": (0,),
         "max_vm_pu": (2,),
         "reactive_capability_curve": (0,),

@@ -33,15 +33,16 @@ def stated_in_cvxpy(scenario, from_peers):
     """The home's cost, its rules and its draw."""
     home = scenario["agents"][0]
     size = home["battery"]["capacity_kwh"]
-    pv, charge, discharge, bought, sold, shed = (cp.Variable(SLOTS, nonneg=True) for _ in range(6))
-    stored, draw = size / 2 + cp.cumsum(0.95 * charge - discharge / 0.95), bought - sold + from_peers
+    pv, charge, discharge, bought, sold, shed, unkept = (cp.Variable(SLOTS, nonneg=True) for _ in range(7))
+    stored, draw = size / 2 + cp.cumsum(0.95 * charge - discharge / 0.95), bought - sold + from_peers + unkept
     rules = [pv <= home["pv"], shed <= home["load"], stored >= 0, stored <= 0.8 * size]
     rules += [charge <= min(size, 3), discharge <= min(size, 3)]
     rules += [draw <= home["connection"]["import_kw"], -draw <= home["connection"]["export_kw"]]
+    rules += [bought <= home["connection"]["import_kw"], sold <= home["connection"]["export_kw"]]
     rules += [cp.abs(pv + discharge - charge) <= home["inverter_kw"]]
     rules += [pv + discharge + draw + shed == home["load"] + charge]
     cost = scenario["grid"]["import_price"] @ bought + cp.sum(
-        LOST * shed - 0.1 * sold + 0.01 * (charge + discharge)
+        LOST * (shed + 2 * unkept) - 0.1 * sold + 0.01 * (charge + discharge)
     )
     return cost, rules, draw
 

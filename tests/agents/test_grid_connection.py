@@ -93,11 +93,6 @@ def test_a_seller_whose_contract_fails_does_not_import_it_into_its_battery():
             {"grid": {"substation": SUBSTATION}, "retailer": {"strategy": "swarm"}},
             "no meaning with a retailer",
         ),
-        (
-            {"battery": BATTERY, "elastic_load": {"max_kw": 2, "linear": 0.4}},
-            {"grid": {"charge_from_grid": False}},
-            "'home'.*battery beside a flexible load",
-        ),
     ],
 )
 def test_what_cannot_work_is_refused_with_the_reason(agent, keys, words):

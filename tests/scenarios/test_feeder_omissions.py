@@ -41,7 +41,7 @@ def test_customers_by_phase_add_to_the_others_and_follow_profiles(tmp_path):
 
 def test_a_network_that_is_taken_whole_has_no_notice(tmp_path):
     net = street()
-    net.line["max_loading_percent"] = [100, np.nan, 100]
+    net.line["max_loading_percent"] = [100, np.nan, 60]
     pp.create_sgen(net, 3, 0.01)
     pp.create_shunt(net, 3, 0.001, max_step=3)
     pp.create_storage(net, 3, 0, 0.01, min_p_mw=-0.005, max_p_mw=0.005)
@@ -54,11 +54,6 @@ def test_a_network_that_is_taken_whole_has_no_notice(tmp_path):
 @pytest.mark.parametrize(
     ("add", "words"),
     [
-        (
-            lambda net: net.line.insert(0, "max_loading_percent", [100, 60, 120]),
-            "line.max_loading_percent (2)",
-        ),
-        (lambda net: net.trafo.insert(0, "max_loading_percent", 80), "trafo.max_loading_percent (1)"),
         (lambda net: net.ext_grid.insert(0, "min_p_mw", 0), "ext_grid.min_p_mw (1)"),
         (lambda net: pp.create_sgen(net, 3, 0.01, max_p_mw=0.007), "sgen.max_p_mw (1)"),
         (lambda net: pp.create_gen(net, 3, 0.01, max_q_mvar=0.002), "gen.max_q_mvar (1)"),

@@ -4,12 +4,14 @@ HiGHS solves a MILP in which every square is replaced by tangents, which gives a
 choices are then fixed and the convex rest is solved exactly, which gives an answer and new tangents.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ....scenarios.arrays import Array, Mask
 from .convex import solve_convex
+from .diving import dive, is_large, overlapping
 from .program import InfeasibleError, Matrices, Solution
 
 GAP = 1e-4  # share of the money that a plan moves, within which it counts as optimal
@@ -20,16 +22,28 @@ DEAREST = 5  # in units of the price scale; a dearer price is a penalty, and mus
 def solve(matrices: Matrices, price_scale: float, rounds: int = ROUNDS) -> Solution:
     """The optimum of the whole program. `row_prices` are those with the on/off choices fixed."""
     relaxed = solve_convex(matrices, price_scale)
-    pairs, has_binaries = matrices.exclusive, matrices.integer.any()
-    overlap = relaxed.x[pairs].min(axis=1) > 1e-6 * matrices.upper[pairs].max(axis=1)
-    if not has_binaries and not overlap.any():
+    if is_large(matrices) and overlapping(matrices, relaxed.x).any():
+        with suppress(InfeasibleError):  # the dive has taken a wrong turn, and the full search is left
+            settled, bound = dive(matrices, price_scale)
+            best = _search(settled, price_scale, solve_convex(settled, price_scale), rounds)
+            closed = best.objective - bound <= _allowed_gap(matrices, price_scale, relaxed.x)
+            return replace(best, exact=best.exact and closed, bound=min(bound, best.objective))
+    return _search(matrices, price_scale, relaxed, rounds)
+
+
+def _allowed_gap(matrices: Matrices, price_scale: float, x: Array) -> float:
+    prices = np.minimum(np.abs(matrices.cost) + matrices.quadratic * np.abs(x), DEAREST * price_scale)
+    return GAP * max(float(prices @ np.abs(x)), 1e-3 * price_scale)
+
+
+def _search(matrices: Matrices, price_scale: float, relaxed: Solution, rounds: int) -> Solution:
+    has_binaries = matrices.integer.any()
+    if not has_binaries and not overlapping(matrices, relaxed.x).any():
         return replace(relaxed, bound=relaxed.objective)
 
     from .highs import Linearised
 
-    prices = np.minimum(np.abs(matrices.cost) + matrices.quadratic * np.abs(relaxed.x), DEAREST * price_scale)
-    allowed = GAP * max(float(prices @ np.abs(relaxed.x)), 1e-3 * price_scale)
-    bound, master = relaxed.objective, None
+    allowed, bound, master = _allowed_gap(matrices, price_scale, relaxed.x), relaxed.objective, None
     best = None if has_binaries else _with_choices(matrices, price_scale, relaxed.x)
     for _ in range(rounds):
         if best and best.objective - bound <= allowed:
