@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from .errors import ScenarioError
 from .netting import DUTCH_END
 from .text import suggestion
-from .yaml_text import inline
+from .yaml_text import inline, parse
 
 EXAMPLE = "EXAMPLE, to replace"
 _MEMBERS = ("school", "bakery", "flat-1", "flat-2")
@@ -259,15 +259,37 @@ def find_country(text: str) -> Country:
     return COUNTRIES[code]
 
 
+def example_prices(country: Country) -> dict[str, float]:
+    """The prices that its template makes up, by dotted key. Its VAT, or a price of 0, is often right."""
+    stated = {"network.fee_per_kwh": country.fee_per_kwh}
+    for prefix, lines in (("grid.", country.grid), ("market.sharing.", country.sharing)):
+        for setting in (setting for setting, comment in lines if EXAMPLE in comment):
+            ((key, value),) = parse(setting).items()
+            stated[prefix + key + ".per_kw_month" * (key == "capacity")] = (
+                value["per_kw_month"] if key == "capacity" else value
+            )
+    no_prices = ("grid.vat", "grid.co2_kg_per_kwh", "market.sharing.premium_to_producers")
+    return {key: value for key, value in sorted(stated.items()) if value and key not in no_prices}
+
+
+def examples_block(prices: dict[str, float]) -> list[str]:
+    """The lines of `examples`."""
+    about = "# While a price is still as here, every report says so. Leave this list as it is."
+    return ["", about, f"examples: {inline(prices)}"] if prices else []
+
+
 def country_blocks(country: Country, members: Sequence[str] | None = None, plants: int = 0) -> str:
-    """The blocks `grid`, `network` and `market`. `members` import, and so many `plants` export."""
+    """The blocks `grid`, `network`, `market` and `examples`. `members` import, and so many `plants` export."""
     lines = [f"# {country.name}: {country.about[0]}", *(f"# {line}" for line in country.about[1:])]
     lines += [f"# As it held on {country.held}.", f"# {_SOURCES}"]
     lines += ["", "grid:", *(_line(1, *line) for line in country.grid), "", "network:"]
     fee = f"{EXAMPLE}: {country.about_fee}"
     lines += [_line(1, f"fee_per_kwh: {country.fee_per_kwh:g}", fee), "", "market:"]
+    examples = examples_block(example_prices(country))
     if not country.sharing:
-        return "\n".join([*lines, _line(1, "mechanism: none", "each member nets its own meter"), ""])
+        return "\n".join(
+            [*lines, _line(1, "mechanism: none", "each member nets its own meter"), *examples, ""]
+        )
     lines += ["  mechanism: sharing", "  sharing:"]
     for setting, comment in country.sharing:
         if setting == _KEYS:
@@ -278,7 +300,7 @@ def country_blocks(country: Country, members: Sequence[str] | None = None, plant
         elif setting == "rounds: 5" and len(members or ()) + plants > _MOST_METERS_FOR_ROUNDS:
             setting = "rounds: 1"
         lines.append(_line(2, setting, comment))
-    return "\n".join([*lines, ""])
+    return "\n".join([*lines, *examples, ""])
 
 
 def country_scenario(country: Country) -> str:
@@ -297,6 +319,8 @@ time: {inline(time | {"timezone": country.timezone})}
 #       import: {{file: flat-3.csv, column: Import}}
 #       export: {{file: flat-3.csv, column: Export}}
 # `peerwatt init --from-files FOLDER --country ...` writes them for you.
+# The roof's sun is North Carolina's until you give your site's: a typical year from PVGIS, or an EPW file.
+# weather: site.epw
 agents:
 {_AGENTS.replace("OUTLAY", "280000" if country.currency == "CZK" else "11000")}"""
 

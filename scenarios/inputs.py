@@ -6,6 +6,7 @@ from .arrays import Array
 from .clock import Clock
 from .equipment import equipped
 from .errors import ScenarioError, within
+from .examples import examples_notice
 from .groups import expand
 from .netting import netting_notices
 from .places import on_flat_map
@@ -14,6 +15,7 @@ from .schema.scenario import Scenario
 from .series import SeriesResolver
 from .sharing import check_sharing, sharing_series
 from .stays import check_drawn
+from .sunshine import foreign_weather
 from .uncertainty import with_uncertainty
 
 __all__ = ["REACTIVE", "AgentInputs", "Inputs", "resolve"]
@@ -24,7 +26,7 @@ MOST_CO2_KG_PER_KWH = 2
 def resolve(scenario: Scenario) -> Inputs:
     """Read the scenario's files, and draw its generated parts and its uncertainty."""
     inputs = with_uncertainty(_as_stated(scenario), _as_stated)
-    return replace(inputs, notices=(*inputs.notices, *netting_notices(inputs)))
+    return replace(inputs, notices=(*examples_notice(scenario), *inputs.notices, *netting_notices(inputs)))
 
 
 def _as_stated(scenario: Scenario) -> Inputs:
@@ -57,7 +59,16 @@ def _as_stated(scenario: Scenario) -> Inputs:
     if sharing := scenario.market.sharing:
         with within(scenario._label):
             check_sharing(sharing, [own.spec for own in inputs.agents], shared, clock)
-    return equipped(inputs, resolver)
+    return _with_weather(equipped(inputs, resolver), resolver)
+
+
+def _with_weather(inputs: Inputs, resolver: SeriesResolver) -> Inputs:
+    """Once all series are read. Another place's weather beside measured data is a warning."""
+    resolver.weather.check_site_weather()
+    weather = resolver.weather.uses.sentences()
+    warnings = foreign_weather(weather) if resolver.has_measurements else []
+    notices = dict.fromkeys((*warnings, *inputs.notices, *resolver.notes))
+    return replace(inputs, weather=weather, notices=tuple(notices))
 
 
 def _check_co2(kg_per_kwh: Array, label: str) -> None:

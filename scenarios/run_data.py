@@ -37,3 +37,4 @@ class Inputs:
     agents: list[AgentInputs]
     notices: tuple[str, ...] = ()  # what the user should know about how the data were read
     feeder: "Feeder | None" = None
+    weather: tuple[str, ...] = ()  # whose weather its computed series follow, and what its PV yields

@@ -6,28 +6,38 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from .arrays import Array
 from .clock import Clock
 from .daylight import SolarSeries, clock_remarks
 from .errors import ScenarioError, within
 from .paths import file_keys, locate, marked_fields
-from .profiles import draw
 from .run_data import AgentInputs
 from .schema.base import Spec
-from .schema.generated import GeneratedSeries
+from .schema.generated import (
+    GeneratedSeries,
+)
 from .schema.scenario import Scenario
-from .schema.series import FileSeries, JoinedSeries, PandasSource, Quantity, SummedSeries, WeatherSeries
+from .schema.series import (
+    FileSeries,
+    JoinedSeries,
+    LikeSeries,
+    PandasSource,
+    Quantity,
+    SummedSeries,
+    WeatherSeries,
+)
 from .schema.tariff import TariffSeries
+from .sunshine import NEARLY_A_YEAR_DAYS
 from .tariffs import tariff_prices
+from .text import suggestion
+from .weather_series import WeatherResolver
 
 if TYPE_CHECKING:
     from .files.formats.data_file import DataFile
-    from .files.formats.weather import SkyRecord
     from .files.parsing.signals import Signal
     from .files.parsing.slots import Window
-
-_ARRAY_KEYS = {"peak_kw", "tilt", "azimuth", "losses"}
 
 
 class SeriesResolver:
@@ -38,9 +48,9 @@ class SeriesResolver:
         self.clock = clock
         self._arrays: dict[tuple, Array] = {}
         self._files: dict[Path | PandasSource, dict[tuple, DataFile]] = {}
-        self._skies: dict[str, SkyRecord] = {}
         self._paths: dict[str, Path] = {}
         self._remarks: dict[str, dict[str, None]] = {}
+        self.weather, self.has_measurements = WeatherResolver(scenario, clock, self._remark), False
 
     @property
     def notes(self) -> list[str]:
@@ -87,7 +97,7 @@ class SeriesResolver:
         """Read-only values over the clock's timeline. A number holds at all times; a list has no past."""
         with within(f"{self.scenario._label}: {key if agent is None else f'agents.{agent}.{key}'}"):
             if isinstance(series, GeneratedSeries):
-                return self._checked(draw(series, self.clock, self.scenario.seed, key, agent), quantity)
+                return self._checked(self.weather.generated(series, key, agent), quantity)
             identity = (quantity, _identity(series))
             if identity not in self._arrays:
                 self._arrays[identity] = self._checked(self._values(series, quantity), quantity)
@@ -103,7 +113,9 @@ class SeriesResolver:
         if isinstance(series, SummedSeries):
             return np.sum([self._values(part, quantity) for part in series.sum], axis=0)
         if isinstance(series, WeatherSeries):
-            return self._from_weather(series, quantity)
+            return self.weather.pv_kw(series, quantity)
+        if isinstance(series, LikeSeries):
+            return self._like(series, quantity)
         if isinstance(series, TariffSeries):
             return tariff_prices(series, self.clock)
         if isinstance(series, list):
@@ -180,6 +192,7 @@ class SeriesResolver:
         from .files.parsing.slots import scaled
 
         source = self._source(series.file)
+        self.has_measurements |= quantity.kind == "power"
         opened, part = self._files.setdefault(source, {}), (series.sheet, series.encoding)
         with within(series.file):
             if part not in opened:
@@ -189,18 +202,19 @@ class SeriesResolver:
             scaled(signal, series, quantity.kind)
         return signals
 
-    def _on_slots(self, signal: "Signal", name: object, gaps: str) -> Array:
+    def _on_slots(self, signal: "Signal", name: object, keys: FileSeries | JoinedSeries) -> Array:
+        from .files.parsing.alignment import aligned
         from .files.parsing.slots import on_slots
 
         with within(name):
-            values = on_slots(signal, self._window, gaps)
+            values = (aligned if keys.align else on_slots)(signal, self._window, keys.gaps)
         self._remark(name, signal.notes)
         return values
 
     def _from_file(self, series: FileSeries, quantity: Quantity) -> Array:
         total = np.full(len(self.clock.timeline), series.add)
         for signal in self._signals(series, quantity):
-            total += self._on_slots(signal, series.file, series.gaps)
+            total += self._on_slots(signal, series.file, series)
         return total
 
     def _from_joined(self, series: JoinedSeries, quantity: Quantity) -> Array:
@@ -208,23 +222,56 @@ class SeriesResolver:
 
         signal = joined([(part, self._signals(part, quantity)) for part in series.join])
         name = f"{series.join[0].file} and the files joined to it"
-        return self._on_slots(signal, name, series.gaps)
+        return self._on_slots(signal, name, series)
 
-    def _from_weather(self, series: WeatherSeries, quantity: Quantity) -> Array:
-        from .files.formats.weather import WeatherFile
-
+    def _like(self, series: LikeSeries, quantity: Quantity) -> Array:
+        members = {agent.name: agent for agent in self.scenario.agents}
         if quantity.kind != "power":
+            raise ScenarioError("`like` gives the power of a PV array, and fits no other key")
+        if (member := members.get(series.like)) is None:
+            hint = suggestion(series.like, members)
+            raise ScenarioError(f"like: unknown member {series.like!r}; {hint}use a name from `agents`")
+        is_export = not _is_measured(member.pv)
+        measured = (member.meter and member.meter.export) if is_export else member.pv
+        if not _is_measured(measured):
             raise ScenarioError(
-                "`weather` gives the power of a PV array; for a column of the file use `file`"
+                f"like: {member.name!r} has no measured `pv` or `meter.export`; name one who has"
             )
-        path, place = locate(self.scenario, series.weather), series.model_dump_json(exclude=_ARRAY_KEYS)
-        with within(series.weather):
-            if place not in self._skies:
-                weather = WeatherFile(path, series, self.scenario.time.timezone)
-                self._skies[place] = weather.sky_over(self._window)
-            power, remarks = self._skies[place].kw_per_peak_kw(series, self._window)
-        self._remark(series.weather, remarks)
-        return series.peak_kw * power
+        if is_export and member.meter and "import" in member.meter.registers:
+            remark = (
+                "it lacks what that member uses itself, so a roof that is `like` it peaks too much at noon"
+            )
+            self._remark(f"the export of {member.name}", [remark])
+        with within(f"like: {member.name}"):
+            power = self._values(measured, quantity)
+            if not (mean_kw := self._yearly_mean_kw(measured, power)) > 0:
+                raise ScenarioError("its PV yields nothing; name another member")
+        unit_kw = power * series.kwh_per_kw / (8760 * mean_kw)
+        self.weather.note_pv(f"the measured PV of {member.name}", series, unit_kw, lambda: series.kwh_per_kw)
+        return series.peak_kw * unit_kw
+
+    def _yearly_mean_kw(self, measured: Any, power: Array) -> float:
+        """Over the run, if that is about a year; else over the last year that its files hold."""
+        power_kind, clock = Quantity("power"), self.clock
+        if clock.slots * clock.hours >= 24 * NEARLY_A_YEAR_DAYS:
+            return float(power[clock.past :][: round(8784 / clock.hours)].mean())
+        spans = [one.spans for part in _file_series(measured) for one in self._signals(part, power_kind)]
+        first, last = (
+            min((s.starts[0] for s in spans), default=0),
+            max((s.ends[-1] for s in spans), default=0),
+        )
+        if (hours := min(int(last - first) // 3_600_000, 8760)) < 24 * NEARLY_A_YEAR_DAYS:
+            raise ScenarioError(
+                "its data span less than a year, so they cannot be scaled to a yearly yield; give its file "
+                "with `scale` set to the new roof's kW over the member's"
+            )
+        end = pd.Timestamp(int(last), unit="ms", tz="UTC").tz_convert(clock.timeline.tz)
+        year = Clock(pd.date_range(end=end, periods=hours + 1, freq="h")[:-1], 0, 60)
+        return float(SeriesResolver(self.scenario, year)._values(measured, power_kind).mean())
+
+
+def _is_measured(series: Any) -> bool:
+    return isinstance(series, list) or bool(_file_series(series))
 
 
 def _file_series(series: Any) -> list[FileSeries]:

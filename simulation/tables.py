@@ -9,6 +9,7 @@ from ..agents.boundary.signals import Balances
 from ..market.benchmarks.optimality_gap import sum_up_gap
 from ..market.settlement.ledger import STAGES
 from ..network.topology import positions_km
+from ..scenarios.idle_settings import idle_settings
 from ..scenarios.run_data import CO2
 from .audit import audit
 from .congestion import add_congestion
@@ -46,6 +47,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     cut_kwh = float(days["cut_back_kwh"].sum())
     notices = [
         *record.notices,
+        *idle_settings(record.inputs),
         *channel.notices,
         *record.supplier.notices,
         *(record.pool.notices(columns) if record.pool else []),
@@ -89,6 +91,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
         "iterations": int(sum(day.get("iterations", 0) for day in record.days)),
         "converged": bool(days["converged"].all()),
         **record.supplier.summary(),
+        **({"weather": list(record.inputs.weather)} if record.inputs.weather else {}),
         "notices": notices,
     }
     links, names = community.links, np.array(community.links.names, dtype=object)

@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from ..scenarios.errors import ScenarioError
+from ..scenarios.idle_settings import NO_EFFECT
 from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import data_files, load
 from ..scenarios.schema.choices import CHOICES, MechanismName
@@ -110,6 +111,8 @@ class Comparison:
             for notice in result.summary["notices"]:
                 sources.setdefault(notice, []).append(name)
         for notice, names in sources.items():
+            if NO_EFFECT in notice and len(self.results) > 1:
+                continue  # mechanisms are bound to differ in what they read
             notices.append(notice if len(names) == len(self.results) else f"{', '.join(names)}: {notice}")
         unserved_kwh = [run.summary["unserved_kwh"] for run in (self.baseline, *self.results.values())]
         if np.ptp(unserved_kwh) > _NEGLIGIBLE * self.baseline.summary["load_kwh"]:

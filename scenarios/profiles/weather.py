@@ -31,6 +31,11 @@ def wind_speed(spec: GeneratedWindSpeed, clock: Clock, seed: int) -> Array:
     """Wind speed in m/s at the given height."""
     calendar = Calendar.of(clock, 24, summer_time=False)
     at_ten_metres = calendar.slot_means(_sky(spec.site, spec.shift_days, seed, calendar).wind_speed)
+    return at_height(spec, at_ten_metres)
+
+
+def at_height(spec: GeneratedWindSpeed, at_ten_metres: Array) -> Array:
+    """Wind speed by the seventh-root law."""
     return spec.scale * (spec.height_m / 10) ** (1 / 7) * at_ten_metres
 
 
@@ -47,6 +52,12 @@ def typical_year(site: str) -> Sky:
         weather, place = pvlib.iotools.read_tmy3(path, coerce_year=1990, map_variables=True)
     weather.index -= pd.Timedelta(minutes=30)  # stamps mark the end of each hour
     return Sky.of(weather, place["latitude"], place["longitude"])
+
+
+@lru_cache(maxsize=256)
+def yearly_kwh_per_kw(site: str, tilt: float, azimuth: float, losses: float) -> float:
+    """What an array yields in a site's typical year."""
+    return float(typical_year(site).kw_per_peak_kw(tilt, azimuth, losses).clip(0, 1).sum())
 
 
 def days_of_record(shift_days: int, seed: int, calendar: Calendar) -> Indices:

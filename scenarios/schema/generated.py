@@ -28,7 +28,8 @@ class GeneratedLoad(GeneratedSeries):
 
 class _FromWeather(GeneratedSeries):
     site: Literal["greensboro", "sand-point"] = "greensboro"
-    """Whose typical year to use: Greensboro in North Carolina (36° N) or Sand Point in Alaska (55° N)."""
+    """Whose typical year to use: Greensboro in North Carolina (36° N) or Sand Point in Alaska (55° N).
+    The scenario's `weather` takes its place."""
     shift_days: int = Field(10, ge=0, le=182)
     """The seed moves the weather by up to this many days, so that seeds differ. Series with the same `site`
     and `shift_days` see the same weather."""

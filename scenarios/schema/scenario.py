@@ -1,15 +1,17 @@
 """A whole scenario."""
 
 from collections import Counter
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from .agent import AgentSpec
 from .appraisal import AppraisalSpec
 from .base import Spec
 from .choices import CHOICES
+from .community import CommunitySpec
 from .dynamic_pricing import DynamicPricingSpec
 from .feeder import FeederSpec
 from .grid import GridSpec
@@ -17,6 +19,7 @@ from .groups import GroupSpec
 from .market import MarketSpec
 from .network import NetworkSpec
 from .retailer import RetailerSpec
+from .series import SiteWeatherSpec
 from .time import TimeSpec
 from .uncertainty import UncertaintySpec
 
@@ -34,6 +37,8 @@ class Scenario(Spec):
     """Seed of everything random."""
     time: TimeSpec
     """When the run takes place."""
+    weather: SiteWeatherSpec | None = None
+    """The path of the site's weather file, or a block with it as `file`. Default: a bundled typical year."""
     grid: GridSpec
     """The public grid."""
     network: NetworkSpec = Field(default_factory=NetworkSpec)
@@ -42,6 +47,8 @@ class Scenario(Spec):
     """A physical network from SimBench or pandapower, on which each slot's power flow is solved."""
     market: MarketSpec = Field(default_factory=MarketSpec)
     """The rules of the market."""
+    community: CommunitySpec | None = None
+    """The running costs and the member fee of the cooperative."""
     retailer: RetailerSpec | None = None
     """A retailer that sets each day's tariff."""
     dynamic_pricing: DynamicPricingSpec | None = None
@@ -55,6 +62,8 @@ class Scenario(Spec):
     """Noise on the data and resampled days, drawn from the seed."""
     appraisal: AppraisalSpec | None = None
     """Investments for `peerwatt appraise` to weigh."""
+    examples: dict[str, float] | None = None
+    """A template's example prices, by dotted key. While a key still has that value, every report says so."""
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # relative paths start here
     _label: str = PrivateAttr("scenario")  # file or bundled name, for messages and titles
@@ -68,6 +77,11 @@ class Scenario(Spec):
             "sharing": not (self.retailer or self.dynamic_pricing or self.grid.substation),
         }
         return [name for name in CHOICES["mechanism"] if fits.get(name, True)]
+
+    @field_validator("weather", mode="before")
+    @classmethod
+    def _a_path_will_do(cls, weather: Any) -> Any:
+        return {"file": fspath(weather)} if isinstance(weather, str | PathLike) else weather
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:

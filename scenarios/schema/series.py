@@ -120,6 +120,8 @@ class FileSeries(TableKeys):
     that runs backwards on export."""
     negative: Literal["error", "zero"] = "error"
     """What to do about power below zero, as from an inverter at night or a net meter."""
+    align: Literal["calendar"] | None = None
+    """`calendar` takes a file of another year: each day reads the nearest date with the same weekday."""
 
     @field_validator("where", mode="before")
     @classmethod
@@ -148,12 +150,16 @@ class JoinedSeries(Spec):
     """The files. Where two have a value for the same time, the later in the list holds."""
     gaps: Literal["error", "zero", "interpolate", "hold"] = "error"
     """What to do about missing values, within the files and between them."""
+    align: Literal["calendar"] | None = None
+    """`calendar` takes a file of another year: each day reads the nearest date with the same weekday."""
 
     @field_validator("join")
     @classmethod
     def _gaps_are_shared(cls, parts: list[FileSeries]) -> list[FileSeries]:
         if any(part.gaps != "error" for part in parts):
             raise ValueError("`gaps` holds for all the files; put it beside `join`")
+        if any(part.align for part in parts):
+            raise ValueError("`align` holds for all the files; put it beside `join`")
         return parts
 
 
@@ -174,7 +180,38 @@ class SummedSeries(Spec):
     """The parts, each of which must cover the run."""
 
 
-class WeatherSeries(TableKeys):
+class WeatherKeys(TableKeys):
+    """How to read a weather file."""
+
+    latitude: float | None = Field(None, ge=-90, le=90)
+    """Degrees north. Default: what the file states."""
+    longitude: float | None = Field(None, ge=-180, le=180)
+    """Degrees east. Default: what the file states."""
+    columns: dict[Literal["ghi", "dni", "dhi", "temp_air", "wind_speed"], str] = Field(default_factory=dict)
+    """Headers in a plain table, where they are not the usual ones, as in `{ghi: Strahlung}`."""
+    align: Literal["calendar"] | None = None
+    """`calendar` takes a file of another year: each day reads the nearest date with the same weekday."""
+
+
+class SiteWeatherSpec(WeatherKeys):
+    """The site's weather, for all generated PV, heat, temperature, wind and COP. A path alone will do."""
+
+    file: DataPath
+    """An EPW, TMY3 or PVGIS file, or a table with a column of global horizontal irradiance in W/m2."""
+
+
+class LikeSeries(Spec):
+    """A new roof that follows a member's measured PV, scaled to a stated yield."""
+
+    like: str = Field(min_length=1)
+    """The member, from `agents`. Its `pv` is followed, or else its `meter.export`."""
+    peak_kw: float = Field(ge=0)
+    """Rated power of the new array."""
+    kwh_per_kw: float = Field(gt=0, le=3000)
+    """What each kW of it yields in a year. The member's data must span a year, though the run need not."""
+
+
+class WeatherSeries(WeatherKeys):
     """PV power computed by pvlib from the array's size and direction and a weather file."""
 
     weather: DataPath
@@ -187,12 +224,6 @@ class WeatherSeries(TableKeys):
     """Degrees clockwise from north; 180 faces south. Default: towards the equator."""
     losses: float = Field(0.14, ge=0, le=1)
     """Share lost to dirt, shade and wiring."""
-    latitude: float | None = Field(None, ge=-90, le=90)
-    """Degrees north. Default: what the file states."""
-    longitude: float | None = Field(None, ge=-180, le=180)
-    """Degrees east. Default: what the file states."""
-    columns: dict[Literal["ghi", "dni", "dhi", "temp_air", "wind_speed"], str] = Field(default_factory=dict)
-    """Headers in a plain table, where they are not the usual ones, as in `{ghi: Strahlung}`."""
 
 
 class AgentsTable(Spec):
@@ -224,6 +255,7 @@ class Quantity:
 _FORMS: dict[str, type[Spec]] = {
     "generate": GeneratedSeries,
     "weather": WeatherSeries,
+    "like": LikeSeries,
     "periods": TariffSeries,
     "join": JoinedSeries,
     "sum": SummedSeries,
@@ -270,7 +302,8 @@ Series = Annotated[
     | Annotated[SummedSeries, Tag("<sum>")]
     | Annotated[AnyGenerated, Tag("<generate>")]
     | Annotated[TariffSeries, Tag("<periods>")]
-    | Annotated[WeatherSeries, Tag("<weather>")],
+    | Annotated[WeatherSeries, Tag("<weather>")]
+    | Annotated[LikeSeries, Tag("<like>")],
     Discriminator(_form),
     BeforeValidator(_plain),
 ]

@@ -43,6 +43,11 @@ class SharingSpec(Spec):
     """The rule applies to sums over clock periods of this length. Default: a slot."""
     price: PriceSeries | None = None
     """What a member pays for a shared kWh. Default: midway between the two prices under `grid`."""
+    buy_price: PriceSeries | None = None
+    """What a member pays the cooperative for a kWh that it receives. Default: `price`."""
+    sell_price: PriceSeries | None = None
+    """What a member gets for a kWh that it sends. The cooperative keeps the difference. Default: `price`.
+    If both are given and this is the higher, they are read from the cooperative's side, with a notice."""
     virtual: bool = False
     """If true, suppliers bill the whole registers, and shared energy earns only the premium."""
     premium_per_kwh: PriceSeries = 0.0

@@ -6,6 +6,7 @@ import pytest
 import yaml
 from peerwatt.cli.app import app
 from peerwatt.scenarios.countries import COUNTRIES, EXAMPLE, country_scenario, find_country
+from peerwatt.scenarios.inputs import resolve
 from typer.testing import CliRunner
 
 
@@ -52,3 +53,16 @@ def test_the_dutch_template_does_not_net_in_2027():
     netted = result.tables["bills"].query("agent == 'school'")["netting"]
     assert netted.tolist() == pytest.approx([-24 * (0.23 - 0.05), 0])
     assert any("1 of the run's 2 days" in text for text in result.summary["notices"])
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_example_prices_are_named_first_until_they_are_replaced(listed):
+    keys = yaml.safe_load(country_scenario(COUNTRIES["BE"]))
+    examples = keys["examples"] if listed else keys.pop("examples")
+
+    def notices(changes):
+        return resolve(peerwatt.load(keys, {"time.days": 1} | changes)).notices
+
+    (said,) = notices({"grid.import_price": 0.31})
+    assert "grid.export_price 0.04" in said and "per_kw_month 4.2" in said and "import_price" not in said
+    assert not notices({key: 1.1 * value for key, value in examples.items()})

@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,9 @@ from ...errors import ScenarioError
 from ...paths import read_bytes
 from ...profiles.solar import Sky
 from ...schema.series import FileSeries, TableKeys, WeatherSeries
+from ...sunshine import NEARLY_A_YEAR_DAYS
 from ...text import decode, listing
+from ..parsing.alignment import aligned
 from ..parsing.dates import DAY, HOUR, MINUTE, SECOND
 from ..parsing.intervals import Spans
 from ..parsing.numbers import number_in
@@ -53,10 +56,26 @@ class SkyRecord:
 
     def kw_per_peak_kw(self, keys: WeatherSeries, window: Window) -> tuple[Array, list[str]]:
         """The power of an array in each slot, and remarks."""
-        azimuth = (180.0 if self.latitude >= 0 else 0.0) if keys.azimuth is None else keys.azimuth
-        power = np.nan_to_num(self.sky.kw_per_peak_kw(keys.tilt, azimuth, keys.losses)).clip(min=0)
-        signal = replace(self.known, values=power + 0 * self.known.values, notes=list(self.known.notes))
+        return self.on_slots(self._by_span(keys), keys, window)
+
+    def on_slots(self, values: Array, keys: WeatherSeries, window: Window) -> tuple[Array, list[str]]:
+        """Figures at the file's step as their mean in each slot, and remarks."""
+        signal = replace(self.known, values=values + 0 * self.known.values, notes=list(self.known.notes))
+        if keys.align:
+            return aligned(signal, window, keys.gaps, by_wall_clock=False), signal.notes
         return on_slots(signal, window, keys.gaps), signal.notes
+
+    def yearly_kwh_per_kw(self, keys: WeatherSeries) -> float | None:
+        """What an array yields in the record's mean year, if it is as long."""
+        spans, is_known = self.known.spans, np.isfinite(self.known.values)
+        lengths = (spans.ends - spans.starts) * is_known
+        if lengths.sum() < NEARLY_A_YEAR_DAYS * DAY:
+            return None
+        return float(np.average(self._by_span(keys), weights=lengths) * _HOURS_A_YEAR)
+
+    def _by_span(self, keys: WeatherSeries) -> Array:
+        azimuth = (180.0 if self.latitude >= 0 else 0.0) if keys.azimuth is None else keys.azimuth
+        return np.nan_to_num(self.sky.kw_per_peak_kw(keys.tilt, azimuth, keys.losses)).clip(min=0)
 
 
 def _stated(table: FileTable, name: str) -> float | None:
@@ -222,7 +241,16 @@ class WeatherFile:
         return rows, replace(moved, row_numbers=signal.row_numbers[rows])
 
     def sky_over(self, window: Window) -> SkyRecord:
-        rows, signal = self._over(window.edges[0], window.edges[-1])
+        """The whole record. A typical year is laid over the window."""
+        return self._sky(window.edges[0], window.edges[-1]) if self.typical else self.whole_sky
+
+    @cached_property
+    def whole_sky(self) -> SkyRecord:
+        """The whole record, or a typical year once."""
+        return self._sky(0, 365 * DAY)
+
+    def _sky(self, first: int, last: int) -> SkyRecord:
+        rows, signal = self._over(first, last)
         spans = signal.spans
         middles = (spans.starts + spans.ends - spans.step) // 2 + self.sun_after
         frame = self.frame.iloc[rows].set_axis(pd.to_datetime(middles, unit="ms", utc=True))

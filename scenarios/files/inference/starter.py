@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...countries import Country, country_blocks
+from ...countries import Country, country_blocks, examples_block
 from ...errors import ScenarioError
 from ...schema.time import zone as zone_named
 from ...yaml_text import inline
@@ -140,6 +140,7 @@ class Starter:
 
     def _plain_lines(self) -> list[str]:
         prices, lines = self._survey.prices, ["grid:"]
+        examples: dict[str, float] = {}
         for key, example in (
             ("import_price", 0.3),
             ("export_price", 0 if "import_price" in prices else 0.08),
@@ -149,8 +150,9 @@ class Starter:
             else:
                 lines.append(f"  {key}: {example}  # an example: put in your own price per kWh")
                 self._remark(f"grid.{key}", "this is an example price; put in your own")
+                examples |= {f"grid.{key}": example} if example else {}
         links = "complete" if len(self._survey.members) <= _MOST_LINKED else "{nearest: 4}"
-        return [*lines, "", f"network: {{links: {links}}}"]
+        return [*lines, "", f"network: {{links: {links}}}", *examples_block(examples)]
 
     def _country_lines(self, country: Country) -> list[str]:
         importing = [
