@@ -1,7 +1,7 @@
 """What devices add to a run's results: totals of their own columns, and notices."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..agents.devices.base import Device
 from ..agents.prosumer import Prosumer
@@ -30,6 +30,11 @@ def agent_notices(world: World, agents: Sequence[Prosumer], columns: dict[str, A
             if type(device).notices is not Device.notices:
                 for text in device.notices({name: values[:, row] for name, values in columns.items()}):
                     concerned[text].append(agent.name)
+    return with_names(concerned)
+
+
+def with_names(concerned: Mapping[str, list[str]]) -> list[str]:
+    """Notices, each with the first of the agents that it concerns."""
     return [f"{text} ({_listed(names)})." for text, names in concerned.items()]
 
 

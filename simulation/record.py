@@ -62,6 +62,7 @@ class RunRecord:
         self.shared_kwh = 0.0
         self.unserved_value = 0.0  # at the lost-load price; it is no part of any bill
         self.days: list[dict[str, Any]] = []  # a row of days.csv for each day begun
+        self.iterations: list[dict[str, float]] = []  # the rows of iterations.csv, with `market.trace`
         self.daily_notices: Counter[str] = Counter()
 
     def add_slot(self, measured: Array, lost_load_price: Array, further: dict[str, Array]) -> None:

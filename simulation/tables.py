@@ -33,6 +33,8 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     agents = pd.DataFrame(
         {"agent": community.links.names} | {name: getattr(ledger, name) for name in accounts}
     )
+    if ledger.markup_paid.any():
+        agents["markup_paid"] = ledger.markup_paid
     totals = device_totals(record.world.sites, columns)
     agents = agents.assign(unserved_kwh=columns["unserved_kwh"].sum(axis=0), **totals)
     agents = agents.assign(**shortfall_columns(record.world.sites, columns, community.clock.hours))
@@ -106,6 +108,8 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     }
     if len(outages := community.conditions.timetable.table(record.slot)):
         tables["outages"] = outages
+    if record.iterations:
+        tables["iterations"] = pd.DataFrame(record.iterations)
     result = Result(scenario, summary, pd.DataFrame(), pd.DataFrame(), agents, tables)
     add_power_flow(result, record.inputs, columns)
     if community.operator:

@@ -9,7 +9,7 @@ from .wording import BOARD, REPORT
 _FIGURES = (
     "gains", "energy", "trade", "network", "outages", "ranking", "fairness", "months", "members", "payback",
     "feeder-limits", "feeder-map", "feeder-prices", "feeder-losses", "retail-prices",
-    "distributions", "differences", "losses", "settling",
+    "distributions", "differences", "losses", "settling", "residuals",
 )  # fmt: skip
 
 
@@ -25,6 +25,7 @@ def of_result(scenario: Scenario) -> list[str]:
     )
     tables = {
         ("days", "bills", "links", "positions"): True,
+        ("iterations",): scenario.market.trace,
         ("outages",): has_outages,
         ("dynamic_pricing",): scenario.dynamic_pricing,
         ("retailer_slots", "retailer_days", "swarm", "pareto_front"): retailer,

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from ..simulation.result import Result
 from ..studies import rules
 from ..studies.compare import Comparison
-from . import board, faults, feeder_report, figures, page, retail_report, wording
+from . import board, convergence, faults, feeder_report, figures, page, retail_report, wording
 from .page import Chart, Section
 from .timeline import timeline
 
@@ -224,6 +224,7 @@ RUN_SECTIONS: list[Callable[[Result], Section | None]] = [
     _agents,
     _energy,
     _trade,
+    convergence.section,
     feeder_report.section,
     retail_report.section,
     _faults,
