@@ -279,7 +279,7 @@ def examples_block(prices: dict[str, float]) -> list[str]:
 
 
 def country_blocks(country: Country, members: Sequence[str] | None = None, plants: int = 0) -> str:
-    """The blocks `grid`, `network`, `market` and `examples`. `members` import, and so many `plants` export."""
+    """The blocks `grid`, `network`, `market` and `examples`. `members` import, and `plants` export."""
     lines = [f"# {country.name}: {country.about[0]}", *(f"# {line}" for line in country.about[1:])]
     lines += [f"# As it held on {country.held}.", f"# {_SOURCES}"]
     lines += ["", "grid:", *(_line(1, *line) for line in country.grid), "", "network:"]

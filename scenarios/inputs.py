@@ -15,7 +15,6 @@ from .schema.scenario import Scenario
 from .series import SeriesResolver
 from .sharing import check_sharing, sharing_series
 from .stays import check_drawn
-from .sunshine import foreign_weather
 from .uncertainty import with_uncertainty
 
 __all__ = ["REACTIVE", "AgentInputs", "Inputs", "resolve"]
@@ -63,12 +62,11 @@ def _as_stated(scenario: Scenario) -> Inputs:
 
 
 def _with_weather(inputs: Inputs, resolver: SeriesResolver) -> Inputs:
-    """Once all series are read. Another place's weather beside measured data is a warning."""
+    """Once all series are read."""
     resolver.weather.check_site_weather()
     weather = resolver.weather.uses.sentences()
-    warnings = foreign_weather(weather) if resolver.has_measurements else []
-    notices = dict.fromkeys((*warnings, *inputs.notices, *resolver.notes))
-    return replace(inputs, weather=weather, notices=tuple(notices))
+    notices = dict.fromkeys((*inputs.notices, *resolver.notes))
+    return replace(inputs, weather=weather, is_measured=resolver.has_measurements, notices=tuple(notices))
 
 
 def _check_co2(kg_per_kwh: Array, label: str) -> None:

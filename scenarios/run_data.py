@@ -38,3 +38,4 @@ class Inputs:
     notices: tuple[str, ...] = ()  # what the user should know about how the data were read
     feeder: "Feeder | None" = None
     weather: tuple[str, ...] = ()  # whose weather its computed series follow, and what its PV yields
+    is_measured: bool = False  # whether any power comes from a file

@@ -15,6 +15,7 @@ from .text import suggestion
 
 PREFIX = "market.sharing."
 KEYS, PRICE, PREMIUM = f"{PREFIX}keys.", f"{PREFIX}price", f"{PREFIX}premium_per_kwh"
+BUY_PRICE, SELL_PRICE = f"{PREFIX}buy_price", f"{PREFIX}sell_price"
 KEY_SUM_TOLERANCE = 1e-9
 
 

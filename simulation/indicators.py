@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..scenarios.arrays import Array
 from .feeder import add_feeder_baseline
@@ -32,6 +33,11 @@ def physical_indicators(columns: dict[str, Array], hours: float) -> dict[str, fl
     return {**totals, "self_sufficiency": self_sufficiency, "peak_import_kw": peak_kw}
 
 
+def members(agents: pd.DataFrame) -> pd.DataFrame:
+    """The rows of agents.csv but for the community's own plant."""
+    return agents[agents["owner"] == "member"] if "owner" in agents else agents
+
+
 def add_gains(result: Result, baseline: Result) -> None:
     """Set a result beside the same run with no market: the saving, and who gained.
 
@@ -44,6 +50,7 @@ def add_gains(result: Result, baseline: Result) -> None:
     if undelivered.any() or "undelivered_value" in agents:
         agents["undelivered_value"] = undelivered
     result.tables["bills"]["total_without_market"] = baseline.tables["bills"]["total"].to_numpy()
+    gain = members(agents)["gain"] if len(members(agents)) else gain
     noise = 1e-9 * np.abs(agents["cost_without_market"]).max()
     figures: dict[str, Any] = {
         "cost_without_market": baseline.summary["total_cost"],

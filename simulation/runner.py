@@ -95,6 +95,7 @@ def _simulate(
     size: int,
     agent_class: "AgentClasses | None" = None,
 ) -> tuple[Result, "LongTables"]:
+    from .fairness import add_fairness
     from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
     from .tables import sum_up, without_sharing
 
@@ -104,6 +105,7 @@ def _simulate(
     is_stock, echoes = model.population.is_stock, model.supplier.sets_prices
     is_none = is_stock and model.inputs.scenario.market.mechanism == "none"
     # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
+    weighs_fairness = baseline is True and model.pool is not None  # studies of many runs do without
     is_on_paper = model.pool and is_stock and not has_community_plant(inputs)
     if baseline is True and not (is_none or echoes or is_on_paper):
         baseline = _simulate(inputs, "none", False, None, size)[0]
@@ -130,7 +132,8 @@ def _simulate(
             if model.pool.has_called_output
             else without_sharing(model.record, result)
         )
-    model.record.release()
+    if not weighs_fairness:
+        model.record.release()
     if baseline is False:
         return result, long_tables
     if echoes:
@@ -139,6 +142,9 @@ def _simulate(
         baseline, alone = sum_up(twin.record)[0], _costs_without_trade(model, agent_class)
     baseline = result if baseline is True else baseline
     add_gains(result, baseline)
+    if weighs_fairness:
+        add_fairness(result, model.record)
+        model.record.release()
     if model.mechanism.keeps_to_self_consumption and is_stock:
         alone = baseline.agents["cost"].to_numpy()
     elif not len(model.links) and not model.pool:

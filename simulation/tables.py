@@ -10,7 +10,9 @@ from ..market.benchmarks.optimality_gap import sum_up_gap
 from ..market.settlement.ledger import STAGES
 from ..network.topology import positions_km
 from ..scenarios.idle_settings import idle_settings
+from ..scenarios.ownership import has_community_plant
 from ..scenarios.run_data import CO2
+from ..scenarios.sunshine import foreign_weather
 from .audit import audit
 from .congestion import add_congestion
 from .device_reports import agent_notices, device_totals
@@ -35,6 +37,8 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     )
     if ledger.markup_paid.any():
         agents["markup_paid"] = ledger.markup_paid
+    if has_community_plant(record.inputs):
+        agents["owner"] = [own.spec.owner for own in record.inputs.agents]
     totals = device_totals(record.world.sites, columns)
     agents = agents.assign(unserved_kwh=columns["unserved_kwh"].sum(axis=0), **totals)
     agents = agents.assign(**shortfall_columns(record.world.sites, columns, community.clock.hours))
@@ -49,6 +53,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     cut_kwh = float(days["cut_back_kwh"].sum())
     notices = [
         *record.notices,
+        *foreign_weather(record.inputs.weather if record.inputs.is_measured else ()),
         *idle_settings(record.inputs),
         *channel.notices,
         *record.supplier.notices,
@@ -93,6 +98,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
         "iterations": int(sum(day.get("iterations", 0) for day in record.days)),
         "converged": bool(days["converged"].all()),
         **record.supplier.summary(),
+        **(record.pool.summary(record.slot) if record.pool else {}),
         **({"weather": list(record.inputs.weather)} if record.inputs.weather else {}),
         "notices": notices,
     }

@@ -24,6 +24,7 @@ LINES = {
     "vat": ("VAT", "Tax on the charges and the fee."),
     "p2p_paid": ("Members", "Paid to other members for their energy, less what they paid for yours."),
     "premium": ("Premium", "Paid from outside the community for each shared kWh."),
+    "dues": ("Dues", "The cooperative's member fee, and its margin on the energy that you received."),
 }
 _ENERGY = {
     "import_kwh": "Bought from supplier",
@@ -101,7 +102,7 @@ class Accounts:
         self.totals = _TOTALS if self.compared else {"total": "Bill"}
         if self.compared:
             self.bills["saving"] = bills["total_without_market"] - bills["total"]
-        self.lines = _in_use(self.bills, {key: title for key, (title, _) in LINES.items()})
+        self.lines = _in_use(self.bills, {key: title for key, (title, _) in LINES.items() if key in bills})
 
     def amount(self, value: float) -> str:
         """Money with its unit."""

@@ -8,7 +8,7 @@ from ...scenarios.arrays import Array, Mask
 from ...scenarios.errors import within
 from ...scenarios.run_data import Inputs
 from ...scenarios.schema.sharing import SharingSpec
-from ...scenarios.sharing import KEYS, PREMIUM, PRICE, check_sharing, consumes
+from ...scenarios.sharing import BUY_PRICE, KEYS, PREMIUM, PRICE, SELL_PRICE, check_sharing, consumes
 from . import rules
 from .periods import SharingPeriods
 
@@ -52,9 +52,18 @@ class SharingRule:
         self.periods = SharingPeriods.of(clock, spec.period_minutes)
         run = {key: values[clock.past :] for key, values in inputs.series.items()}
         midway = (run["grid.import_price"] + run["grid.export_price"]) / 2
-        self.price, self.premium_per_kwh = (
+        bought, sold = (run.get(key, run.get(PRICE, midway)) for key in (BUY_PRICE, SELL_PRICE))
+        self._is_turned = BUY_PRICE in run and SELL_PRICE in run and bought.mean() < sold.mean()
+        if self._is_turned:
+            bought, sold = sold, bought
+        # Senders get the price. Receivers pay that, and the margin to the cooperative.
+        self.price, self.margin, self.premium_per_kwh = (
             self.periods.by_slot(self.periods.mean(values))
-            for values in (run.get(PRICE, midway), run.get(PREMIUM, np.zeros(clock.slots)))
+            for values in (
+                sold,
+                (bought - sold) * (not spec.virtual),
+                run.get(PREMIUM, np.zeros(clock.slots)),
+            )
         )
         rows = {agent.name: row for row, agent in enumerate(specs)}
         consumers = np.array([consumes(agent) and not spec.keys for agent in specs])
@@ -75,10 +84,15 @@ class SharingRule:
     @property
     def notices(self) -> list[str]:
         """What the user may have expected to matter."""
-        return [
+        said = [
             f"market.sharing.{key} has no effect under the rule {self.spec.rule}."
             for key in idle_keys(self.spec)
         ]
+        turned = (
+            f"{BUY_PRICE} is below sell_price, so both are read from the cooperative's side: it buys from "
+            "members at buy_price, and sells to them at sell_price."
+        )
+        return said + [turned] * bool(self._is_turned)
 
     def allocate(self, period: slice, import_kwh: Array, export_kwh: Array, takes_part: Mask) -> Allocation:
         """Share the registers of one period's slots.

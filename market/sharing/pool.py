@@ -1,5 +1,7 @@
 """The party that shares: it hears each member's registers, and tells it and the ledger its allocation."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ...agents.boundary.reports import Spill
@@ -14,10 +16,20 @@ from ..community import Community
 from ..settlement.billing import Columns, Readings
 from ..settlement.bills import Payments
 from .allocation import Allocation, SharingRule
+from .books import Books
 from .offtake import best_share
 
 SHARING_POOL = "sharing pool"
 _NEXT_TO_NOTHING = 0.02  # of a member's export
+
+
+class SharedValues(NamedTuple):
+    """What a kWh is worth to a member, slots by members, with VAT and before the internal price."""
+
+    unbought: Array  # that it no longer buys from its supplier
+    unsold: Array  # and, as a cost, that it no longer sells to it
+    received: Array  # its premium less the fee
+    sent: Array
 
 
 class SharingPool:
@@ -31,12 +43,13 @@ class SharingPool:
         self.community, self.supplier, self.rule = community, supplier, SharingRule(inputs)
         self.fee_per_kwh = inputs.scenario.network.fee_per_kwh
         terms = BillTerms.of_each(inputs.scenario.grid, (own.spec.grid for own in inputs.agents))
+        self.books, self._with_vat = Books(inputs), np.array([1 + own.vat for own in terms])
         self._pays_for_peak = np.array([own.per_kw_month > 0 for own in terms])
         batteries = (own.spec.battery for own in inputs.agents)
         self._has_battery = np.array([bool(each and each.capacity_kwh * each.power_kw) for each in batteries])
         shape = inputs.clock.slots, len(inputs.agents)
         self._import_kwh, self._export_kwh = np.zeros(shape), np.zeros(shape)
-        self._takes_part = np.zeros(shape, dtype=bool)
+        self.takes_part = np.zeros(shape, dtype=bool)
         self._period_ends = iter(self.rule.periods.edges[1:].tolist())
         self.has_called_output = False  # if so, the flows are no longer those of `none`
         self._period = slice(0, next(self._period_ends))
@@ -65,7 +78,7 @@ class SharingPool:
 
     def hear(self, slot: int, columns: Columns) -> tuple[slice, Allocation] | None:
         """Take the members' registers in a slot. If a period with any export ends, share it."""
-        self._takes_part[slot] = members = self.community.conditions.members(slot)
+        self.takes_part[slot] = members = self.community.conditions.members(slot)
         self._import_kwh[slot] = imported = columns["import_kwh"][slot]
         self._export_kwh[slot] = exported = columns["export_kwh"][slot]
         self.community.channel.to_party(
@@ -74,6 +87,8 @@ class SharingPool:
             "registers",
             lambda row: {"import_kwh": float(imported[row]), "export_kwh": float(exported[row])},
         )
+        if self.books.spec.member_fee_per_year:
+            self.community.ledger.pay_dues(self.books.member_fees(members[None]))
         period = self._period
         if slot + 1 < period.stop:
             return None
@@ -83,7 +98,7 @@ class SharingPool:
     def _share(self, period: slice, columns: Columns) -> Allocation:
         rule, ledger = self.rule, self.community.ledger
         import_kwh, export_kwh = self._import_kwh[period], self._export_kwh[period]
-        shared = rule.allocate(period, import_kwh, export_kwh, self._takes_part[period])
+        shared = rule.allocate(period, import_kwh, export_kwh, self.takes_part[period])
         received, sent = shared.received_kwh.sum(axis=0), shared.sent_kwh.sum(axis=0)
         if premium := rule.premium_per_kwh[period.start]:
             ledger.pay_premium(premium * self._rewarded_kwh(received, sent))
@@ -92,6 +107,8 @@ class SharingPool:
             unsold = (export_kwh - shared.export_kwh) * columns["export_price"][period]
             ledger.bill((unsold - unbought).sum(axis=0), self.supplier)
             ledger.book_shared(rule.price[period.start] * (received - sent), self.fee_per_kwh * received)
+        if margin := rule.margin[period.start]:
+            ledger.pay_dues(margin * received)
         self.community.channel.from_party(
             PartyLine(SHARING_POOL, "sharing", period.stop - 1),
             (received + sent).nonzero()[0],
@@ -103,6 +120,22 @@ class SharingPool:
     def _rewarded_kwh(self, received: Array, sent: Array) -> Array:
         to_producers = self.rule.spec.premium_to_producers
         return to_producers * sent + (1 - to_producers) * received
+
+    def prices(self, slots: slice, import_price: Array, export_price: Array) -> SharedValues:
+        """At the members' tariffs in some slots."""
+        spec, premium = self.rule.spec, self.rule.premium_per_kwh[slots, None]
+        real = not spec.virtual
+        return SharedValues(
+            import_price * self._with_vat * real,
+            export_price * real,
+            premium * (1 - spec.premium_to_producers) - self.fee_per_kwh * self._with_vat * real,
+            premium * spec.premium_to_producers,
+        )
+
+    def summary(self, slots: int) -> dict[str, Any]:
+        """The cooperative's account after so many slots."""
+        ledger = self.community.ledger
+        return self.books.summary(self.takes_part[:slots], ledger.dues, ledger.cost)
 
     def readings(self, columns: Columns) -> Readings:
         """The run's columns, and beside them the same as they were before sharing."""

@@ -261,10 +261,12 @@ def test_agents_table_stands_in_for_the_list(kind, tmp_path):
             book.active.append(row)
         book.save(tmp_path / file)
     path, table = written(tmp_path, TOP), {"file": frame if kind == "frame" else file}
-    with pytest.raises(ScenarioError, match=r"agents\.007\.owner \(.* row \d\): unknown key.*agents\.ignore"):
+    with pytest.raises(
+        ScenarioError, match=r"agents\.007\.tenant \(.* row \d\): unknown key.*agents\.ignore"
+    ):
         load(path, {"agents": table})
     inputs = resolve(
-        load(path, {"agents": table, "agents.ignore": ["owner"], "agents.007.battery.power_kw": 4})
+        load(path, {"agents": table, "agents.ignore": ["tenant"], "agents.007.battery.power_kw": 4})
     )
     paris, london = inputs.agents
     assert (paris.spec.name, paris.spec.battery.capacity_kwh, paris.spec.battery.power_kw) == ("007", 6.4, 4)

@@ -8,6 +8,7 @@ import peerwatt
 import pvlib
 import pytest
 from peerwatt.scenarios.inputs import resolve
+from peerwatt.simulation.runner import simulate
 
 ALASKA = str(files("pvlib") / "data" / "703165TY.csv")
 ROOF = {"generate": "pv", "peak_kw": 2, "shift_days": 0}
@@ -47,10 +48,14 @@ def test_the_site_s_weather_drives_pv_heat_and_cop_and_the_run_says_whose_it_is(
 
 def test_bundled_weather_beside_measured_data_is_a_warning_with_its_yield():
     measured = hourly("2024-12-30", 6, lambda times: 1)
-    (warning,) = data({"home": {"load": measured, "pv": ROOF}}, days=1).notices
+
+    def notices(load):
+        return simulate(data({"home": {"load": load, "pv": ROOF}}, days=1), "none").summary["notices"]
+
+    (warning,) = notices(measured)
     year_kwh = in_run(data({"home": {"pv": ROOF}}), "pv").sum() / 2
     assert "North Carolina" in warning and f"{year_kwh:,.0f} kWh per kW a year" in warning
-    assert not data({"home": {"load": 1, "pv": ROOF}}, days=1).notices
+    assert not notices(1)
     assert "has no effect" in data({"home": {"load": 1}}, days=1, weather=ALASKA).notices[0]
 
 

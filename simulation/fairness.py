@@ -1,0 +1,119 @@
+"""For a run that shared: the internal prices at which no member, and no group, would do better outside.
+
+A member's gain is linear in a flat internal price, so each member and each group bounds it on one side.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..market.sharing.coalitions import MOST_FOR_EVERY_GROUP, Game, every_group, searched_groups
+from ..scenarios.arrays import Array, Mask
+from .record import RunRecord
+from .result import Result
+
+
+class PriceRange(NamedTuple):
+    """The bounds, infinite where there is none, and the place of the party that sets each."""
+
+    low: float
+    high: float
+    low_by: int | None
+    high_by: int | None
+    never: list[int]  # those who lose at any price
+
+
+def price_range(unpaid_gain: Array, taken_kwh: Array) -> PriceRange:
+    """The prices at which each party's gain before paying, less price times what it takes, is 0 or more."""
+    noise_kwh, noise = (1e-9 * np.abs(each).max(initial=0) + 1e-12 for each in (taken_kwh, unpaid_gain))
+    is_even = np.abs(taken_kwh) <= noise_kwh
+    bound = unpaid_gain / np.where(is_even, 1, taken_kwh)
+    lows = np.append(-np.inf, np.where(taken_kwh < -noise_kwh, bound, -np.inf))
+    highs = np.append(np.inf, np.where(taken_kwh > noise_kwh, bound, np.inf))
+    low_by, high_by = (int(place) - 1 if place else None for place in (lows.argmax(), highs.argmin()))
+    never = np.flatnonzero(is_even & (unpaid_gain < -noise)).tolist()
+    return PriceRange(float(lows.max()), float(highs.min()), low_by, high_by, never)
+
+
+def add_fairness(result: Result, record: RunRecord) -> None:
+    """Add `fairness` to the summary of a result that has its gains."""
+    pool, agents = record.pool, result.agents
+    assert pool is not None
+    is_member, names = pool.books.is_member, agents["agent"].astype(str).to_numpy()
+    received, sent = (
+        record.columns[name][: record.slot].sum(axis=0) for name in ("received_kwh", "sent_kwh")
+    )
+    if not sent.any() or not is_member.any():
+        return
+    taken_kwh = (received - sent) * (not pool.rule.spec.virtual)
+    paid, own_names = agents["p2p_paid"].to_numpy(), names[is_member].tolist()
+    alone = price_range((agents["gain"].to_numpy() + paid)[is_member], taken_kwh[is_member])
+    figures: dict[str, Any] = {
+        "price": float(pool.rule.price @ record.columns["sent_kwh"].sum(axis=1) / sent.sum()),
+        "margin": float(pool.rule.margin @ record.columns["received_kwh"].sum(axis=1) / received.sum()),
+        **_bounds(alone, "price"),
+        "low_set_by": None if alone.low_by is None else own_names[alone.low_by],
+        "high_set_by": None if alone.high_by is None else own_names[alone.high_by],
+        "lose_at_any_price": [own_names[place] for place in alone.never],
+    }
+    if abs(plant_kwh := taken_kwh[~is_member].sum()) > 1e-9 * sent.sum():
+        balance = result.summary["community_balance"]
+        figures["break_even_price"] = float((balance + paid[~is_member].sum()) / plant_kwh)
+    game, held = _game(record, is_member)
+    groups, worth = _groups(game, held, paid[is_member], taken_kwh[is_member], alone)
+    is_group = (groups.sum(axis=1) > 1) & (groups.sum(axis=1) < len(is_member))
+    groups, excess = groups[is_group], (worth - groups @ (held - paid[is_member]))[is_group]
+    core = price_range(groups @ paid[is_member] - excess, groups @ taken_kwh[is_member])
+    core = core._replace(low=max(core.low, alone.low), high=min(core.high, alone.high))
+    would_leave = excess.max(initial=0) > 1e-9 * np.abs(held).sum()
+    result.summary["fairness"] = figures | {
+        "groups_checked": len(groups),
+        "every_group": len(own_names) <= MOST_FOR_EVERY_GROUP,
+        "left_out": _left_out(record),
+        "leaving_group": names[is_member][groups[excess.argmax()]].tolist() if would_leave else [],
+        "leaving_gain": float(excess.max()) if would_leave else 0.0,
+        **_bounds(core, "stable_price"),
+        "can_be_stable": bool(core.low <= core.high + 1e-9 and not core.never and not alone.never),
+    }
+
+
+def _bounds(prices: PriceRange, name: str) -> dict[str, float | None]:
+    ends = {f"{name}_low": prices.low, f"{name}_high": prices.high}
+    return {key: price if np.isfinite(price) else None for key, price in ends.items()}
+
+
+def _game(record: RunRecord, is_member: Mask) -> tuple[Game, Array]:
+    """The members' game, and what each gets from sharing now, before the internal price and any dues."""
+    pool, readings = record.pool, record.readings()
+    assert pool is not None
+    rule, after, before = pool.rule, readings.reported, readings.metered
+    prices = pool.prices(slice(0, record.slot), after["import_price"], after["export_price"])
+    saved = (before["import_kwh"] - after["import_kwh"]) * prices.unbought + after[
+        "received_kwh"
+    ] * prices.received
+    saved += after["sent_kwh"] * prices.sent - (before["export_kwh"] - after["export_kwh"]) * prices.unsold
+    import_kwh, export_kwh = (before[name] * pool.takes_part for name in ("import_kwh", "export_kwh"))
+    values = import_kwh * (prices.unbought + prices.received), export_kwh * (prices.sent - prices.unsold)
+    tables = [rule.periods.total(each)[:, is_member] for each in (import_kwh, export_kwh, *values)]
+    can_share = tables[0].any(axis=1) & tables[1].any(axis=1)
+    return Game(*(np.ascontiguousarray(each[can_share].T) for each in tables)), saved.sum(axis=0)[is_member]
+
+
+def _groups(game: Game, held: Array, paid: Array, taken_kwh: Array, alone: PriceRange) -> tuple[Mask, Array]:
+    if len(held) <= MOST_FOR_EVERY_GROUP:
+        return every_group(game)
+    at_the_ends = [held - price * taken_kwh for price in (alone.low, alone.high) if np.isfinite(price)]
+    return searched_groups(game, [held - paid, *at_the_ends])
+
+
+def _left_out(record: RunRecord) -> list[str]:
+    """What would change for a group that left, and is not worked out anew for it."""
+    sites = [site for site in record.world.sites if site.spec.owner == "member"]
+    terms = [site.bill_terms for site in sites]
+    changes = {
+        "netting": any(own.netting != "slot" for own in terms),
+        "the cap on credit": any(own.credit_cap != "none" for own in terms),
+        "price tiers": any(getattr(own, "tiers", None) for own in terms),
+        "how members' stores would run": any(site.spec.serves == "community" for site in sites),
+    }
+    return [words for words, applies in changes.items() if applies]
