@@ -1,6 +1,9 @@
 """`peerwatt appraise`."""
 
 from functools import partial
+from typing import Annotated
+
+import typer
 
 from ..scenarios.bundled import DEFAULT
 from . import options, terminal
@@ -14,8 +17,11 @@ def appraise(
     out: options.Out = None,
     no_save: options.NoSave = False,
     no_report: options.NoReport = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes. Default: one for each core.")
+    ] = None,
 ) -> None:
-    """Weigh the investments under the scenario's 'appraisal': yearly saving, NPV, payback and IRR."""
+    """Weigh the investments under the scenario's 'appraisal': NPV, payback, the best size and the risk."""
     from ..studies import appraisal as study
     from ..viz import file_names, investment, wording
 
@@ -25,13 +31,15 @@ def appraise(
     folder = choose_folder(out, no_save, f"{wording.name_of(scenario)}-appraisal", files)
     terminal.warn_of_compiling()
     with terminal.progress_bar("Preparing the data") as update:
-        appraisal = study.appraise(scenario, progress=update)
+        appraisal = study.appraise(scenario, progress=update, workers=workers)
 
     terminal.say(f"{wording.name_of(scenario)}: {investment.setting(appraisal)}", "bold")
+    examples, notes = wording.examples_apart(appraisal.summary["notices"])
+    terminal.show_notices(examples)
     terminal.show_table(*investment.options(appraisal))
     for sentence in investment.verdicts(appraisal):
         terminal.say(sentence)
-    terminal.show_notices(appraisal.summary["notices"])
+    terminal.show_notices(notes)
     if folder and no_report:
         save_results(folder, appraisal.save)
     elif folder:

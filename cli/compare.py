@@ -42,6 +42,8 @@ def compare(
         comparison = compare_on(inputs, names, progress=update)
 
     terminal.say(f"{wording.name_of(scenario)}: {wording.extent(comparison.baseline)}", "bold")
+    examples, notes = wording.examples_apart(comparison.notices)
+    terminal.show_notices(examples)
     terminal.show_table(*wording.ranking(comparison))
     terminal.say(wording.benchmark(comparison))
     if rules.shares(scenario):
@@ -51,7 +53,7 @@ def compare(
             terminal.show_table(*table)
     if scenario.feeder:
         terminal.show_table(*feeder.ranking(comparison))
-    terminal.show_notices(comparison.notices)
+    terminal.show_notices(notes)
     if folder and no_report:
         save_results(folder, comparison.save)
     elif folder:

@@ -32,7 +32,7 @@ def run(
     """Run one market, show what it changed, and save the results with a report."""
     from ..scenarios.inputs import resolve
     from ..simulation import storage
-    from ..viz import faults, feeder, file_names, wording
+    from ..viz import cooperative, faults, feeder, file_names, wording
 
     scenario = options.load_scenario(source, settings, seed, mechanism)
     files = [*file_names.of_result(scenario), *([] if no_report else file_names.of_report())]
@@ -48,8 +48,11 @@ def run(
     _release_memory()
 
     terminal.say(f"{wording.name_of(scenario)}: {wording.setting(result)}", "bold")
+    examples, notes = wording.examples_apart(result.summary["notices"])
+    terminal.show_notices(examples)
     terminal.show_table(*wording.headline(result))
-    for sentence in [*wording.outcome(result), *faults.fairness(result), *faults.sentences(result)]:
+    parts = wording.outcome, faults.fairness, cooperative.books, cooperative.fair_price, cooperative.leaving
+    for sentence in (sentence for part in (*parts, faults.sentences) for sentence in part(result)):
         terminal.say(sentence)
     if "outages" in result.tables:
         terminal.show_table(*faults.outages(result))
@@ -57,7 +60,7 @@ def run(
         terminal.show_table(*feeder.headline(result))
         for sentence in feeder.sentences(result):
             terminal.say(sentence)
-    terminal.show_notices(result.summary["notices"])
+    terminal.show_notices(notes)
     if folder:
         report = None if no_report else partial(_write_report, result)
         save_results(folder, partial(storage.save, result), report)

@@ -4,7 +4,7 @@ from typing import Any
 
 from .schema.scenario import Scenario
 
-OPENING = "Example prices are still in use"
+EXAMPLES = "Example prices are still in use"
 
 
 def examples_notice(scenario: Scenario) -> list[str]:
@@ -14,7 +14,7 @@ def examples_notice(scenario: Scenario) -> list[str]:
         return []
     named = ", ".join(f"{key} {value:g}" for key, value in left.items())
     return [
-        f"{OPENING}, so these figures are not yours: {named}. Put in your own. Where yours is the same, "
+        f"{EXAMPLES}, so these figures are not yours: {named}. Put in your own. Where yours is the same, "
         f"{'set `examples: {}`' if scenario.examples is None else 'take it out of `examples`'}."
     ]
 

@@ -33,9 +33,10 @@ def physical_indicators(columns: dict[str, Array], hours: float) -> dict[str, fl
     return {**totals, "self_sufficiency": self_sufficiency, "peak_import_kw": peak_kw}
 
 
-def members(agents: pd.DataFrame) -> pd.DataFrame:
-    """The rows of agents.csv but for the community's own plant."""
-    return agents[agents["owner"] == "member"] if "owner" in agents else agents
+def only_members(agents: pd.DataFrame) -> pd.DataFrame:
+    """The rows of agents.csv but for the community's own plant, unless that is all."""
+    is_member = agents["owner"] == "member" if "owner" in agents else None
+    return agents[is_member] if is_member is not None and is_member.any() else agents
 
 
 def add_gains(result: Result, baseline: Result) -> None:
@@ -46,11 +47,11 @@ def add_gains(result: Result, baseline: Result) -> None:
     agents = result.agents
     agents["cost_without_market"] = baseline.agents["cost"].to_numpy()
     undelivered = undelivered_value(agents, baseline.agents)
-    agents["gain"] = gain = agents["cost_without_market"] - agents["cost"] - undelivered
+    agents["gain"] = agents["cost_without_market"] - agents["cost"] - undelivered
     if undelivered.any() or "undelivered_value" in agents:
         agents["undelivered_value"] = undelivered
     result.tables["bills"]["total_without_market"] = baseline.tables["bills"]["total"].to_numpy()
-    gain = members(agents)["gain"] if len(members(agents)) else gain
+    gain = only_members(agents)["gain"]
     noise = 1e-9 * np.abs(agents["cost_without_market"]).max()
     figures: dict[str, Any] = {
         "cost_without_market": baseline.summary["total_cost"],

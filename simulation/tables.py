@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..agents.boundary.signals import Balances
 from ..market.benchmarks.optimality_gap import sum_up_gap
+from ..market.settlement.bill_notices import bill_notices
 from ..market.settlement.ledger import STAGES
 from ..network.topology import positions_km
 from ..scenarios.idle_settings import idle_settings
@@ -63,11 +64,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     notices += [f"{text} (on {count} of {len(days)} days)." for text, count in record.daily_notices.items()]
     if cut_kwh > 1e-4 * by_stage[0]:
         notices.append(f"{cut_kwh:.4g} kWh of contracts could not be kept, and were cut back and refunded.")
-    if record.billing.goes_by_sums and scenario.market.mechanism not in ("none", "sharing"):
-        notices.append(
-            "Netting and the cap on credit are applied to the bills afterwards. Decisions, central's too, go "
-            "by each slot's prices, so a trade or a battery's cycle may raise a bill."
-        )
+    notices += bill_notices(record.billing.terms, record.billing.calendar, columns, scenario.market.mechanism)
     gap, remarks = sum_up_gap(days)
     notices += remarks
     summary = {

@@ -1,8 +1,8 @@
 """Investments weighed against the scenario as it is."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,23 @@ import numpy as np
 import pandas as pd
 
 from ..scenarios import limits
-from ..scenarios.arrays import Array
-from ..scenarios.errors import ScenarioError, within
-from ..scenarios.inputs import Inputs, resolve
+from ..scenarios.errors import ScenarioError
+from ..scenarios.inputs import resolve
 from ..scenarios.loading import data_files, dump, load
-from ..scenarios.schema.agent import AgentSpec
-from ..scenarios.schema.appraisal import AppraisalSpec, OptionSpec
+from ..scenarios.schema.appraisal import AppraisalSpec, FutureSpec, OptionSpec
 from ..scenarios.schema.scenario import Scenario
+from ..scenarios.sharing import consumes
+from ..scenarios.sunshine import NEARLY_A_YEAR_DAYS, foreign_weather
 from ..simulation import storage
 from ..simulation.formats import write_csv, write_json
 from ..simulation.output import keep, output_folder
-from . import finance
-from .yearly_costs import Life, Year, life_notices
+from . import sizing
+from .appraisal_cases import Case, CaseRunner, Progress, at_size, named, scenario_in, scenario_with
+from .weighing import Future, Weighed
+from .yearly_costs import Year, life_notices
 
-FILES = ["options.csv", "cash_flows.csv", "members.csv", "summary.json", "scenario.yaml"]
-Progress = Callable[[int, int, str], None]
-_AS_IT_IS = "the scenario as it is"
+TABLES = ("options", "cash_flows", "members", "sizes", "futures")
+FILES = [*(f"{name}.csv" for name in TABLES), "summary.json", "scenario.yaml"]
 
 
 @dataclass(repr=False, eq=False)
@@ -33,10 +34,12 @@ class Appraisal:
     """The outcome of `appraise`."""
 
     scenario: Scenario
-    summary: dict[str, Any]  # `days` run, the `yearly_cost` as it is, and `notices`
+    summary: dict[str, Any]  # `days` run, the `yearly_cost` as it is, `runs`, `weather` and `notices`
     options: pd.DataFrame  # a row for each, in the scenario's order
     cash_flows: pd.DataFrame  # a row for each option and year
     members: pd.DataFrame  # what each agent saves in a year under each option
+    sizes: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each size that was tried
+    futures: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each option and future
 
     @property
     def terms(self) -> AppraisalSpec:
@@ -46,8 +49,9 @@ class Appraisal:
         """Write the tables, the summary and the scenario, all or nothing."""
         folder = Path(folder).expanduser()
         with output_folder(folder) as draft:
-            for name in ("options", "cash_flows", "members"):
-                write_csv(getattr(self, name), draft / f"{name}.csv")
+            for name in TABLES:
+                if len(table := getattr(self, name)):
+                    write_csv(table, draft / f"{name}.csv")
             write_json(self.summary, draft / "summary.json")
             text = dump(self.scenario, folder, tables_in=draft)
             (draft / "scenario.yaml").write_text(text, encoding="utf-8", newline="\n")
@@ -61,47 +65,144 @@ class Appraisal:
 
 
 def appraise(
-    scenario: Scenario | str | Path | Mapping[str, Any], *, progress: Progress | None = None
+    scenario: Scenario | str | Path | Mapping[str, Any],
+    *,
+    progress: Progress | None = None,
+    workers: int | None = None,
 ) -> Appraisal:
     """Run each option under `appraisal` beside the scenario as it is, and weigh what it saves.
 
-    `progress` is called with the work done, the whole work and the case that is running.
+    `progress` is called with the work done, the whole work and a case that is running. `workers` is the
+    number of processes; by default one for each core, unless the work is short.
     """
     scenario = load(scenario)
     terms = terms_of(scenario)
-    options = [None, *terms.options]
-    # Every mistake is found before the first run. The data are then read anew, so as to hold one case's only.
-    names: list[set[str]] = []
-    notices: dict[str, None] = {}
-    for option in options:
-        with _case(scenario, option) as inputs:
-            names.append({own.spec.name for own in inputs.agents})
-            notices |= dict.fromkeys(life_notices(inputs, terms))
-    lives = []
-    for place, option in enumerate(options):
+    if workers is not None and workers < 1:
+        raise ScenarioError(f"workers is {workers}; give 1 or more")
+    plan = _Plan(scenario, terms)
+    sizes_each = (sizing.MOST_SIZES if option.size else 1 for option in terms.options)
+    with closing(CaseRunner(len(plan.futures) * (1 + sum(sizes_each)), workers, progress)) as runner:
+        tried = plan.weigh(runner)
 
-        def report(done: int, total: int, place: int = place, option: OptionSpec | None = option) -> None:
-            if progress:
-                progress(place * total + done, len(options) * total, option.name if option else _AS_IT_IS)
+    chosen = [each[sizing.best_size(_npv(each))] for each in tried]
+    first = chosen[0].futures[0].reference.year(0)
+    said = [*first.summary["notices"], *_scaling(first), *plan.notices]
+    said += [f"{each.option.name}: {text}" for each in chosen for text in each.remarks() if text not in said]
+    summary = {
+        "days": first.days,
+        "yearly_cost": sum(
+            each.weight * float(each.reference.year(0).cost.sum()) for each in chosen[0].futures
+        ),
+        "runs": runner.done,
+        "weather": list(plan.weather),
+        "notices": list(dict.fromkeys(said)),
+    }
+    curve = [each[size].figures() for each in tried for size in sorted(each) if each[size].option.size]
+    kept = ("option", "size", "outlay", "yearly_saving", "npv", "chance_of_loss")
+    return Appraisal(
+        scenario,
+        summary,
+        pd.DataFrame(each.figures() for each in chosen),
+        pd.concat([each.cash_flows() for each in chosen], ignore_index=True),
+        pd.concat([each.members() for each in chosen], ignore_index=True),
+        pd.DataFrame(curve).filter(kept),
+        pd.DataFrame([row for each in chosen for row in each.by_future()] if terms.futures else None),
+    )
 
-        with _case(scenario, option) as inputs:
-            lives.append(Life.of(inputs, terms, names[0] if option else set.intersection(*names), report))
 
-    reference = lives[0].year(0)
-    said = [*_scaling(reference), *notices, *reference.summary["notices"]]
-    rows, flows, members = [], [], []
-    for option, life in zip(terms.options, lives[1:], strict=True):
-        savings = life.savings_against(lives[0])
-        totals = np.array([saving.sum() for saving in savings])
-        row, by_year = _weigh(totals, option, terms)
-        rows.append(row)
-        flows.append(by_year)
-        first = savings[0]
-        members.append(pd.DataFrame({"option": option.name, "agent": first.index, "yearly_saving": first}))
-        said += [f"{option.name}: {text}" for text in _remarks(reference, life.year(0), totals)]
-    summary = {"days": reference.days, "yearly_cost": float(reference.cost.sum()), "notices": said}
-    tables = (pd.concat(parts, ignore_index=True) for parts in (flows, members))
-    return Appraisal(scenario, summary, pd.DataFrame(rows), *tables)
+def _npv(by_size: dict[float, Weighed]) -> dict[float, float]:
+    return {size: weighed.npv for size, weighed in by_size.items()}
+
+
+class _Plan:
+    """What is to be run. Making it finds every mistake. Each run reads its data anew, to hold one's only."""
+
+    def __init__(self, scenario: Scenario, terms: AppraisalSpec) -> None:
+        self.terms, self.futures = terms, terms.futures or [FutureSpec.model_construct(name="")]
+        self.notices: dict[str, None] = {}
+        self.weather: dict[str, None] = {}
+        self._scenarios, self._members = [], []
+        for future in self.futures:
+            with named(self._key(future)):
+                self._scenarios.append(scenario_in(scenario, future))
+                self._members.append(self._read(self._scenarios[-1]))
+        self._applicants: dict[str, list[str]] = {}
+        self._leavers: set[str] = set()
+        self._whole: dict[str, bool] = {}
+        for option in terms.options:
+            self._check(option)
+
+    def _read(self, scenario: Scenario) -> dict[str, bool]:
+        """Each agent, and whether it would have a bill outside the community."""
+        inputs = resolve(scenario)
+        self.weather |= dict.fromkeys(inputs.weather)
+        self.notices |= dict.fromkeys([*foreign_weather(inputs.weather), *life_notices(inputs, self.terms)])
+        return {own.spec.name: own.spec.owner == "member" and consumes(own.spec) for own in inputs.agents}
+
+    def _check(self, option: OptionSpec) -> None:
+        low, high = option.size.between if option.size else (None, None)
+        for place in range(len(self.futures)):
+            cases = [self._case(place, option, size) for size in dict.fromkeys((high, low))]
+            if not place:
+                with named(cases[0].key):
+                    members, before = self._read(cases[0].scenario), self._members[0]
+        stated = {
+            key.removeprefix("agents.")
+            for key, keys in option.set.items()
+            if isinstance(keys, Mapping) and keys.get("owner") == "member"
+        }
+        joining = [name for name in members if name not in before and (members[name] or name in stated)]
+        self._applicants[option.name] = joining
+        self._leavers |= before.keys() - members.keys()
+        if low is not None and high is not None:
+            try:
+                self._case(0, option, low + (high - low) / np.pi)
+            except ScenarioError:  # both ends passed, so the key counts something
+                self._whole[option.name] = True
+
+    def _key(self, future: FutureSpec, option: OptionSpec | None = None) -> str:
+        keys = [f"appraisal.futures.{future.name}"] * bool(future.name)
+        return ": ".join([*keys, f"appraisal.options.{option.name}"] if option else keys)
+
+    def _case(self, place: int, option: OptionSpec | None = None, size: float | None = None) -> Case:
+        future, scenario = self.futures[place], self._scenarios[place]
+        terms, key = terms_of(scenario).model_copy(update={"options": []}), self._key(future, option)
+        title = ", ".join(
+            filter(None, [option.name if option else "as it is", size and f"{size:g}", future.name])
+        )
+        if option is None:
+            leavers = [name for name, pays in self._members[place].items() if pays and name in self._leavers]
+            return Case(scenario, terms, leavers, title, key)
+        with named(key):
+            changed = scenario_with(scenario, at_size(option, size))
+        return Case(changed, terms, self._applicants.get(option.name, []), title, key)
+
+    def weigh(self, runner: CaseRunner) -> list[dict[float, Weighed]]:
+        """For each option, its outcome at each size that was tried. One with no size has it under 0."""
+        places, options = range(len(self.futures)), self.terms.options
+        cases = [self._case(place) for place in places]
+        tried: list[dict[float, Weighed]] = [{} for _ in options]
+        futures: list[Future] = []
+        while wanted := [
+            (at, size) for at in range(len(options)) for size in self._next(options[at], tried[at])
+        ]:
+            cases += [self._case(place, options[at], size) for at, size in wanted for place in places]
+            lives = iter(runner.run(cases))
+            total = sum(future.weight for future in self.futures)
+            futures = futures or [
+                Future(future.name, future.weight / total, case.terms, next(lives))
+                for future, case in zip(self.futures, cases, strict=False)
+            ]
+            for at, size in wanted:
+                own = [next(lives) for _ in places]
+                tried[at][size or 0.0] = Weighed(at_size(options[at], size), size, futures, own)
+            cases = []
+        return tried
+
+    def _next(self, option: OptionSpec, tried: dict[float, Weighed]) -> list[Any]:
+        if option.size is None:
+            return [] if tried else [None]
+        return sizing.next_sizes(_npv(tried), *option.size.between, option.name in self._whole)
 
 
 def terms_of(scenario: Scenario) -> AppraisalSpec:
@@ -120,101 +221,11 @@ def terms_of(scenario: Scenario) -> AppraisalSpec:
     return scenario.appraisal
 
 
-@contextmanager
-def _case(scenario: Scenario, option: OptionSpec | None) -> Iterator[Inputs]:
-    """The data of an option, or of the scenario as it is. An error in the block names the option."""
-    if option is None:
-        yield resolve(scenario)
-    else:
-        with within(f"appraisal.options.{option.name}"):
-            yield resolve(scenario_with(scenario, option))
-
-
-def scenario_with(scenario: Scenario, option: OptionSpec) -> Scenario:
-    """The scenario with an option's keys set. A whole agent under a new name is added to the list."""
-    for key in option.set:
-        if key.split(".")[0] == "time":
-            raise ScenarioError(f"set: {key} would compare two periods; change it for the whole scenario")
-        if key.split(".")[0] == "appraisal":
-            raise ScenarioError(f"set: {key} would have no effect, since all options share their terms")
-    scenario = scenario.model_copy(update={"appraisal": None})  # else each option would check all the others
-    listed = {agent.name for agent in scenario.agents}
-    added = {
-        key: {"name": name, **keys}
-        for key, keys in option.set.items()
-        if (name := key.removeprefix("agents.")) != key and isinstance(keys, Mapping)
-        if _is_new_name(name, listed)
-    }
-    if added:
-        scenario = load(scenario, {"agents": [*scenario.agents, *added.values()]})
-    return load(scenario, {key: value for key, value in option.set.items() if key not in added})
-
-
-def _is_new_name(name: str, listed: set[str]) -> bool:
-    """Whether it is no way to an agent or to one of its keys. A name may hold dots, as `St. Mary` does."""
-    first, *others = name.split(".")
-    is_known = name in listed or first in listed or first.lstrip("-").isdigit() or "*" in name
-    return not is_known and not AgentSpec.model_fields.keys() & others
-
-
 def _scaling(year: Year) -> list[str]:
-    if (days := year.days) >= 365:
+    if (days := year.days) >= NEARLY_A_YEAR_DAYS:
         return []
     return [
         f"The run covers {days:.4g} day{'' if days == 1 else 's'}, less than a year, so its savings are "
         f"scaled up {year.scale:,.1f} times. Sun and demand change with the seasons, so the yearly figures "
         "may be far off. Use a whole year of data before you decide."
     ]
-
-
-def _weigh(savings: Array, option: OptionSpec, terms: AppraisalSpec) -> tuple[dict[str, Any], pd.DataFrame]:
-    flows = finance.cash_flows(savings, option, terms)
-    worth = finance.discounted(flows, terms.discount_rate)
-    figures = {
-        "outlay": option.outlay,
-        "yearly_saving": savings[0],
-        "npv": worth.sum(),
-        "payback_years": finance.payback_years(flows, terms.discount_rate),
-        "irr": finance.internal_rate(flows),
-        "profitability_index": worth.sum() / -flows[0] if flows[0] < 0 else None,
-        "grants": option.grants,
-        "upkeep_per_year": option.upkeep_per_year,
-    }
-    row = {key: np.nan if value is None else float(value) for key, value in figures.items()}
-    by_year = {
-        "year": np.arange(len(flows)),
-        "cash_flow": flows,
-        "discounted": worth,
-        "running": worth.cumsum(),
-    }
-    return {"option": option.name, **row}, pd.DataFrame({"option": option.name, **by_year})
-
-
-def _remarks(reference: Year, option: Year, savings: Array) -> list[str]:
-    said = [text for text in option.summary["notices"] if text not in reference.summary["notices"]]
-    saving = savings[0]
-    if not np.isclose(savings[-1], saving):
-        said.append(
-            f"The yearly saving shown, {saving:z,.2f}, is the first year's. Once netting ends it "
-            f"becomes {savings[-1]:z,.2f} before inflation, which NPV, payback and IRR count."
-        )
-    if len(option.cost_alone):
-        said.append(
-            f"The saving counts what {', '.join(option.cost_alone.index[:5])}"
-            f"{' and others' if len(option.cost_alone) > 5 else ''} would pay outside the community, "
-            f"{option.cost_alone.sum():z,.2f} a year, as a cost of the scenario as it is."
-        )
-
-    def yearly_change(key: str) -> float:
-        return option.summary.get(key, 0) * option.scale - reference.summary.get(key, 0) * reference.scale
-
-    if abs(unserved_kwh := yearly_change("unserved_kwh")) > 1e-3:
-        said.append(
-            f"Unserved load changes by {unserved_kwh:+,.1f} kWh a year, which the saving does not count."
-        )
-    if abs(stored := yearly_change("stored_value_change")) > 0.02 * abs(saving) + 1e-9:
-        said.append(
-            f"Batteries end the run with another charge than they began with. Counting that would change the "
-            f"yearly saving by about {stored:+,.2f}."
-        )
-    return said

@@ -6,9 +6,14 @@ from ..scenarios.arrays import Array
 from ..scenarios.schema.appraisal import AppraisalSpec, OptionSpec
 
 
+def growth(option: OptionSpec, terms: AppraisalSpec) -> Array:
+    """For each year, what inflation and fading make of a saving of 1."""
+    return ((1 + terms.inflation) * (1 - option.fade_per_year)) ** np.arange(terms.years)
+
+
 def cash_flows(yearly_saving: float | Array, option: OptionSpec, terms: AppraisalSpec) -> Array:
-    """The outlay less grants; then each year's saving, grown by inflation, less upkeep and replacements."""
-    savings = yearly_saving * (1 + terms.inflation) ** np.arange(terms.years)
+    """The outlay less grants; then each year's saving, grown and faded, less upkeep and replacements."""
+    savings = yearly_saving * growth(option, terms)
     flows = np.r_[option.grants - option.outlay, savings - option.upkeep_per_year]
     for part in option.replacements:
         flows[part.year] -= part.cost
@@ -33,6 +38,6 @@ def payback_years(flows: Array, rate: float) -> float | None:
 
 def internal_rate(flows: Array) -> float | None:
     """The rate at which the net present value is 0, if any; of several, the nearest to 0."""
-    growth = np.roots(flows)  # of the sum of flow * (1 + rate) ** (years - year)
-    rates = growth.real[(np.abs(growth.imag) < 1e-12) & (growth.real > 0)] - 1
+    roots = np.roots(flows)  # of the sum of flow * (1 + rate) ** (years - year)
+    rates = roots.real[(np.abs(roots.imag) < 1e-12) & (roots.real > 0)] - 1
     return float(rates[np.abs(rates).argmin()]) if len(rates) else None

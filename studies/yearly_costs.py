@@ -13,9 +13,10 @@ from ..scenarios.months import Months
 from ..scenarios.netting import nets, netting_notices, unstated_end
 from ..scenarios.run_data import Inputs
 from ..scenarios.schema.appraisal import AppraisalSpec
-from ..scenarios.sharing import consumes
+from ..simulation.shortfalls import undelivered_value
 
 Progress = Callable[[int, int], None]
+COOPERATIVE = "(the cooperative)"  # among the agents: its dues less its running costs
 
 
 @dataclass(frozen=True)
@@ -27,32 +28,45 @@ class Year:
     summary: dict[str, Any]
     days: float
     scale: float
+    agents: pd.DataFrame  # as in agents.csv
+    stored_value_change: float  # of the batteries' charge, at the mean import price
 
     @classmethod
-    def of(cls, inputs: Inputs, in_both: set[str], progress: Progress) -> Self:
-        """Run a case. `in_both` names the agents that the case beside it has too."""
-        from ..simulation.runner import simulate
+    def of(cls, inputs: Inputs, movers: list[str], progress: Progress) -> Self:
+        """Run a case. `movers` are the members that a case beside it lacks."""
+        from ..simulation.runner import simulate, with_mechanism
 
         def yearly(agents: pd.DataFrame) -> pd.Series:
             return pd.Series(agents["cost"].to_numpy() * scale, agents["agent"].astype(str))
 
+        inputs = with_mechanism(inputs, inputs.scenario.market.mechanism)
         days = round(float(Months.of(inputs.clock).days_run.sum()), 9)
         scale = 1.0 if 365 <= days <= 366 else 365 / days
         result = simulate(inputs, baseline=False, progress=progress)
-        cost, summary = yearly(result.agents), result.summary
+        agents, cost, summary = result.agents, yearly(result.agents), result.summary
+        batteries = [own.spec.battery for own in inputs.agents if own.spec.battery]
+        stored_kwh = summary["final_stored_kwh"] - sum(
+            each.capacity_kwh * each.initial_soc for each in batteries
+        )
+        stored_value = stored_kwh * float(result.slots["import_price"].mean()) * scale
         del result
-        movers = [
-            own.spec.name for own in inputs.agents if own.spec.name not in in_both and consumes(own.spec)
-        ]
+        account = summary.get("community_account", {})
+        if own := [amount for key, amount in account.items() if key != "plant" and amount]:
+            cost[COOPERATIVE] = -sum(own) * scale
         alone = yearly(simulate(inputs, "none", baseline=False).agents) if movers else cost
-        return cls(cost, alone[movers], summary, days, scale)
+        return cls(cost, alone[movers], summary, days, scale, agents, stored_value)
 
     def saving_against(self, reference: "Year") -> pd.Series:
-        """By agent. A consumer pays a bill outside the community too; a plant outside it does not exist."""
+        """By agent. A consumer pays a bill outside the community too; a plant outside it does not exist.
+
+        Energy that only the reference delivered counts as bought.
+        """
         names = reference.cost.index.union(self.cost.index, sort=False)
         before = reference.cost.combine_first(self.cost_alone).reindex(names, fill_value=0.0)
         after = self.cost.combine_first(reference.cost_alone).reindex(names, fill_value=0.0)
-        return before - after
+        both = self.agents[self.agents["agent"].isin(reference.agents["agent"])]
+        lacking = pd.Series(undelivered_value(both, reference.agents), both["agent"].astype(str))
+        return before - after - self.scale * lacking.reindex(names, fill_value=0.0)
 
 
 @dataclass(frozen=True)
@@ -64,7 +78,7 @@ class Life:
     shares: Array
 
     @classmethod
-    def of(cls, inputs: Inputs, terms: AppraisalSpec, in_both: set[str], progress: Progress) -> Self:
+    def of(cls, inputs: Inputs, terms: AppraisalSpec, movers: list[str], progress: Progress) -> Self:
         """Run a case: once, or twice if netting ends within its life. The data's own dates do not count."""
         shares = _netted_shares(inputs, terms)
         ends = [None] * int(shares.any()) + [date.min] * int((shares < 1).any())
@@ -74,7 +88,7 @@ class Life:
             def report(done: int, total: int, turn: int = turn) -> None:
                 progress(turn * total + done, len(ends) * total)
 
-            years.append(Year.of(_with_end(inputs, end), in_both, report))
+            years.append(Year.of(_with_end(inputs, end), movers, report))
         return cls(years[0], years[-1], shares)
 
     def year(self, number: int) -> Year:

@@ -1,4 +1,4 @@
-"""The report for a community's board: one page of plain answers, the months, and each member's statement."""
+"""The report for a community's board: plain answers, what they assume, the months, and the statements."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -6,27 +6,22 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.schema.sharing import SharingSpec
+from ..scenarios.sunshine import NEARLY_A_YEAR_DAYS
+from ..simulation.indicators import EMISSIONS, only_members
 from ..simulation.result import Result
-from . import figures, page, palette, wording
-from .canvas import canvas, legend_beside
+from . import assumptions, cooperative, figures, page, palette, wording
+from .canvas import canvas, legend_beside, short
 from .page import Chart, Section
 from .statements import LINES, Accounts, self_consumption
 
-EXAMPLE_CO2_KG_PER_KWH = 0.25
 MOST_STATEMENTS = 1000
-_MOST_NAMED = 5
-_RULES = {
-    "pro-rata": "in proportion to what each member is using at the time",
-    "fixed": "by fixed keys",
-    "relative": "by keys, scaled so that each producer offers all it has",
-    "repeated": "by keys, with what is left over offered again",
-    "priority": "by keys, from each member's producers in order",
-}
+_MOST_NAMED, _MOST_LINES = 5, 300
 
 
 def is_for_a_board(scenario: Scenario) -> bool:
@@ -50,15 +45,21 @@ def write_board_report(result: Result, path: Path, further: Sequence[Section | N
     gains = Chart(
         "members", figures.gains(result, "Saving", 2.7), "What each member saves; a loss is below zero."
     )
+    warnings, notes = wording.examples_apart(summary["notices"])
     page.render(
         "board.html",
         path,
+        warnings,
         title="Report for the board" if name == "scenario" else f"{name}: report for the board",
-        subtitle=f"{wording.count(summary['agents'], 'member')}, {' to '.join(dates)}",
+        subtitle=f"{wording.count(len(only_members(result.agents)), 'member')}, {' to '.join(dates)}",
         lead=_lead(accounts),
         figures=_figures(accounts),
         answers=_answers(accounts),
         gains=gains if accounts.compared else None,
+        money=list(filter(None, [_fairness(result), _books(result)])),
+        assumptions=Section(
+            assumptions.TITLE, [assumptions.table(scenario, summary.get("weather", ()), result)]
+        ),
         months=Chart("months", by_month(accounts), "What the members used, by where it came from."),
         accounts=accounts,
         statements=islice(accounts.statements(), MOST_STATEMENTS),
@@ -67,7 +68,7 @@ def write_board_report(result: Result, path: Path, further: Sequence[Section | N
         lines=[LINES[key] for key in accounts.lines],
         description=scenario.description,
         virtual=_sharing(result).virtual,
-        notices=summary["notices"],
+        notices=notes,
         further=filter(None, further),
     )
 
@@ -99,20 +100,75 @@ def by_month(accounts: Accounts) -> Figure:
     return figure
 
 
+def gains_by_price(result: Result) -> Figure:
+    """Each member's gain at any flat internal price, over the range in which none loses."""
+    fair, members = result.summary["fairness"], only_members(result.agents)
+    bills = result.tables["bills"]
+    taken_kwh = (
+        (bills["from_peers_kwh"] - bills["to_peers_kwh"])
+        .to_numpy()
+        .reshape(-1, len(result.agents))
+        .sum(axis=0)
+    )
+    low, high = fair["price_low"], fair["price_high"]
+    marks = [price for price in (low, high, fair["price"]) if price is not None]
+    margin = 0.25 * (np.ptp(marks) or abs(marks[0]) or 1)
+    prices = np.array([min(marks) - margin, max(marks) + margin])
+    gains = (members["gain"] + members["p2p_paid"]).to_numpy() - np.outer(prices, taken_kwh[members.index])
+    with canvas(3.2) as figure:
+        axes, names = figure.subplots(), list(members["agent"].astype(str))
+        handles = axes.plot(prices, gains[:, :_MOST_LINES], color=palette.GREY, linewidth=0.7)[:1]
+        labels = ["A member"]
+        for name, colour in ((fair["low_set_by"], palette.ORANGE), (fair["high_set_by"], palette.BLUE)):
+            if name is not None:
+                handles += axes.plot(prices, gains[:, names.index(name)], color=colour, linewidth=2)
+                labels.append(short(name))
+        ends = prices[0] if low is None else low, prices[1] if high is None else high
+        shown: list[Artist] = [*handles, axes.axvline(fair["price"], color=palette.INK, linestyle=":")]
+        labels.append("The price now")
+        if ends[0] <= ends[1] and not fair["lose_at_any_price"]:
+            shown.append(axes.axvspan(*ends, color=palette.GREEN, alpha=0.12, linewidth=0))
+            labels.append("Nobody loses")
+        axes.axhline(0, color=palette.INK, linewidth=0.8)
+        axes.legend(shown, labels, loc="upper left", bbox_to_anchor=(1, 1))
+        axes.set(xlim=prices, xlabel=wording.with_currency("Internal price", result.scenario, "per kWh"))
+        axes.set_ylabel(wording.with_currency("Saving", result.scenario))
+        axes.yaxis.set_major_formatter("{x:z,.10g}")
+    return figure
+
+
+def _fairness(result: Result) -> Section | None:
+    if "fairness" not in result.summary:
+        return None
+    parts: list[str | Chart] = []
+    if cooperative.fair_price(result):
+        caption = "What each member would save at one price for the whole period. The total stays the same."
+        parts.append(Chart("fair-price", gains_by_price(result), caption))
+    if leaving := cooperative.leaving(result):
+        parts += [*leaving, cooperative.method(result)]
+    return Section("A fair price", parts) if parts else None
+
+
+def _books(result: Result) -> Section | None:
+    if not cooperative.has_books(result):
+        return None
+    said = " ".join([*cooperative.books(result), *cooperative.break_even_price(result)])
+    return Section("The cooperative's books", [said, page.table(*cooperative.account(result))])
+
+
 def _sharing(result: Result) -> SharingSpec:
     stated = result.scenario.market.sharing
     return stated if stated and result.summary["mechanism"] == "sharing" else SharingSpec()
 
 
 def _lead(accounts: Accounts) -> str:
-    summary = accounts.result.summary
     period = "over the year" if 365 <= (days := _days(accounts)) <= 366 else f"in these {days:.4g} days"
     if days <= 1:
         period = "in this period"
     if not accounts.compared:
         total = float(accounts.bills["total"].sum())
         return f"Together the members {accounts.pay(total)} {period}."
-    saving = summary["saving"]
+    saving = cooperative.whole_saving(accounts.result)
     if accounts.money(saving) == accounts.money(0):
         return f"The community saves nothing {period}."
     return f"The community {'saves' if saving > 0 else 'loses'} {accounts.amount(abs(saving))} {period}."
@@ -124,7 +180,11 @@ def _days(accounts: Accounts) -> float:
 
 def _figures(accounts: Accounts) -> list[tuple[str, str]]:
     summary, scenario = accounts.result.summary, accounts.result.scenario
-    money = ("Saving", summary["saving"]) if accounts.compared else ("Bills", accounts.bills["total"].sum())
+    money = ("Bills", accounts.bills["total"].sum())
+    co2 = ("CO₂ (kg)", _emissions_kg(summary))
+    if accounts.compared:
+        money = ("Saving", cooperative.whole_saving(accounts.result))
+        co2 = ("CO₂ avoided (kg)", _emissions_kg(summary["without_market"]) - co2[1])
     return [
         (wording.with_currency(money[0], scenario), accounts.money(money[1])),
         ("Shared (kWh)", accounts.kwh(accounts.energy["shared_kwh"].sum())),
@@ -133,7 +193,7 @@ def _figures(accounts: Accounts) -> list[tuple[str, str]]:
             "Self-consumption",
             wording.percent(self_consumption(summary["generation_kwh"], summary["export_kwh"])),
         ),
-        ("CO₂ avoided (kg)", accounts.kwh(_co2_factor(scenario) * _local_kwh(summary))),
+        (co2[0], accounts.kwh(co2[1])),
     ]
 
 
@@ -141,6 +201,9 @@ def _answers(accounts: Accounts) -> list[tuple[str, str]]:
     answers = [("What does the community save?", _saving(accounts))]
     if accounts.compared:
         answers.append(("Who gains, and who loses?", _who(accounts)))
+    answers += [
+        ("Which price between members is fair?", said) for said in cooperative.fair_price(accounts.result)
+    ]
     return [*answers, ("How much of its energy is its own?", _own(accounts)), ("And CO₂?", _co2(accounts))]
 
 
@@ -152,27 +215,35 @@ def _saving(accounts: Accounts) -> str:
 
     cost, before = summary["total_cost"], summary["cost_without_market"]
     said = f"Together the members {accounts.pay(cost)}. Each on its own, they would {accounts.pay(before)}"
-    if before > 0 and cost >= 0:
+    if before > 0 and cost >= 0 and not (wording.undelivered(result) or cooperative.has_books(result)):
         change = wording.percent(abs(before - cost) / before)
         said += f", so the community {'saves' if cost <= before else 'adds'} {change}"
     said += "."
+    if "owner" in result.agents:
+        said += " The first sum includes the bill of the community's own plant, but not its outlay."
+    if cooperative.has_books(result):
+        balance = summary["community_balance"]
+        said += (
+            f" In the end the members gain {accounts.amount(cooperative.whole_saving(result) - balance)}, "
+            f"and the cooperative's account holds {accounts.amount(balance)}."
+        )
     if result.agents["operating_cost"].abs().max() > 1e-9:
         said += " Both sums include the wear, fuel and comfort of their devices, which are on no bill."
     if summary["mechanism"] == "sharing":
-        said += f" Energy is shared {_RULES[spec.rule]} (the rule {spec.rule})."
+        said += f" Energy is shared {assumptions.RULES[spec.rule]} (the rule {spec.rule})."
         if spec.virtual:
             said += " Suppliers still bill every kWh, so the saving is the premium."
         if spec.surplus == "member":
             said += " What a member is given counts as shared, even the part that it cannot use and exports."
     else:
         said += f" They trade in a market ({summary['mechanism']}). {wording.saving_parts(result)}"
-    if _days(accounts) < 365:
+    if _days(accounts) < NEARLY_A_YEAR_DAYS:
         said += " This is less than a year: other seasons will give other figures."
-    return " ".join([said, *wording.final_charge(result)])
+    return " ".join([said, *wording.undelivered(result), *wording.final_charge(result)])
 
 
 def _who(accounts: Accounts) -> str:
-    gain = accounts.result.agents.set_index("agent")["gain"]
+    gain = only_members(accounts.result.agents).set_index("agent")["gain"]
     shown = gain[gain.map(accounts.money) != accounts.money(0)]
 
     def group(amounts: pd.Series, verb: str) -> str:
@@ -207,26 +278,22 @@ def _own(accounts: Accounts) -> str:
     return said
 
 
-def _local_kwh(summary: dict) -> float:
-    return max(summary["load_kwh"] - summary["import_kwh"] - summary["unserved_kwh"], 0.0)
-
-
-def _co2_factor(scenario: Scenario) -> float:
-    stated = scenario.grid.co2_kg_per_kwh
-    return EXAMPLE_CO2_KG_PER_KWH if stated is None else stated
+def _emissions_kg(figures: dict) -> float:
+    return figures.get(EMISSIONS, assumptions.EXAMPLE_CO2_KG_PER_KWH * figures["import_kwh"])
 
 
 def _co2(accounts: Accounts) -> str:
     summary, scenario = accounts.result.summary, accounts.result.scenario
-    factor = _co2_factor(scenario)
-    example = " (an example: set grid.co2_kg_per_kwh)" * (scenario.grid.co2_kg_per_kwh is None)
-    said = (
-        f"At {factor:g} kg for each kWh from the grid{example}, the members' imports cause "
-        f"{accounts.kwh(factor * summary['import_kwh'])} kg. The {accounts.kwh(_local_kwh(summary))} kWh "
-        f"that they cover themselves avoid {accounts.kwh(factor * _local_kwh(summary))} kg."
-    )
+    said = f"The members' imports cause {accounts.kwh(kg := _emissions_kg(summary))} kg"
+    if EMISSIONS not in summary:
+        said += f", at {assumptions.EXAMPLE_CO2_KG_PER_KWH} kg a kWh (an example: set grid.co2_kg_per_kwh)"
+    said += "."
+    if accounts.compared:
+        before = _emissions_kg(summary["without_market"])
+        change = f"{'avoids' if kg <= before else 'adds'} {accounts.kwh(abs(before - kg))} kg"
+        said += f" Without the community they would cause {accounts.kwh(before)} kg, so it {change}."
     if summary["mechanism"] == "sharing":
-        said += " That is the work of their plants: sharing is on paper, and moves no power."
+        said += " That is their own footprint: sharing moves no power, and lowers exports as much as imports."
     if any(agent.generator or agent.building for agent in scenario.agents):
         said += " Fuel that members burn is not counted."
     return said

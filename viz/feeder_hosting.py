@@ -100,7 +100,6 @@ def write_report(study: Hosting, folder: Path) -> None:
     """Write the study's page."""
     caption = "Hollow points are not hosted. Costs leave out load that goes unserved."
     parts: list[str | page.Chart] = [
-        page.notices(study.notices),
         MEANING,
         page.table(*capacity(study)),
         page.Chart("hosting", figure(study), caption),
@@ -110,4 +109,4 @@ def write_report(study: Hosting, folder: Path) -> None:
         parts.append(feeder.CREDIT)
     subtitle = f"The market is {study.scenario.market.mechanism}."
     title = f"{wording.name_of(study.scenario)}: hosting capacity"
-    page.write_page(folder, title, subtitle, [page.Section("Heat pumps and vehicles", parts)])
+    page.write_page(folder, title, subtitle, [page.Section("Heat pumps and vehicles", parts)], study.notices)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..scenarios.arrays import Array
+from ..simulation.indicators import only_members
 from ..simulation.result import Result
 from ..studies.compare import Comparison
 from . import palette, wording
@@ -96,7 +97,7 @@ def _squeeze_above(axes: Axes, usual: float) -> None:
 
 def gains(result: Result, label: str = "Gain over no market", height: float = 3.8) -> Figure:
     """What each agent saved over having no market, largest first."""
-    agents = result.agents.sort_values("gain", ascending=False, kind="stable")
+    agents = only_members(result.agents).sort_values("gain", ascending=False, kind="stable")
     gain = agents["gain"].to_numpy()
     with canvas(height) as figure:
         axes = figure.subplots()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .wording import Table, count, number, percent
 
@@ -20,8 +20,9 @@ def setting(appraisal: "Appraisal") -> str:
     """The terms on which the options are weighed."""
     terms = appraisal.terms
     growth = f", savings grow {100 * terms.inflation:g}% a year" if terms.inflation else ""
+    futures = f" in {count(len(terms.futures), 'future')}," if terms.futures else ""
     return (
-        f"{count(len(terms.options), 'option')} over {count(terms.years, 'year')}, "
+        f"{count(len(terms.options), 'option')}{futures} over {count(terms.years, 'year')}, "
         f"discounted at {100 * terms.discount_rate:g}%{growth}"
     )
 
@@ -34,33 +35,65 @@ def options(appraisal: "Appraisal") -> Table:
     for key in ("grants", "upkeep_per_year"):
         if not appraisal.options[key].any():
             del sums[key]
-    rows = [
-        [
-            row["option"],
-            *(money(row[key]) for key in sums),
-            "never" if math.isnan(row["payback_years"]) else number(row["payback_years"]),
-            percent(row["irr"]),
-            number(row["profitability_index"], 2),
-        ]
-        for row in appraisal.options.to_dict("records")
+    columns: list[tuple[str, str, Callable[[Any], str]]] = [
+        ("Option", "option", str),
+        ("Best\nsize", "size", lambda size: "-" if math.isnan(size) else f"{size:,.10g}"),
+        *((f"{title} {unit}".strip(), key, money) for key, title in sums.items()),
+        ("Payback\nyears", "payback_years", lambda years: "never" if math.isnan(years) else number(years)),
+        ("IRR", "irr", percent),
+        ("NPV per\nunit spent", "profitability_index", lambda index: number(index, 2)),
+        ("Chance\nof loss", "chance_of_loss", percent),
     ]
-    titles = [f"{title} {unit}".strip() for title in sums.values()]
-    return ["Option", *titles, "Payback\nyears", "IRR", "NPV per\nunit spent"], rows
+    columns = [column for column in columns if column[1] in appraisal.options]
+    rows = [[show(row[key]) for _, key, show in columns] for row in appraisal.options.to_dict("records")]
+    return [title for title, _, _ in columns], rows
 
 
 def verdicts(appraisal: "Appraisal") -> list[str]:
-    """Whether each option pays, the best first."""
+    """Whether each option pays, at what cost it would break even, its risk and who gains; the best first."""
     money, unit = money_format(appraisal), appraisal.scenario.currency
-    years, said = count(appraisal.terms.years, "year"), []
-    for row in appraisal.options.sort_values("npv", ascending=False, kind="stable").to_dict("records"):
-        name, amount = row["option"], f"{money(abs(row['npv']))} {unit}".strip()
-        if money(row["npv"]) == money(0):
-            said.append(f"{name}: breaks even over {years}.")
-        elif row["npv"] < 0:
-            said.append(f"{name}: does not pay. Over {years} it loses {amount} in today's money.")
-        else:
-            when = (
-                f"back in {number(row['payback_years'])} years" if row["payback_years"] else "from the start"
-            )
-            said.append(f"{name}: pays {when}. Over {years} it gains {amount} in today's money.")
+    years = count(appraisal.terms.years, "year")
+
+    def amount(value: float) -> str:
+        return f"{money(value)} {unit}".strip()
+
+    ranked = appraisal.options.sort_values("npv", ascending=False, kind="stable")
+    rows = [{key: value for key, value in row.items() if value == value} for row in ranked.to_dict("records")]
+    return [" ".join([_pays(row, years, amount), *_details(row, amount, unit)]) for row in rows]
+
+
+def _pays(row: dict[Any, Any], years: str, amount: Callable[[float], str]) -> str:
+    name, npv = row["option"], row["npv"]
+    if "size" in row:
+        name += f", at its best size of {row['size']:,.10g}"
+    years += ", on average," * ("chance_of_loss" in row)
+    if amount(npv) == amount(0):
+        return f"{name}: breaks even over {years.rstrip(',')}."
+    if npv < 0:
+        return f"{name}: does not pay. Over {years} it loses {amount(-npv)} in today's money."
+    when = f"back in {number(row['payback_years'])} years" if row["payback_years"] else "from the start"
+    return f"{name}: pays {when}. Over {years} it gains {amount(npv)} in today's money."
+
+
+def _details(row: dict[Any, Any], amount: Callable[[float], str], unit: str) -> list[str]:
+    """`row` has only the figures that apply."""
+    said = []
+    if "applicant_npv" in row:
+        said.append(
+            f"Of that NPV, {amount(row['applicant_npv'])} is the applicant's own and "
+            f"{amount(row['present_members_npv'])} the present members'. In the first year the applicant "
+            f"saves {amount(row['applicant_saving'])}, and they save {amount(row['present_members_saving'])}."
+        )
+    if row.get("break_even_outlay_each", 0) > 0:
+        each = f"{number(row['break_even_outlay_each'], 2)} {unit}".strip()
+        said.append(f"That size breaks even at {each} a unit.")
+    elif row["outlay"] and "size" not in row and row["break_even_outlay"] > 0:
+        said.append(f"It breaks even at an outlay of {amount(row['break_even_outlay'])}.")
+    if "chance_of_loss" in row:
+        chance = (
+            f"The chance of a loss is {row['chance_of_loss']:.0%}"
+            if row["chance_of_loss"]
+            else "It loses in no future"
+        )
+        said.append(f"{chance}; the worst NPV is {amount(row['worst_npv'])}.")
     return said

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from .canvas import png
-from .wording import REPORT
+from .wording import REPORT, examples_apart
 
 
 @dataclass(frozen=True)
@@ -73,15 +73,31 @@ def command(words: str, text: str) -> Markup:
     return _parts().command(words, text)
 
 
-def write_page(folder: Path, title: str, subtitle: str, sections: Iterable[Section | None]) -> None:
-    """Write `report.html` and its figures in `folder`. A section that is None is left out."""
-    render("sections.html", folder / REPORT, title=title, subtitle=subtitle, sections=filter(None, sections))
+def terms(rows: Iterable[tuple[str, str]]) -> Markup:
+    """A table of words, from (label, text)."""
+    return _parts().terms(rows)
 
 
-def render(template: str, path: Path, **content: Any) -> None:
+def write_page(
+    folder: Path, title: str, subtitle: str, sections: Iterable[Section | None], notes: Sequence[str] = ()
+) -> None:
+    """Write `report.html` and its figures in `folder`. A section that is None is left out.
+
+    The `notes` follow the first section, which has the answer. A warning of example prices heads the page.
+    """
+    (answer, *others), (warnings, notes) = filter(None, sections), examples_apart(notes)
+    sections = [answer, *[Section("Notes", [notices(notes)])] * bool(notes), *others]
+    render(
+        "sections.html", folder / REPORT, title=title, subtitle=subtitle, sections=sections, warnings=warnings
+    )
+
+
+def render(template: str, path: Path, warnings: Sequence[str] = (), **content: Any) -> None:
     """Fill a template. The figures that it embeds are also saved beside the page."""
     page = _templates().get_template(template)
-    text = page.render(content, version=__version__, embed=partial(_embedded, folder=path.parent))
+    text = page.render(
+        content, at_the_top=warnings, version=__version__, embed=partial(_embedded, folder=path.parent)
+    )
     path.write_text(text, encoding="utf-8", newline="\n")
 
 

@@ -34,14 +34,16 @@ def write_run_report(result: Result, folder: Path) -> None:
     if "bills" in result.tables and board.is_for_a_board(result.scenario):
         board.write_board_report(result, folder / wording.BOARD)
     sections = (section(result) for section in RUN_SECTIONS)
-    page.write_page(folder, wording.name_of(result.scenario), wording.setting(result), sections)
+    page.write_page(
+        folder, wording.name_of(result.scenario), wording.setting(result), sections, result.summary["notices"]
+    )
 
 
 def write_comparison_report(comparison: Comparison, folder: Path) -> None:
     """Write `report.html` and `figures/` for a comparison."""
     title = f"{wording.name_of(comparison.baseline.scenario)}: mechanisms compared"
     sections = (section(comparison) for section in COMPARISON_SECTIONS)
-    page.write_page(folder, title, wording.extent(comparison.baseline), sections)
+    page.write_page(folder, title, wording.extent(comparison.baseline), sections, comparison.notices)
 
 
 def _outcome(result: Result) -> Section:
@@ -59,7 +61,6 @@ def _outcome(result: Result) -> Section:
     return Section(
         "Outcome",
         [
-            page.notices(summary["notices"]),
             page.tiles(tiles),
             *wording.outcome(result),
             *faults.fairness(result),
@@ -158,7 +159,10 @@ def _set_up(result: Result, *, compared: bool = False) -> Section:
         rows.append(["Messages", wording.number(summary["messages"], 0)])
         rows.append(["ADMM iterations", wording.number(summary["iterations"], 0)])
         rows.append(["Converged", "yes" if summary["converged"] else "no"])
-    return Section("About the run", [scenario.description, page.table(["Item", "Value"], rows, left=(0, 1))])
+    return Section(
+        "About the run",
+        [scenario.description, *summary.get("weather", ()), page.table(["Item", "Value"], rows, left=(0, 1))],
+    )
 
 
 def _ranking(comparison: Comparison) -> Section:
@@ -166,7 +170,6 @@ def _ranking(comparison: Comparison) -> Section:
     return Section(
         "Ranking",
         [
-            page.notices(comparison.notices),
             wording.benchmark(comparison),
             Chart("ranking", figures.ranking(comparison), caption),
             page.table(*wording.ranking(comparison)),

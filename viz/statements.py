@@ -170,6 +170,10 @@ class Accounts:
 
     def _summary(self, agent: dict, own: pd.DataFrame) -> str:
         said = f"You {self.pay(own['total'].sum())}."
+        if agent.get("owner") == "community":
+            return (
+                f"The community owns this plant. For it, the members together {self.pay(own['total'].sum())}."
+            )
         if not self.compared:
             return said
         saving = own["saving"].sum()
@@ -178,7 +182,10 @@ class Accounts:
             said += ", so the community leaves your bill as it was."
         else:
             said += f", so you are {self.amount(abs(saving))} {'better' if saving > 0 else 'worse'} off."
-        if self.money(running := saving - agent["gain"]) != self.money(0):
+        lacking = agent.get("undelivered_value", 0.0)
+        if self.money(lacking) != self.money(0):
+            said += f" But energy worth {self.amount(lacking)} was not delivered to you."
+        if self.money(running := saving - lacking - agent["gain"]) != self.money(0):
             said += (
                 f" Your devices cost {self.amount(abs(running))} {'more' if running > 0 else 'less'} in "
                 f"wear, fuel and comfort, which is on no bill. In all you gain {self.amount(agent['gain'])}."

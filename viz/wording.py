@@ -1,11 +1,14 @@
 """A result in words and rounded figures, the same in the terminal and in the report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
+
+from ..scenarios.examples import EXAMPLES
+from ..simulation.indicators import only_members
 
 if TYPE_CHECKING:
     from ..scenarios.schema.scenario import Scenario
@@ -72,6 +75,17 @@ def money_format(result: "Result") -> Callable[[float | None], str]:
     return lambda value: number(value, decimals)
 
 
+def amount(result: "Result", value: float) -> str:
+    """Money with its unit."""
+    return f"{money_format(result)(value)} {result.scenario.currency}".strip()
+
+
+def examples_apart(notices: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The warning of example prices, which goes before an answer, and the other notices, which follow it."""
+    first = [text for text in notices if text.startswith(EXAMPLES)]
+    return first[:1], [text for text in notices if text not in first]
+
+
 def with_currency(label: str, scenario: "Scenario", per: str = "") -> str:
     """A label with the scenario's money unit, if it names one."""
     unit = f"{scenario.currency} {per}".strip()
@@ -111,6 +125,8 @@ def headline(result: "Result") -> Table:
         ("Curtailed (kWh)", "curtailed_kwh", number),
         ("Peak import (kW)", "peak_import_kw", number),
     ]
+    if "grid_emissions_kg" in summary:
+        lines.append(("CO2 of imports (kg)", "grid_emissions_kg", number))
     if summary["mechanism"] == "sharing":
         lines[1:4] = [("Shared between members (kWh)", "traded_kwh", number)]
     lines = [line for line in lines if line[1] in summary]
@@ -135,18 +151,18 @@ def outcome(result: "Result") -> list[str]:
     if summary["mechanism"] == "none" or summary.get("saving") is None:
         return []
 
-    def shown(amount: float) -> bool:
-        return money(amount) != money(0)
+    def shown(value: float) -> bool:
+        return money(value) != money(0)
 
     def who(gains: pd.Series, verb: str) -> str:
         named = ", ".join(f"{name} ({money(gain)})" for name, gain in gains.nlargest(3).items())
         return f"{count(len(gains), 'agent')} {verb}{', most of all' if len(gains) > 3 else ':'} {named}."
 
     saving, before = summary["saving"], summary["cost_without_market"]
-    amount = f"{money(abs(saving))} {result.scenario.currency}".strip()
+    size = amount(result, abs(saving))
     if before > 0 and summary["total_cost"] >= 0:
-        amount += f" ({percent(abs(saving) / before)})"
-    verdict = f"saves {amount}" if saving > 0 else f"costs {amount} more"
+        size += f" ({percent(abs(saving) / before)})"
+    verdict = f"saves {size}" if saving > 0 else f"costs {size} more"
     subject = "Sharing" if summary["mechanism"] == "sharing" else "The market"
     retailed = baseline_of(result.scenario) is RETAILER_ONLY
     if retailed:
@@ -156,7 +172,7 @@ def outcome(result: "Result") -> list[str]:
     sentences = [
         " ".join(filter(None, [first, *undelivered(result), saving_parts(result), *final_charge(result)]))
     ]
-    gains = result.agents.set_index("agent")["gain"]
+    gains = only_members(result.agents).set_index("agent")["gain"]
     winners, losers = gains[(gains > 0) & gains.map(shown)], -gains.nsmallest(summary["losers"])
     sentences.append(who(winners, "gained") if len(winners) else "No agent gained.")
     sentences.append(who(losers, "lost") if len(losers) else "No agent lost.")
@@ -180,8 +196,8 @@ def saving_parts(result: "Result") -> str:
     if money(control) == money(0) or undelivered(result):  # the run with no trade may have lacked it too
         return ""
 
-    def effect(amount: float) -> str:
-        return f"{'saves' if amount >= 0 else 'costs'} {money(abs(amount))}"
+    def effect(value: float) -> str:
+        return f"{'saves' if value >= 0 else 'costs'} {money(abs(value))}"
 
     return (
         f"Trade {effect(summary['saving'] - control)}, and the agents' own control, which needs no market, "
@@ -274,5 +290,5 @@ def benchmark(comparison: "Comparison") -> str:
     if saving is None:
         cause = "saves nothing here" if comparison.optimum else "was not run"
         return f"The central optimum {cause}, so there are no shares; the order is by total cost."
-    amount = f"{money_format(baseline)(saving)} {baseline.scenario.currency}".strip()
-    return f"100% is {amount}: what a central planner who knows the future saves over no market."
+    whole = amount(baseline, saving)
+    return f"100% is {whole}: what a central planner who knows the future saves over no market."

@@ -154,7 +154,7 @@ class SharingPool:
             fees=self.fee_per_kwh * received.sum(axis=0) * real,
             p2p_paid=(price @ received - price @ sent) * real,
             premium=self._rewarded_kwh(premium @ received, premium @ sent),
-            dues=np.zeros(sent.shape[1]),
+            dues=rule.margin[: len(sent)] @ received + self.books.member_fees(self.takes_part[: len(sent)]),
         )
 
     def notices(self, columns: Columns) -> list[str]:

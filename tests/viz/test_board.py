@@ -48,9 +48,11 @@ def test_it_answers_in_plain_words_and_names_who_loses(report):
         f"1 member loses: {HOSTILE} (217.20 <i>).",
         "25.0% is made in the community",
         "100.0% stays in it",
-        "avoid 2,172 kg",
+        "Without the community they would cause 8,688 kg, so it avoids 2,172 kg",
         "so you are 217.20 <i> worse off",
         "Feb 2025 604.80 33.60 638.40 806.40 168.00",
+        "No member is worse off than alone at a price from 0.1 to 0.3 <i> a kWh.",
+        "Internal price 0.05 <i> a kWh.",
     ):
         assert said in text
     assert not re.search(r"\b(nan|None)\b", text)
@@ -82,6 +84,8 @@ def test_in_print_the_answers_fill_one_page_and_each_statement_has_its_own(repor
     pages = subprocess.check_output(["pdftotext", pdf, "-"], encoding="utf-8").split("\f")[:-1]
     assert "moves no power" in " ".join(pages[0].split())
     headings = [
+        "A fair price",
+        "What these figures assume",
         "Month by month",
         "The members",
         *(f"Statement for {name}" for name in (HOSTILE, "shop", "shed")),

@@ -21,7 +21,8 @@ def write_study_report(study: Study, folder: Path) -> None:
         parts = (_spread, _differences, _losses, _feeder, _settling)
         sections += filter(None, (part(study) for part in parts))
     title = f"{wording.name_of(study.scenario)}: Monte Carlo study"
-    page.write_page(folder, title, words.extent(study), [*sections, _failures(study), _set_up(study)])
+    shown = [*sections, _failures(study), _set_up(study)]
+    page.write_page(folder, title, words.extent(study), shown, study.summary["notices"])
 
 
 def _table(table: wording.Table, left: tuple[int, ...] = (0,)) -> Markup:
@@ -40,9 +41,9 @@ def _variants(study: Study) -> int:
 
 
 def _outcome(study: Study) -> Section:
-    parts: list[str] = [page.notices(study.summary["notices"])]
+    parts: list[str] = ["No run has finished."]
     if study.summary["finished"]:
-        parts += [
+        parts = [
             "Means over the replications, ± half the width of their 95% confidence intervals. "
             f"Savings and gains are against the same run with {words.baseline(study)}.",
             _table(words.headline(study)),
