@@ -4,7 +4,7 @@ import numpy as np
 
 from ...scenarios.arrays import Array
 from ..boundary.readings import Stay
-from ..devices.expectation import MOST_DRAW
+from ..devices.plan_figures import MOST_DRAW
 from ..planning.problem import UNSHAVED_DRAW, Plan
 
 _TAKEN = "unplanned_kwh"  # among the vehicles' figures: what earlier such stays are expected to draw

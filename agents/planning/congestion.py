@@ -9,7 +9,7 @@ from ...scenarios.run_data import REACTIVE
 from ..boundary.orders import Kind
 from ..boundary.reports import Outlines
 from ..boundary.signals import Advice
-from ..devices.expectation import MOST_DRAW, MOST_FEED, PLANNED, SURCHARGE
+from ..devices.plan_figures import MOST_DRAW, MOST_FEED, PLANNED, SURCHARGE
 from .problem import Plan, Problem
 
 

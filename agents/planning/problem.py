@@ -11,7 +11,7 @@ from ..boundary.orders import Kind
 from ..boundary.signals import Prices
 from ..devices.base import Schedule, ScheduledDevice
 from ..devices.battery import Batteries, BatteryVariables, add_battery
-from ..devices.expectation import MOST_DRAW, PlannedUse, site_figures
+from ..devices.plan_figures import MOST_DRAW, PlannedUse, site_figures
 from ..dispatch.blocks import Offer, flat
 from ..dispatch.connection import OUTSIDE, PV_PLACE, DrawLimits
 from ..forecasting.forecast import Forecast

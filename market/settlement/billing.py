@@ -65,11 +65,6 @@ class Billing:
         self._usage = np.zeros((len(Usage._fields), *shape))
         self._paid = np.zeros((len(Payments._fields), *shape))  # from the run's start to each month's end
 
-    @property
-    def goes_by_sums(self) -> bool:
-        """Whether any decision leaves out netting or a cap. None does."""
-        return False
-
     def close(self, readings: Readings, slots: int) -> Statements:
         """Bill the month that holds the last of so many slots. A part month is billed again as it grows."""
         months = self._months if slots == self.clock.slots else Months.of(self.clock, slots)
