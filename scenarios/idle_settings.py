@@ -8,7 +8,7 @@ from .text import listing
 
 NO_EFFECT = " no effect under the mechanism "
 _OF_MARKETS = (
-    "settlement", "strategy", "matching", "battery_to_battery", "price_steps", "tolerance", "max_iterations",
+    "settlement", "matching", "battery_to_battery", "price_steps", "tolerance", "max_iterations",
     "central_window_days", "central_gap",
 )  # fmt: skip
 _OF_LINKS = (
@@ -44,7 +44,11 @@ def _under_sharing(inputs: Inputs) -> Iterator[str]:
     market, network = inputs.scenario.market, inputs.scenario.network
     yield from _changed(market, "market.", _OF_MARKETS)
     yield from _changed(network, "network.", _OF_LINKS)
-    yield from _of_agents(inputs, "strategy", "bargaining_weight")
+    yield from _of_agents(inputs, "bargaining_weight")
+    if not any(own.spec.serves == "community" for own in inputs.agents):
+        yield from _changed(market, "market.", ("strategy",))
+    if any(own.spec.strategy and own.spec.serves != "community" for own in inputs.agents):
+        yield "the strategy of an agent that serves only its meter"
     if market.sharing and market.sharing.virtual:
         for key in (
             *_changed(market.sharing, "market.sharing.", ("price", "buy_price", "sell_price")),

@@ -106,7 +106,7 @@ def _simulate(
     is_none = is_stock and model.inputs.scenario.market.mechanism == "none"
     # Runs to compare with go first where they can, so that two sets of long tables are never in memory.
     weighs_fairness = baseline is True and model.pool is not None  # studies of many runs do without
-    is_on_paper = model.pool and is_stock and not has_community_plant(inputs)
+    is_on_paper = model.pool and not model.pool.stores and is_stock and not has_community_plant(inputs)
     if baseline is True and not (is_none or echoes or is_on_paper):
         baseline = _simulate(inputs, "none", False, None, size)[0]
         _free_finished_models(size)

@@ -38,7 +38,7 @@ def section(result: Result) -> Section | None:
         Chart("feeder-limits", limits(result), strain),
     ]
     if result.tables["feeder_buses"]["x_km"].notna().all():
-        caption = "The highest loading of each line and transformer (square); red is past 100%. Not to scale."
+        caption = "The highest loading of each line and transformer (square); red is past its limit."
         parts.append(Chart("feeder-map", loading_map(result), caption))
     if result.tables["feeder_buses"].filter(like="congestion_price").to_numpy().any():
         caption = (
@@ -152,6 +152,7 @@ def loading_map(result: Result) -> Figure:
         panels = figure.subplots(1, len(cases), sharex=True, sharey=True, squeeze=False)[0]
         for axes, (label, ending, _) in zip(panels, cases, strict=True):
             loading = branches["max_loading_percent" + ending].to_numpy()
+            loading = loading * 100 / np.asarray(branches.get("allowed_loading_percent", 100))
             lines = LineCollection(
                 list(ends[~transformer]), array=loading[~transformer], lw=0.5 + 3 * crowding, **look
             )
@@ -163,7 +164,7 @@ def loading_map(result: Result) -> Figure:
             squares.set(zorder=4, edgecolor="white")
             axes.set_title(label)
             axes.set_axis_off()
-        figure.colorbar(lines, ax=panels, label="Highest loading (%)", extend="max", shrink=0.8)
+        figure.colorbar(lines, ax=panels, label="Highest loading (% of its limit)", extend="max", shrink=0.8)
     return figure
 
 

@@ -66,9 +66,11 @@ class SharingRule:
             )
         )
         rows = {agent.name: row for row, agent in enumerate(specs)}
-        consumers = np.array([consumes(agent) and not spec.keys for agent in specs])
+        consumers = np.array(
+            [(consumes(agent) or agent.serves == "community") and not spec.keys for agent in specs]
+        )
         reads_keys = spec.rule != "pro-rata" and not (spec.rule == "priority" and spec.sources)
-        self.keyed_by_default = consumers & reads_keys
+        self.keyed_by_default = consumers & reads_keys & [agent.serves != "community" for agent in specs]
         stated = {rows[name]: run[KEYS + name] for name in spec.keys or {}}
         slots = clock.slots if any(np.ptp(key) for key in stated.values()) else 1
         self._keys = np.tile(consumers / max(consumers.sum(), 1), (slots, 1))  # one row, if they never change
@@ -80,6 +82,9 @@ class SharingRule:
             self._ranking = rules.Ranking.of(
                 [[(rows[each.producer], each.key) for each in spec.sources.get(name, [])] for name in rows]
             )
+        self.has_key = self._keys.any(axis=0) | (spec.rule == "pro-rata")
+        if self._ranking and spec.sources:
+            self.has_key = np.array([name in spec.sources for name in rows])
 
     @property
     def notices(self) -> list[str]:
@@ -107,9 +112,13 @@ class SharingRule:
             keys = self._keys[period if len(self._keys) > 1 else slice(None)]
             shared = self._by_keys(*totals, _over_period(keys * takes_part) / len(takes_part))
         received, sent = _spread(shared.received_kwh, wanted), _spread(shared.sent_kwh, spare)
-        used = np.minimum(received, import_kwh)
-        return Allocation(
-            received, sent, import_kwh - used, np.maximum(export_kwh - sent, 0) + (received - used)
+        return _left(import_kwh, export_kwh, received, sent)
+
+    def in_cases(self, slot: int, import_kwh: Array, export_kwh: Array, takes_part: Mask) -> Allocation:
+        """What the keys would share of one slot alone, in each of several cases of its registers."""
+        keys = np.tile(self._keys[slot % len(self._keys)] * takes_part, (len(import_kwh), 1))
+        return _left(
+            import_kwh, export_kwh, *self._by_keys(import_kwh * takes_part, export_kwh * takes_part, keys)
         )
 
     def _by_keys(self, import_kwh: Array, export_kwh: Array, keys: Array) -> rules.Shared:
@@ -123,6 +132,11 @@ class SharingRule:
             return rules.repeated(import_kwh, export_kwh, keys, spec.rounds)
         rule = rules.fixed if spec.rule == "fixed" else rules.relative
         return rule(import_kwh, export_kwh, keys, members_keep=spec.surplus == "member")
+
+
+def _left(import_kwh: Array, export_kwh: Array, received: Array, sent: Array) -> Allocation:
+    used = np.minimum(received, import_kwh)
+    return Allocation(received, sent, import_kwh - used, np.maximum(export_kwh - sent, 0) + (received - used))
 
 
 def _over_period(values: Array) -> Array:

@@ -1,6 +1,6 @@
 """The party that shares: it hears each member's registers, and tells it and the ledger its allocation."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +13,24 @@ from ...scenarios.run_data import Inputs
 from ...scenarios.schema.bill import BillTerms
 from ...scenarios.text import listing
 from ..community import Community
+from ..retail.tariff import Tariff
 from ..settlement.billing import Columns, Readings
 from ..settlement.bills import Payments
 from .allocation import Allocation, SharingRule
 from .books import Books
 from .offtake import best_share
+from .stores import SHARING_POOL, CommunityStores, SharedValues
 
-SHARING_POOL = "sharing pool"
 _NEXT_TO_NOTHING = 0.02  # of a member's export
-
-
-class SharedValues(NamedTuple):
-    """What a kWh is worth to a member, slots by members, with VAT and before the internal price."""
-
-    unbought: Array  # that it no longer buys from its supplier
-    unsold: Array  # and, as a cost, that it no longer sells to it
-    received: Array  # its premium less the fee
-    sent: Array
+_STORES = (
+    "ev",
+    "building",
+    "shiftable_load",
+    "flexible_demand",
+    "reducible_load",
+    "elastic_load",
+    "generator",
+)
 
 
 class SharingPool:
@@ -47,12 +48,29 @@ class SharingPool:
         self._pays_for_peak = np.array([own.per_kw_month > 0 for own in terms])
         batteries = (own.spec.battery for own in inputs.agents)
         self._has_battery = np.array([bool(each and each.capacity_kwh * each.power_kw) for each in batteries])
+        self._has_other_store = np.array(
+            [any(getattr(own.spec, key) for key in _STORES) for own in inputs.agents]
+        )
         shape = inputs.clock.slots, len(inputs.agents)
         self._import_kwh, self._export_kwh = np.zeros(shape), np.zeros(shape)
         self.takes_part = np.zeros(shape, dtype=bool)
         self._period_ends = iter(self.rule.periods.edges[1:].tolist())
+        self._is_serving = np.array([own.spec.serves == "community" for own in inputs.agents])
+        self.stores = (
+            CommunityStores(community, self.rule, self._is_serving) if self._is_serving.any() else None
+        )
         self.has_called_output = False  # if so, the flows are no longer those of `none`
         self._period = slice(0, next(self._period_ends))
+
+    def begin_day(self, day: slice, tariff: Tariff) -> None:
+        """Once the day's tariff is posted."""
+        if self.stores:
+            bought, sold = tariff.import_price.T, tariff.export_price.T
+            registers_kwh = np.array(
+                [kwh[: day.start].sum(axis=0) for kwh in (self._import_kwh, self._export_kwh)]
+            )
+            gross = np.array([bought * self._with_vat, sold])
+            self.stores.begin_day(day, gross, self.prices(day, bought, sold), registers_kwh)
 
     def call_for_output(self, slot: int, export_price: Array) -> None:
         """At a negative export price, ask for as much of what members would curtail as sharing pays for."""
@@ -87,6 +105,8 @@ class SharingPool:
             "registers",
             lambda row: {"import_kwh": float(imported[row]), "export_kwh": float(exported[row])},
         )
+        if self.stores:
+            self.stores.slot = slot + 1
         if self.books.spec.member_fee_per_year:
             self.community.ledger.pay_dues(self.books.member_fees(members[None]))
         period = self._period
@@ -166,22 +186,35 @@ class SharingPool:
                 "With no market.sharing.keys, an equal share also goes to those who export and import "
                 f"next to nothing: {listing(names[plants], 5)}. State the keys, or drop their meter.import."
             )
-        idle = self._has_battery & (
+        said += self._serving_notices(names)
+        own_use = self._has_battery & ~self._is_serving
+        idle = own_use & (
             columns["load_kwh"].sum(axis=0) <= _NEXT_TO_NOTHING * columns["generation_kwh"].sum(axis=0)
         )
         if idle.any():
             said.append(
                 "Under sharing a battery serves only its own meter, and next to nothing is used at "
-                f"{listing(names[idle], 5)}. For a battery that serves the others, set market.mechanism to "
-                "two-settlement."
+                f"{listing(names[idle], 5)}. For a battery that serves the others, give its agent "
+                "`serves: community`."
             )
-        if (peaky := self._has_battery & self._pays_for_peak & ~idle).any():
+        if (peaky := own_use & self._pays_for_peak & ~idle).any():
             said.append(
                 "Under sharing a battery only stores its own meter's surplus, and does not aim to lower the "
-                f"capacity charge of {listing(names[peaky], 5)}. For one that shaves the peak, set "
-                "market.mechanism to two-settlement."
+                f"capacity charge of {listing(names[peaky], 5)}. For one that shaves the peak, give its "
+                "agent `serves: community`."
             )
         return said
+
+    def _serving_notices(self, names: Array) -> list[str]:
+        has_store = self._has_battery | self._has_other_store
+        troubles = {
+            "`serves: community` has no effect where there is no store or flexible load: {}.": ~has_store,
+            "The keys give nothing to {}, so its store cannot charge from the others; give it a key.": (
+                has_store & ~self.rule.has_key
+            ),
+        }
+        concerned = ((text, names[self._is_serving & applies]) for text, applies in troubles.items())
+        return [text.format(listing(who, 5)) for text, who in concerned if len(who)]
 
     def release(self) -> None:
         """Let go of the registers of a finished run."""

@@ -30,7 +30,7 @@ class SharingSpec(Spec):
     `repeated`: `relative`, again and again on what is left. `priority`: from ranked sources, in rounds."""
     keys: dict[str, LevelSeries] | None = None
     """Each member's share of every other's export; a name left out has 0. Default: equal shares for the
-    agents that have `meter.import` or `load`."""
+    agents that have `meter.import` or `load`, or that serve the community."""
     sources: dict[str, list[SourceSpec]] | None = None
     """Under `priority`, in place of `keys`: each member's producers, first choice first."""
     rounds: int | None = Field(None, ge=1, le=1000)

@@ -1,0 +1,91 @@
+"""A shared battery on a year of 17 measured homes, against a plain dispatch and against hindsight.
+
+Give the folder that holds the homes' load.csv, pv.csv and price.csv. Hindsight is a linear program.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import peerwatt
+from scipy import sparse
+from scipy.optimize import linprog
+
+EXPORT, EFFICIENCY = 0.05, 0.95
+CASES = {  # the homes with PV, those with a battery too, the shared battery's kWh and kW, the fee
+    "PV on two roofs in three": (lambda home: home % 3, lambda home: False, 40, 20, 0.02),
+    "and six batteries at home": (lambda home: home % 3, lambda home: home % 3 == 1, 40, 20, 0.02),
+    "PV on every roof": (lambda home: True, lambda home: False, 40, 10, 0.01),
+    "PV on one roof in three": (lambda home: home % 3 == 1, lambda home: False, 40, 20, 0.02),
+    "a large battery and fee": (lambda home: home % 3, lambda home: False, 120, 30, 0.08),
+}
+
+
+def homes(data: Path, has_pv, has_battery, fee: float) -> dict:
+    """The community without the shared battery."""
+    agents = []
+    for home in range(1, 18):
+        name = f"home-{home:02d}"
+        load, pv = (
+            {"file": str(data / file), "column": name, "unit": "kW"} for file in ("load.csv", "pv.csv")
+        )
+        agents.append({"name": name, "load": load} | ({"pv": pv} if has_pv(home) else {}))
+        if has_battery(home):
+            agents[-1]["battery"] = {"capacity_kwh": 6.4, "power_kw": 5}
+    return {
+        "time": {"start": "2016-08-01 00:00", "days": 364},
+        "grid": {"import_price": {"file": str(data / "price.csv")}, "export_price": EXPORT},
+        "network": {"fee_per_kwh": fee},
+        "market": {"mechanism": "sharing"},
+        "agents": agents,
+    }
+
+
+def bill(wanted, spare, price, fee: float) -> float:
+    """The community's, under pro rata."""
+    shared = np.minimum(wanted, spare)
+    return float(price @ (wanted - shared) - EXPORT * (spare - shared).sum() + fee * shared.sum())
+
+
+def plain(wanted, spare, price, fee: float, kwh: float, kw: float) -> float:
+    """The bill if the battery takes any surplus and serves any need."""
+    moves, stored = np.zeros(len(price)), 0.0
+    for t, surplus in enumerate(spare - wanted):
+        moves[t] = np.clip(surplus, -min(kw, stored * EFFICIENCY), min(kw, (kwh - stored) / EFFICIENCY))
+        stored += moves[t] * (EFFICIENCY if moves[t] > 0 else 1 / EFFICIENCY)
+    return bill(wanted + moves.clip(min=0), spare - moves.clip(max=0), price, fee)
+
+
+def hindsight(wanted, spare, price, fee: float, kwh: float, kw: float) -> float:
+    """The least bill. The variables are charge, discharge, shared energy and stored energy."""
+    one, count = sparse.eye(len(price)), len(price)
+    cost = np.concatenate([price, np.full(count, -EXPORT), EXPORT + fee - price, np.zeros(count)])
+    within = sparse.bmat([[-one, None, one, 0 * one], [None, -one, one, None]])
+    stored = sparse.hstack([-EFFICIENCY * one, one / EFFICIENCY, 0 * one, one - sparse.eye(count, k=-1)])
+    bounds = np.repeat([[0, kw], [0, kw], [0, np.inf], [0, kwh]], count, axis=0)
+    best = linprog(cost, within, np.concatenate([wanted, spare]), stored, np.zeros(count), bounds)
+    return bill(wanted + best.x[:count], spare + best.x[count : 2 * count], price, fee)
+
+
+if __name__ == "__main__":
+    for name, (has_pv, has_battery, kwh, kw, fee) in CASES.items():
+        community = homes(Path(sys.argv[1]).resolve(), has_pv, has_battery, fee)
+        slots = peerwatt.run(peerwatt.load(community, {"market.mechanism": "none"})).slots.groupby("slot")
+        data = (
+            *slots[["import_kwh", "export_kwh"]].sum().to_numpy().T,
+            slots["import_price"].first().to_numpy(),
+            fee,
+        )
+        battery = {"capacity_kwh": kwh, "power_kw": kw, "min_soc": 0, "initial_soc": 0}
+        battery |= {"charge_efficiency": EFFICIENCY, "discharge_efficiency": EFFICIENCY}
+        community["agents"].append({"name": "store", "serves": "community", "battery": battery})
+        began = time.process_time()
+        ours = bill(*data) - peerwatt.run(community).summary["total_cost"]
+        seconds = time.process_time() - began
+        simple, best = (bill(*data) - method(*data, kwh, kw) for method in (plain, hindsight))
+        print(
+            f"{name}: it saves {ours:,.0f}, {ours / best:.3f} of hindsight's {best:,.0f}; "
+            f"a plain dispatch {simple / best:.3f}; {seconds:.1f} s",
+            flush=True,
+        )
