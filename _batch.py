@@ -1,6 +1,5 @@
 """`peerwatt.batch`. It stands here because it joins a study to its report."""
 
-import math
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from .studies.batch.driver import Listener, conduct
 from .studies.batch.plan import Source, make_plan, unheard
 from .studies.batch.study import Study
-from .studies.batch.sweeps import checked_sweep
 from .viz.batch.files import report_on
 
 if TYPE_CHECKING:
@@ -23,8 +21,9 @@ _SILENT_SECONDS = 3
 def batch(
     scenario: Source = "neighbourhood",
     *,
-    runs: int,
+    runs: int | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    design: Any = None,
     workers: int | None = None,
     scheduler: Any = None,
     out: str | Path | None = None,
@@ -34,22 +33,24 @@ def batch(
 ) -> Study:
     """Run `runs` replications of every combination of the values in `sweep`, which is keyed by dotted key.
 
+    In place of a sweep, a `design` has a row for each case and a column for each dotted key: a DataFrame,
+    a file, or SALib's sampled `ProblemSpec`. `runs` is then 1 by default.
+
     They run on `workers` local processes, by default one for each core, or on the Dask `scheduler`, an
     address or a client. With `out`, each run is saved as it ends, and the same call resumes. `progress` is
     called with the runs done and their total, and with 0 every few seconds while a large sweep is checked.
     `agent_class` is as for `run`. Its code is part of the study: runs of another class are not resumed.
     """
-    spoke = time.monotonic()
+    spoke, size = time.monotonic(), 0
 
-    def checking(*step: Any) -> None:
-        nonlocal spoke
+    def checking(done: int, total: int, doing: str) -> None:
+        nonlocal spoke, size
+        size = size or total * (runs or 1)  # the first step counts the variants
         if progress and time.monotonic() > spoke + _SILENT_SECONDS:
-            progress(0, runs * variants)
+            progress(0, size)
             spoke = time.monotonic()
 
-    sweep = checked_sweep(sweep)
-    variants = math.prod(map(len, sweep.values()))
-    plan = replace(make_plan(scenario, runs, sweep, None, checking), agent_class=agent_class)
+    plan = replace(make_plan(scenario, runs, sweep, None, checking, design), agent_class=agent_class)
     listener = Listener(
         checking, progress or unheard, warn=lambda notice: warnings.warn(notice, stacklevel=4)
     )

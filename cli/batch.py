@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..scenarios.bundled import DEFAULT
+from ..scenarios.errors import ScenarioError
 from . import options, terminal
 
 if TYPE_CHECKING:
@@ -20,19 +21,30 @@ _SILENT_SECONDS = 3
 
 
 def batch(
-    runs: Annotated[
-        int, typer.Option(metavar="N", help="Replications of each variant, each with its own seed.")
-    ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the results. A study that it holds is resumed.")
     ],
     source: options.Source = DEFAULT,
+    runs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Replications of each variant, each with its own seed. With --design, 1 by default.",
+        ),
+    ] = None,
     sweeps: Annotated[
         list[str] | None,
         typer.Option(
             "--sweep",
             metavar="KEY=A,B",
             help="Try each value of a key, as in market.mechanism=admm,lyapunov. Repeat it to cross keys.",
+        ),
+    ] = None,
+    design: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="In place of sweeps: a table with a row for each case and a column for each key.",
         ),
     ] = None,
     workers: Annotated[
@@ -53,6 +65,8 @@ def batch(
     from ..studies.batch.plan import make_plan
     from ..studies.batch.sweeps import parse_sweeps
 
+    if runs is None and design is None:
+        raise ScenarioError("give --runs N, the number of replications")
     overrides = dict(map(parse_override, settings or [])) | ({} if seed is None else {"seed": seed})
     saved: list[int] = []
 
@@ -62,7 +76,7 @@ def batch(
     try:
         with terminal.progress_bar("Loading the variants") as bar:
             update, clock = _also_in_logs(bar), _Forecast()
-            plan = make_plan(source, runs, parse_sweeps(sweeps or []), overrides, update)
+            plan = make_plan(source, runs, parse_sweeps(sweeps or []), overrides, update, design)
 
             from ..studies.batch.driver import Listener, conduct
             from ..viz.batch.files import report_on

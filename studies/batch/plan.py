@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from ...scenarios.errors import ScenarioError, within
 from ...scenarios.loading import Draft
 from ...scenarios.randomness import stream
 from ...scenarios.schema.scenario import Scenario
+from .design import checked_design
 from .sweeps import Sweep, cells, checked_sweep, spelling
 
 Source = Scenario | str | Path | Mapping[str, Any]
@@ -53,6 +54,12 @@ class StudyPlan:
     variants: list[Variant]
     seeds: list[int]
     agent_class: Any = None
+    design: list[int] | None = None  # the variant of each of its cases
+
+    @property
+    def cases(self) -> Sequence[int]:
+        """The variant of each row that a replication has in `runs`."""
+        return range(len(self.variants)) if self.design is None else self.design
 
     @property
     def keys(self) -> list[str]:
@@ -77,41 +84,54 @@ class StudyPlan:
 
 def make_plan(
     source: Source,
-    runs: int,
+    runs: int | None,
     sweep: Mapping[str, Iterable[Any]] | None,
     overrides: Mapping[str, Any] | None,
     checking: Checking = unheard,
+    design: Any = None,
 ) -> StudyPlan:
-    """Load the scenario once for each combination of swept values, as `peerwatt run --set` would."""
-    runs = counted("runs", runs)
-    swept, overrides = checked_sweep(sweep), dict(overrides or {})
-    combinations = math.prod(map(len, swept.values()))
-    if combinations > MOST_VARIANTS or combinations * runs > MOST_RUNS:
+    """Load the scenario once for each combination of swept values, or each case of a design."""
+    if design is not None and sweep:
+        raise ScenarioError("give a sweep or a design, not both; a swept key can be a column of the design")
+    if design is None and runs is None:
+        raise ScenarioError("give the number of runs; only a design may leave it out, for one of each case")
+    runs, overrides = counted("runs", 1 if runs is None else runs), dict(overrides or {})
+    swept = checked_sweep(sweep) if design is None else checked_design(design)
+    sizes, kind = [len(values) for values in swept.values()], "sweep" if design is None else "design"
+    count = math.prod(sizes) if design is None else sizes[0]
+    if count > MOST_VARIANTS or count * runs > MOST_RUNS:
         raise ScenarioError(
-            f"{runs:,} runs of {combinations:,} variants pass the limit of {MOST_VARIANTS:,} variants or "
+            f"{runs:,} runs of {count:,} variants pass the limit of {MOST_VARIANTS:,} variants or "
             f"{MOST_RUNS:,} runs in all; split the study"
         )
     for key, other in itertools.permutations(swept, 2):
         if other.startswith(f"{key}.") and list(swept).index(key) > list(swept).index(other):
-            raise ScenarioError(f"sweep {key} would overwrite {other}; put it first")
+            raise ScenarioError(f"{kind} {key} would overwrite {other}; put it first")
     draft = Draft.of(source)
     scenario = _before_the_sweep(draft, overrides, swept)
     fixed = {key: value for key, value in overrides.items() if key not in swept}
     shown = {key: cells(values) for key, values in swept.items()}
-    families: dict[tuple[int, ...], int] = {}
+    families: dict[tuple[str, ...], int] = {}
+    known: dict[tuple[Any, ...], int] = {}  # a design may repeat a case, which is run once
     variants: list[Variant] = []
-    for places in itertools.product(*(range(len(values)) for values in swept.values())):
-        checking(len(variants), combinations, "Loading the variants")
+    cases: list[int] = []
+    rows = ((case,) * len(sizes) for case in range(count))
+    for case, places in enumerate(itertools.product(*map(range, sizes)) if design is None else rows):
+        checking(case, count, "Loading the variants")
         place = dict(zip(swept, places, strict=True))
+        labels = {key: shown[key][at] for key, at in place.items()}
+        cases.append(known.setdefault(tuple(labels.values()), len(known)))
+        if len(known) == len(variants):
+            continue
         values = {key: swept[key][at] for key, at in place.items()}
         spellings = {key: spelling(value) for key, value in values.items()}
-        with within(f"sweep {', '.join(map('='.join, spellings.items()))}"):
+        where = "sweep" if design is None else f"design, case {case}:"
+        with within(f"{where} {', '.join(map('='.join, spellings.items()))}"):
             changed = draft.checked(fixed | values) if values else scenario
-        family = families.setdefault(tuple(place[key] for key in swept if key != _MECHANISM), len(families))
-        variants.append(
-            Variant(changed, {key: shown[key][at] for key, at in place.items()}, spellings, family)
-        )
-    return StudyPlan(scenario, variants, replication_seeds(scenario.seed, runs))
+        others = tuple(text for key, text in spellings.items() if key != _MECHANISM)
+        variants.append(Variant(changed, labels, spellings, families.setdefault(others, len(families))))
+    seeds = replication_seeds(scenario.seed, runs)
+    return StudyPlan(scenario, variants, seeds, design=None if design is None else cases)
 
 
 def _before_the_sweep(draft: Draft, overrides: dict[str, Any], swept: Sweep) -> Scenario:

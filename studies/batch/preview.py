@@ -61,10 +61,15 @@ def preview(plan: StudyPlan, checking: Checking = unheard) -> tuple[list[str], l
 
 
 def _sample(plan: StudyPlan) -> list[list[int]]:
-    """Every family; or, of very many, those on a line from each key's first value to its last."""
+    """Every family; or, of very many, those on a line from each key's first value to its last.
+
+    Of a design, they are evenly spaced.
+    """
     families = plan.families()
     if len(families) <= MOST_PREVIEWS:
         return families
+    if plan.design:
+        return [families[step * (len(families) - 1) // (MOST_PREVIEWS - 1)] for step in range(MOST_PREVIEWS)]
     values = {key: list(dict.fromkeys(one.spellings[key] for one in plan.variants)) for key in plan.keys}
     line = [
         {key: texts[round(step * (len(texts) - 1) / (MOST_PREVIEWS - 1))] for key, texts in values.items()}
@@ -77,6 +82,8 @@ def _sample(plan: StudyPlan) -> list[list[int]]:
 def _is_random(inputs: Inputs) -> bool:
     scenario = inputs.scenario
     if scenario.retailer:  # its search is seeded
+        return True
+    if "zero-intelligence" in (own.spec.strategy or scenario.market.strategy for own in inputs.agents):
         return True
     if scenario.market.forecast == "noisy" and scenario.market.forecast_error:
         return True

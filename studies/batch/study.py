@@ -70,11 +70,16 @@ class Study:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """A row for each run: replication, seed, swept values, summary figures, and `error` if it failed."""
-        rows = [
-            labels | outcome.get("figures", {}) | labels | {"error": outcome.get("error")}
-            for _, labels, outcome in self._in_order()
-        ]
+        """A row for each run: replication, seed, swept values, summary figures, and `error` if it failed.
+
+        With a design, each replication has a row for each `case`, in the design's order.
+        """
+        plan, rows = self._plan, []
+        for (run, seed), (case, index) in itertools.product(enumerate(plan.seeds), enumerate(plan.cases)):
+            if outcome := self._outcomes.get(Task(index, seed)):
+                labels = {"run": run, "seed": seed} | ({"case": case} if plan.design else {})
+                labels |= plan.variants[index].cells
+                rows.append(labels | outcome.get("figures", {}) | labels | {"error": outcome.get("error")})
         table = pd.DataFrame(rows, columns=None if rows else ["run", "seed", *self.keys, "error"])
         table["error"] = table.pop("error")
         if "converged" in table and table["converged"].isna().any():
@@ -145,16 +150,18 @@ class Study:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """How many runs were planned, finished and failed, and the notices."""
-        failed = sum("error" in outcome for outcome in self._outcomes.values())
+        repeats = Counter(self._plan.cases)
+        ended = sum(repeats[task.variant] for task in self._outcomes)
+        failed = sum(repeats[task.variant] for task, run in self._outcomes.items() if "error" in run)
         return {
             "format": 1,
             "seed": self.scenario.seed,
             "replications": len(self._plan.seeds),
             "keys": self.keys,
-            "planned": self._plan.size,
-            "finished": len(self._outcomes) - failed,
+            "planned": len(self._plan.cases) * len(self._plan.seeds),
+            "finished": ended - failed,
             "failed": failed,
-            "notices": [*self._doubts(failed), *self._notices, *self._notices_of_runs()],
+            "notices": [*self._doubts(), *self._notices, *self._notices_of_runs()],
         }
 
     def save(self, folder: str | Path, extras: Extras | None = None) -> Path:
@@ -216,11 +223,11 @@ class Study:
         swept = swept.take(named.pop("variant").to_numpy(int)).reset_index(drop=True)
         return pd.concat([swept, named, table], axis=1)[table["runs"] > 0].reset_index(drop=True)
 
-    def _doubts(self, failed: int) -> Iterator[str]:
+    def _doubts(self) -> Iterator[str]:
         planned = self._plan.size
         if len(self._outcomes) < planned:
             yield f"The study is unfinished: {len(self._outcomes):,} of {planned:,} runs have ended."
-        if failed:
+        if failed := sum("error" in outcome for outcome in self._outcomes.values()):
             cause = next(outcome["error"] for _, _, outcome in self._in_order() if "error" in outcome)
             yield (
                 f"{failed:,} of {planned:,} runs failed and are left out of the statistics, "

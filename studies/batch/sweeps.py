@@ -11,6 +11,7 @@ from ...scenarios.errors import ScenarioError, within
 from ...scenarios.overrides import parse_override
 
 Sweep = dict[str, list[Any]]
+OWN_SEEDS = "each replication has a seed of its own; ask for more runs instead"
 _PIECES = re.compile(r"""(?<![^\s,:\[{])(?:"(?:\\.|[^"\\])*"|'(?:''|[^'])*')|.""", re.DOTALL)
 
 
@@ -53,10 +54,10 @@ def checked_sweep(sweep: Mapping[str, Iterable[Any]] | None) -> Sweep:
     for key, values in (sweep or {}).items():
         with within(f"sweep {key}"):
             if key == "seed":
-                raise ScenarioError("each replication has a seed of its own; ask for more runs instead")
+                raise ScenarioError(OWN_SEEDS)
             if isinstance(values, str | Mapping | set | frozenset) or not isinstance(values, Iterable):
                 raise ScenarioError("give its values as a list")
-            listed = [_plain(value) for value in values]
+            listed = [plain(value) for value in values]
             if not listed:
                 raise ScenarioError("it has no values; list at least one")
             seen = set()
@@ -74,17 +75,18 @@ def _frozen(value: Any) -> Hashable:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A value as numbers, text, lists and mappings."""
     if hasattr(value, "iloc"):
         raise ScenarioError(
             "a table cannot label a row; save each as a file, and sweep over the files' names"
         )
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return plain(value.tolist())
     if isinstance(value, Mapping):
-        return {str(key): _plain(inner) for key, inner in value.items()}
+        return {str(key): plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(inner) for inner in value]
+        return [plain(inner) for inner in value]
     if isinstance(value, PathLike | date):
         return fspath(value) if isinstance(value, PathLike) else str(value)
     if not isinstance(value, str | int | float | None):
@@ -98,7 +100,7 @@ def spelling(value: Any) -> str:
         return str(value)
     if isinstance(value, str) and re.fullmatch(r"\w[\w./-]*", value) and yaml_text.scalar(value) == value:
         return value
-    return yaml_text.inline(_plain(value))
+    return yaml_text.inline(plain(value))
 
 
 def cells(values: list[Any]) -> list[Any]:

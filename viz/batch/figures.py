@@ -114,7 +114,7 @@ def chance_of_loss(study: Study) -> Figure:
 
 def settling(study: Study) -> Figure:
     """The mean saving and its interval as replications are added."""
-    runs = study.runs[study.runs["error"].isna()]
+    runs = study.runs[study.runs["error"].isna()].drop_duplicates(["run", *study.keys])
     variants = runs.assign(variant=words.names(study, runs)).groupby("variant", sort=False)["saving"]
     with canvas(height=3.6) as figure:
         axes = figure.subplots()

@@ -9,7 +9,7 @@ from ...studies.batch.study import Study
 from .. import page, wording
 from ..feeder import CREDIT
 from ..page import Chart, Section
-from . import figures, words
+from . import design, figures, words
 
 _MOST_ROWS = 200
 
@@ -18,7 +18,7 @@ def write_study_report(study: Study, folder: Path) -> None:
     """Write `report.html` and `figures/`."""
     sections = [_outcome(study)]
     if study.summary["finished"]:
-        parts = (_spread, _differences, _losses, _feeder, _settling)
+        parts = (design.section, _spread, _differences, _losses, _feeder, _settling)
         sections += filter(None, (part(study) for part in parts))
     title = f"{wording.name_of(study.scenario)}: Monte Carlo study"
     shown = [*sections, _failures(study), _set_up(study)]
@@ -77,7 +77,7 @@ def _differences(study: Study) -> Section | None:
     ]
     for place, key in enumerate(study.keys, start=1):
         values = study.statistics[key]
-        if values.dtype.kind in "if" and values.nunique() > 1:
+        if study._plan.design is None and values.dtype.kind in "if" and values.nunique() > 1:
             cut = _cut(_variants(study) // values.nunique(), figures.MOST_LINES, "lines")
             caption = f"The mean saving against {key}, with its 95% confidence interval.{cut}"
             parts.append(Chart(f"sweep-{place}", figures.response(study, key), caption))
@@ -141,7 +141,7 @@ def _set_up(study: Study) -> Section:
     rows = [row for row in rows if row[0] not in study.keys]
     for key in study.keys:
         values = dict.fromkeys(variant.spellings[key] for variant in study._plan.variants)
-        rows.append([key, f"swept: {', '.join(values)}"])
+        rows.append([key, f"swept: {', '.join(values)}" if len(values) <= 20 else f"{len(values):,} values"])
     command = page.command("To repeat the last row of runs.csv, in this folder:", words.repeat_command(study))
     table = page.table(["Key", "Value"], rows, left=(0, 1))
     return Section("About the study", [scenario.description, table, command])

@@ -190,6 +190,6 @@ def no_losses(study: Study) -> str:
 
 def repeat_command(study: Study) -> str:
     """The command that repeats the study's last row, from its folder."""
-    settings = study._plan.variants[-1].spellings.items()
+    settings = study._plan.variants[study._plan.cases[-1]].spellings.items()
     changes = [word for key, text in settings for word in ("--set", f"{key}={text}")]
     return shlex.join(["peerwatt", "run", "scenario.yaml", "--seed", str(study._plan.seeds[-1]), *changes])
