@@ -9,9 +9,19 @@ from .market import mechanisms
 from .market.day_ahead.contracting import DayAhead
 from .market.day_ahead.schedule import Scheduler
 from .market.real_time.custom import FunctionClearing, Order, OrderBook, Trade
+from .market.real_time.routes import Route
 from .scenarios.errors import ScenarioError
 
-__all__ = ["Action", "Order", "OrderBook", "Trade", "View", "register_mechanism", "register_strategy"]
+__all__ = [
+    "Action",
+    "Order",
+    "OrderBook",
+    "Route",
+    "Trade",
+    "View",
+    "register_mechanism",
+    "register_strategy",
+]
 
 _BUILT_IN = {"strategy": frozenset(STRATEGIES), "mechanism": frozenset(mechanisms.MECHANISMS)}
 

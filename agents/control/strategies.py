@@ -10,6 +10,7 @@ from .base import Controller
 from .learned.controller import Learned
 from .lyapunov import Lyapunov
 from .rules import FollowPlan, Obey, SelfConsumption
+from .zero_intelligence import ZeroIntelligence
 from .zhu import Zhu, ZhuRunningCost
 
 ControllerMaker = Callable[[GroupState, Sequence[Site]], Controller]
@@ -25,6 +26,7 @@ STRATEGIES: dict[str, ControllerMaker] = {
     "lyapunov": Lyapunov,
     "zhu": Zhu,
     "zhu-running-cost": ZhuRunningCost,
+    "zero-intelligence": ZeroIntelligence,
 }
 
 

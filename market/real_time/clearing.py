@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.boundary.reports import Book, LodgedTrades
 from ...agents.boundary.signals import BOTH_PASSES_OVER, FIRST_PASS, SECOND_PASS, KeepApart
-from ...scenarios.arrays import Indices
+from ...scenarios.arrays import Array, Indices
 from ..community import Community
 from ..settlement.ledger import Trades
 
@@ -23,10 +23,11 @@ class Clearing(ABC):
         self.community, self.agents, self.links = community, community.agents, community.links
         self.market, self.seed = community.scenario.market, community.scenario.seed
         self.slot, self._occasion = 0, -1
+        self.markup: Array | None = None  # by agent: what it pays in this slot beyond what its sellers get
 
     def run(self, slot: int) -> None:
         """Clear the slot that has begun."""
-        self.slot = slot
+        self.slot, self.markup = slot, None
         if self.market.battery_to_battery:
             self.clear_freely()
             return

@@ -61,14 +61,20 @@ def _pop(heap: Records, size: int) -> int:
 
 
 @jitable
+def begin_at(scratch: RouteScratch, size: int, row: int) -> int:
+    """Make an agent a source of the next search. Returns the size of the heap."""
+    scratch.stops[row].distance = 0.0
+    return _push(scratch.heap, size, 0.0, row)
+
+
+@jitable
 def _nearest_sellers(
     book: Book, wiring: Wiring, scratch: RouteScratch, rows: Indices, sell_kwh: Array, buy_kwh: Array
 ) -> int:
-    """Dijkstra from all sellers at once. Lists the buyers that want more, nearest first, and counts them."""
-    stops, heap, scale = scratch.stops, scratch.heap, book.positions[rows[0]].price_scale
-    size, reached, wanting, left_kwh = 0, 0, 0, 0.0
+    """Search from all sellers at once. Lists the buyers that want more, nearest first, and counts them."""
+    size, wanting, left_kwh, scale = 0, 0, 0.0, book.positions[rows[0]].price_scale
     for member, row in enumerate(rows):
-        stop = stops[row]
+        stop = scratch.stops[row]
         stop.distance, stop.fed_by, stop.wants = (
             np.inf,
             -1,
@@ -76,9 +82,22 @@ def _nearest_sellers(
         )
         wanting += stop.wants
         if sell_kwh[member] - stop.sold_kwh > stop.tolerance_kwh:
-            stop.distance, left_kwh = 0.0, left_kwh + sell_kwh[member] - stop.sold_kwh
-            size = _push(heap, size, 0.0, row)
-    typical_kwh = left_kwh / max(size, 1)
+            size, left_kwh = begin_at(scratch, size, row), left_kwh + sell_kwh[member] - stop.sold_kwh
+    return spread(book, wiring, scratch, size, wanting, left_kwh / max(size, 1), scale)
+
+
+@jitable
+def spread(
+    book: Book,
+    wiring: Wiring,
+    scratch: RouteScratch,
+    size: int,
+    wanting: int,
+    typical_kwh: float,
+    scale: float,
+) -> int:
+    """Dijkstra's search, until it has listed so many agents that want energy. Losses count at `scale`."""
+    stops, heap, reached = scratch.stops, scratch.heap, 0
     while size and reached < wanting:
         so_far, row = heap[0].distance, heap[0].agent
         size = _pop(heap, size)
@@ -112,9 +131,10 @@ def _next_bid(bids: Records, bought_kwh: float, tolerance_kwh: float) -> tuple[f
 
 
 @jitable
-def _survey(
+def survey(
     book: Book, wiring: Wiring, scratch: RouteScratch, rows: Indices, seed: int, occasion: int
 ) -> None:
+    """Weigh the links among these agents."""
     for member, row in enumerate(rows):
         scratch.stops[row].member = member
     for row in rows:
@@ -172,7 +192,7 @@ def route(
     occasion: int,
 ) -> None:
     """Deliver one pool's allotments, a line of them at a time."""
-    _survey(book, wiring, scratch, rows, seed, occasion)
+    survey(book, wiring, scratch, rows, seed, occasion)
     line = 0
     # A sweep serves each buyer from its nearest seller; the next looks again, past those that have run out.
     for sweep in range(1, SWEEPS * len(rows) + 1):

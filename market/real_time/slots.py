@@ -101,6 +101,8 @@ class RealTime:
         t = self.slot - self.day.start
         if self._has_contracts[t] or (self.clearing and self._any_talks):
             self.cut_kwh += self.community.ledger.book(self.slot, t, self.agents.report(LodgedTrades).ports)
+        if self.clearing and self._any_talks and self.clearing.markup is not None:
+            self.community.ledger.pay_markup(self.clearing.markup)
         columns = self._bill(measured)
         return columns | self.congestion.settle(self.slot, measured) if self.congestion else columns
 

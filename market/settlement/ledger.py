@@ -115,8 +115,8 @@ def _bill_each(accounts: Records, measured: Array) -> float:
 class Ledger:
     """Money moves only here. Agents' accounts are arrays by agent; `others` holds everyone else's takings."""
 
-    def __init__(self, links: Links) -> None:
-        self.links = links
+    def __init__(self, links: Links, vat: Array | float = 0.0) -> None:
+        self.links, self.vat = links, vat
         self.accounts = accounts = np.zeros(len(links.names), ACCOUNT)
         self.grid_bill, self.p2p_paid, self.fees = (
             accounts[name] for name in ("grid_bill", "p2p_paid", "fees")
@@ -200,7 +200,8 @@ class Ledger:
         self.fees += owed
 
     def pay_markup(self, owed: Array) -> None:
-        """Record what buyers pay beyond what their sellers get. The market's operator keeps it."""
+        """Record what buyers pay beyond what their sellers get. The market's operator keeps it, less VAT."""
+        owed = owed / (1 + self.vat)  # the bill adds VAT to all fees
         self.markup_paid += owed
         self.fees += owed
         self.others["market operator"] += owed.sum()

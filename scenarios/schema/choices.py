@@ -11,6 +11,7 @@ CHOICES: dict[str, list[str]] = {
         "admm",
         "lyapunov",
         "auction",
+        "truthful-auction",
         "mid-market",
         "supply-demand-ratio",
         "sharing",
@@ -19,7 +20,7 @@ CHOICES: dict[str, list[str]] = {
         "planner",
     ],
     "settlement": ["nash", "contribution", "marginal", "shapley"],
-    "strategy": ["learned", "lyapunov", "zhu", "zhu-running-cost"],
+    "strategy": ["learned", "lyapunov", "zhu", "zhu-running-cost", "zero-intelligence"],
     "matching": ["delivered-price", "payoff", "nearest"],
 }
 BUILT_IN = {kind: frozenset(names) for kind, names in CHOICES.items()}

@@ -7,9 +7,10 @@ from .glossary import term
 
 _BY_RULE = ("mid-market", "supply-demand-ratio", "sharing", "none")
 _NO_BIDS = (*_BY_RULE, "admm", "central", "planner")
-_NO_BARGAINING = (*_BY_RULE, "lyapunov", "auction", "central", "planner")
-_NO_TALK = ("sharing", "none", "central")
-_QUEUES = ("lyapunov", "zhu", "zhu-running-cost")
+_REAL_TIME = ("lyapunov", "auction", "truthful-auction")
+_NO_BARGAINING = (*_BY_RULE, *_REAL_TIME, "central", "planner")
+_NO_TALK = ("sharing", "none", "central", "truthful-auction")
+_QUEUES = ("lyapunov", "zhu", "zhu-running-cost", "zero-intelligence")
 _MESSAGES = ("network.message_loss", "network.message_delay_rounds")
 _LINKS = ("network.ohm_per_km", "network.link_outages")
 _FORECAST = ("market.forecast", "market.forecast_error")
@@ -26,7 +27,7 @@ def without_effect(setting: Setting) -> dict[str, str]:
     priced = scenario.retailer is not None and mechanism != "none"
     overseen = announced or priced or _keeps_limits(scenario)
     strategies = {spec.strategy or scenario.market.strategy for spec in specs}
-    real_time, by_queue = mechanism in ("lyapunov", "auction"), strategies <= set(_QUEUES)
+    real_time, by_queue = mechanism in _REAL_TIME, strategies <= set(_QUEUES)
     stores = bool(setting.has_battery.any())
     own_tariffs = not overseen and mechanism != "sharing"
     plain = not overseen and not any(spec.ev or spec.building or spec.shiftable_load for spec in specs)

@@ -19,6 +19,10 @@ TERMS = {
         ),
         "lyapunov": Term("Real time only", "No contracts. In each slot, bids meet neighbours' asks."),
         "auction": Term("Auction", "All bids and asks go to one pool, which clears at one price."),
+        "truthful-auction": Term(
+            "Truthful auction",
+            "The last ask and bid set two prices and stay out, so a false price gains nothing.",
+        ),
         "mid-market": Term(
             "Pool at the mid price", "Surplus is shared out midway between the grid's two prices."
         ),
@@ -43,6 +47,9 @@ TERMS = {
         "zhu": Term("Zhu et al.'s queue", "The queue of Zhu et al. (2022), with wide margins at both ends."),
         "zhu-running-cost": Term(
             "Zhu et al.'s, at running cost", "The same queue, with surplus asked at the cost of making it."
+        ),
+        "zero-intelligence": Term(
+            "Random prices", "It names a random price at which it makes no loss. Its battery does not trade."
         ),
     },
     "market.settlement": {
@@ -83,6 +90,11 @@ def pricing_rule(mechanism: str) -> str:
     if mechanism == "auction":
         return (
             "All trade at one price, midway between the last ask and the last bid that the auction accepts."
+        )
+    if mechanism == "truthful-auction":
+        return (
+            "Sellers get the price of the last ask that meets a bid, and buyers pay the last such bid. "
+            "The gap pays for carriage, and the operator keeps the rest."
         )
     return term("market.mechanism", mechanism).meaning
 
