@@ -16,6 +16,7 @@ from .boundary.signals import MarketSignal
 from .control.base import Controller
 from .control.custom import Action, ManualControl, Offers, View, reprice
 from .forecasting.forecaster import Forecaster
+from .misreport import Liars
 from .parts import check_part, is_stock
 from .planning.planners import LocalSolver
 from .planning.problem import Plan
@@ -75,7 +76,7 @@ class Prosumer(Stages, CellAgent):
         return self.site.outline(kvar_per_kw, planned)
 
     def report_saving(self, true_saving: float) -> float:
-        """What it tells the bargaining that the day's contracts save it."""
+        """What it tells the bargaining that the day's contracts save it. Any `misreport` comes on top."""
         return true_saving
 
     def adopt(self, has_contracts: bool, dictated: Plan | None = None) -> None:
@@ -101,22 +102,30 @@ class Prosumer(Stages, CellAgent):
                 self.answer(protocol)
         finally:
             self._mail.in_round = False
-        self._mail.dispatch(self.send if self._overrides("send") else None)
+        self._mail.dispatch(self._send if self._overrides("send") else None)
 
     def hand_over_mail(self) -> None:
         """Pass what has just arrived through `receive`. What the ledger confirms is filed anyway."""
-        self._mail.hand_over(self.receive)
+        self._mail.hand_over(self._receive)
 
     def hear_party(self, message: Message) -> None:
         """Pass a message of a pool or another party through `receive`. What it says stands in any case."""
-        self.receive(message)
+        self._receive(message)
 
     def note_sent(self, message: Message, reliable: bool = True) -> bool:
         """Pass a message for a pool or another party through `send`. Returns whether it leaves."""
-        leaves = not self._overrides("send") or self._mail.passes(self.send, message, reliable)
+        leaves = not self._overrides("send") or self._mail.passes(self._send, message, reliable)
         if leaves and message.receiver in self.neighbours:
             self._mail.kept.append(message)
         return leaves
+
+    def _send(self, message: Message) -> Message | None:
+        self._mail_hooks_called.add("send")
+        return self.send(message)
+
+    def _receive(self, message: Message) -> None:
+        self._mail_hooks_called.add("receive")
+        self.receive(message)
 
     def remove(self) -> None:
         """Leave the model, and the market from the next slot on. Its home goes on, with the grid alone."""
@@ -178,10 +187,16 @@ class Prosumer(Stages, CellAgent):
         replaced = {
             "solver": not is_stock(site.solver, LocalSolver),
             "forecaster": not is_stock(site.forecaster, Forecaster),
-            "report_saving": self._overrides("report_saving"),
+            **{name: self._overrides(name) for name in ("report_saving", "bid", "send", "receive")},
         }
-        for name in (name for name, is_own in replaced.items() if is_own and name not in site.parts_called):
+        bidding = self._state.rules.bidding
+        called = site.parts_called | self._mail_hooks_called | ({"bid"} if bidding else set())
+        for name in (name for name, is_own in replaced.items() if is_own and name not in called):
             said.append(f"An agent's own {name} was never called in this run, so it had no effect")
+        if bidding and (self._overrides("step") or replaced["bid"]) and len(self._liars.rows_unheard):
+            said.append(
+                "An agent's own step or bid never called the stock bid, so misreport changed no order"
+            )
         if self._mail.unstoppable:
             said.append("Messages that `send` dropped are a matter of record, and arrived all the same")
         return said
@@ -312,6 +327,14 @@ class Prosumer(Stages, CellAgent):
     @cached_property
     def _control(self) -> "_OwnControl":  # type: ignore[override]
         return _OwnControl(self, self._group_controller.of(self._rows))
+
+    @cached_property
+    def _liars(self) -> Liars:  # type: ignore[override]
+        return Liars(self._state, [self.site])
+
+    @cached_property
+    def _mail_hooks_called(self) -> set[str]:
+        return set()
 
     @cached_property
     def _manual(self) -> ManualControl:

@@ -4,6 +4,7 @@ from ..scenarios.arrays import Indices
 from .control.base import Controller
 from .dispatch.dispatcher import Dispatcher
 from .dispatch.order_book import keep_apart
+from .misreport import Liars
 from .protocols.base import Protocol
 from .state import GroupState
 
@@ -14,6 +15,7 @@ class Stages:
     _state: GroupState
     _rows: Indices
     _control: Controller
+    _liars: Liars
 
     def read_meters(self, day: Dispatcher) -> None:
         """Find the slot's load and output. It then delivers its contracts, or cuts them back."""
@@ -32,6 +34,7 @@ class Stages:
     def bid(self) -> None:
         """Write its bids and asks, from where it stands. It does so again before each further clearing."""
         self._control.bid()
+        self._liars.misreport()
 
     def keep_apart(self, stage: int) -> None:
         """Hold back the orders that would move stored energy into another battery."""
@@ -48,3 +51,4 @@ class StockAgents(Stages):
 
     def __init__(self, controller: Controller) -> None:
         self._state, self._rows, self._control = controller.state, controller.rows, controller
+        self._liars = Liars(self._state, (controller.sites[row] for row in self._rows.tolist()))

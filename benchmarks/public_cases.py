@@ -30,8 +30,8 @@ def run(path: Path, mechanism: str) -> peerwatt.Result:
     return simulate(resolve(peerwatt.load(path)), mechanism, baseline=False)
 
 
-def homes(wheel: Path, out: Path) -> pd.DataFrame:
-    """CityLearn's homes. Of every three, one keeps its PV and battery, one its PV, and one neither."""
+def homes_keys(wheel: Path, out: Path, mixed: bool = True) -> dict[str, Any]:
+    """CityLearn's homes. If `mixed`, of every three one keeps its PV and battery, one its PV, one neither."""
     with zipfile.ZipFile(wheel) as archive:
         buildings = json.loads(archive.read(CITYLEARN + "schema.json"))["buildings"]
         tables = {
@@ -50,22 +50,25 @@ def homes(wheel: Path, out: Path) -> pd.DataFrame:
         devices["battery"] = {"capacity_kwh": 6.4, "power_kw": 5, "wear_per_kwh": 0.01}
         devices["battery"] |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
         devices["battery"] |= {"min_soc": 0, "initial_soc": 0.2, "final_soc": 0}
-        kept = dict(list(devices.items())[: 3 - number % 3])
+        kept = dict(list(devices.items())[: 3 - number % 3 * mixed])
         agents.append({"name": name, "position_km": places_km[number].round(4).tolist(), **kept})
     table = pd.DataFrame(series).round(3)
     # The source has no years. Its first row is the last hour of July, and 1 August is a Monday.
     table.index = pd.date_range("2016-07-31 23:00", periods=len(table), freq="h", name="time")
     table.iloc[1:].to_csv(out / "homes.csv")
+    return {
+        "currency": "USD",
+        "grid": {"import_price": {"file": "homes.csv", "column": "price"}, "export_price": 0.05},
+        "network": {"links": {"nearest": 4}, "voltage_kv": 0.4, "ohm_per_km": 0.4, "fee_per_kwh": 0.01},
+        "agents": agents,
+    }
 
-    rows = []
+
+def homes(wheel: Path, out: Path) -> pd.DataFrame:
+    """Four weeks of summer and of winter."""
+    keys, rows = homes_keys(wheel, out), []
     for month, start in (("august", "2016-08-08 00:00"), ("february", "2017-02-07 00:00")):
-        scenario = {
-            "currency": "USD",
-            "time": {"start": start, "days": 28, "step_minutes": 60},
-            "grid": {"import_price": {"file": "homes.csv", "column": "price"}, "export_price": 0.05},
-            "network": {"links": {"nearest": 4}, "voltage_kv": 0.4, "ohm_per_km": 0.4, "fee_per_kwh": 0.01},
-            "agents": agents,
-        }
+        scenario = {"time": {"start": start, "days": 28, "step_minutes": 60}, **keys}
         path = written(out / f"homes-{month}.yaml", scenario)
         none, central, *costs = (
             run(path, name).summary["total_cost"] for name in ("none", "central", *MARKETS)

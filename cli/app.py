@@ -18,6 +18,7 @@ from .batch import batch
 from .compare import compare
 from .destination import claims
 from .hosting import hosting
+from .incentives import incentives
 from .init import init
 from .inspect import inspect
 from .listing import list_scenarios
@@ -31,6 +32,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "compare": compare,
     "appraise": appraise,
     "hosting": hosting,
+    "incentives": incentives,
     "batch": batch,
     "serve": serve,
     "reproduce": reproduce,

@@ -13,6 +13,7 @@ from mesa.discrete_space import Network
 from ..agents.boundary.group import MarketRules
 from ..agents.boundary.reports import DeviceUse, Metered
 from ..agents.boundary.signals import Balances, Stage
+from ..agents.control.strategies import ControllerMaker
 from ..agents.devices.battery import Batteries
 from ..agents.prosumer import Prosumer
 from ..market.community import Community
@@ -34,6 +35,7 @@ from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
 from ..scenarios.schema.scenario import Scenario
 from .copying import forked, pickled, unpickled
+from .idle_settings import idle_settings
 from .mesa_parts import AgentClasses, WatchedGraph, classes_of, collector, inputs_of, space_of
 from .meters import Meters
 from .net_loads import NetLoadMeters
@@ -50,6 +52,8 @@ class MarketModel(mesa.Model):
     `seed` or `rng` replaces the scenario's seed, and further keywords are dotted keys, as after `--set`.
     `agent_class` is a subclass of `Prosumer`, or a dict of them by agent name.
     """
+
+    _controllers: Mapping[str, ControllerMaker] | None = None  # by name: a subclass's own, for many at once
 
     def __init__(
         self,
@@ -77,8 +81,9 @@ class MarketModel(mesa.Model):
             announces=bool(scenario.dynamic_pricing),
         )
         self.world = world = World(inputs, mechanism.scheduler.sees_ahead)
-        self.population = population = Population(self, rules, world, links, classes)
-        self.prosumers, self.ledger = population.agents, Ledger(links)
+        self.population = population = Population(self, rules, world, links, classes, self._controllers)
+        vat = np.array([site.bill_terms.vat for site in world.sites])
+        self.prosumers, self.ledger = population.agents, Ledger(links, vat)
         self.channel, self.conditions = (
             Channel(links, scenario.network, scenario.seed),
             Conditions(inputs, links),
@@ -102,25 +107,33 @@ class MarketModel(mesa.Model):
             *notices,
             *self.conditions.timetable.notices,
             *self.scheduler.notices,
+            *idle_settings(inputs, mechanism, links),
         ]
         self.record = RunRecord(
             world, population, community, self.supplier, self.billing, self.pool, self.notices
         )
         self.days = self.record.days
         self.datacollector, self.collects = collector(), True  # nobody can read that of `peerwatt.run`
-        self._is_stepping = False
+        self._is_stepping = self._is_open = False
         self._news_slot = 0  # in which tomorrow's prices are posted today
         self._graphs: list[WatchedGraph] = []
         self._sums = any(each.hears_sums for group in population.groups for each in group.controllers)
         population.observe(world.day_readings(self.clock.days[0]))
 
-    def step(self) -> None:
-        """Run one slot, after the day-ahead stage if a day begins with it."""
-        if self.slot < self.clock.slots:
+    def open_slot(self) -> None:
+        """Run the next slot until the meters are read, and stop before anyone decides. `step()` goes on."""
+        if not self._is_open and self.slot < self.clock.slots:
             self._is_stepping = True
             self._open_slot(self.slot)
+            self._is_stepping, self._is_open = False, True
+
+    def step(self) -> None:
+        """Run one slot, after the day-ahead stage if a day begins with it."""
+        self.open_slot()
+        if self._is_open:
+            self._is_stepping = True
             self._close_slot(self.slot)
-            self._is_stepping = False
+            self._is_stepping = self._is_open = False
             if self.collects:
                 self.datacollector.collect(self)
 
@@ -197,6 +210,10 @@ class MarketModel(mesa.Model):
             and (tariff.lost_load_price[:, 0] < [site.dearest_price for site in sites]).any(),
         }
         self.record.daily_notices.update([*plan.notices, *(text for text, seen in troubles.items() if seen)])
+        self.record.iterations += (
+            {"day": len(self.days), "iteration": number, **residuals._asdict()}
+            for number, residuals in enumerate(plan.residuals, start=1)
+        )
         date = str(np.datetime64(int(self.clock.date_number[self.clock.past + day.start]), "D"))
         self.days.append({"date": date, "converged": plan.converged, **plan.figures, "cut_back_kwh": 0.0})
 

@@ -1,6 +1,6 @@
 """All the agents of a model, as one `AgentGroup`: it hands each group its own part of all that crosses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import mesa
@@ -11,6 +11,8 @@ from ..agents.boundary.orders import ports_of
 from ..agents.boundary.parts import Share, join, take
 from ..agents.boundary.readings import Readings
 from ..agents.boundary.signals import Signal
+from ..agents.control.base import Controller
+from ..agents.control.strategies import ControllerMaker
 from ..agents.devices.battery import Batteries
 from ..agents.group import LocalGroup
 from ..agents.prosumer import Prosumer
@@ -36,6 +38,7 @@ class Population:
         world: World,
         links: Links,
         classes: Sequence[type[Prosumer]],
+        controllers: Mapping[str, ControllerMaker] | None = None,
     ) -> None:
         is_stock, ports = np.array([each is Prosumer for each in classes]), ports_of(links)
         members = [np.flatnonzero(is_stock)] * bool(is_stock.any()) + list(np.flatnonzero(~is_stock)[:, None])
@@ -47,7 +50,9 @@ class Population:
         for number, (rows, own_ports, _) in enumerate(self.shares):
             first_port = np.append(0, np.cumsum(np.diff(links.first_port)[rows]))
             self.groups.append(
-                LocalGroup(rules, [world.sites[row] for row in rows], ports[own_ports], first_port)
+                LocalGroup(
+                    rules, [world.sites[row] for row in rows], ports[own_ports], first_port, controllers
+                )
             )
             self._group_of[rows], self._row_in_group[rows] = number, np.arange(len(rows))
         self._whole = self.groups[0] if is_stock.all() else None  # nothing need then be cut or joined
@@ -77,6 +82,11 @@ class Population:
                 {place: followed[row] for place, row in enumerate(share.agents.tolist()) if row in followed}
             )
         return followed
+
+    def controller_of(self, name: str) -> Controller:
+        """The one that runs this agent, and any others of its group with the same strategy."""
+        row = self.row_of[name]
+        return self.groups[self._group_of[row]].controller_of[self._row_in_group[row]]
 
     @property
     def is_stock(self) -> bool:

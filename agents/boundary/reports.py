@@ -47,6 +47,8 @@ class AdmmOffers(NamedTuple):
     asked_kwh: ByPort[Array]
     price: ByAgent[Array]
     flow_kwh: ByPort[Array]
+    start_kwh: ByPort[Array]  # the flows that it set out from, or those of the last review
+    inverse_rho: ByPort[Array]  # 0 where no contract can be made
 
 
 class PlannedDraws(NamedTuple):

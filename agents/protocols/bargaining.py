@@ -219,6 +219,7 @@ class Bargaining(CompiledProtocol):
         told = savings.copy()
         for row in filter(self.state.followed.__contains__, trading.tolist()):
             told[row] = self._told_saving(row, float(savings[row]))
+        told -= [site.spec.misreport.hidden_saving_per_day if site.spec.misreport else 0.0 for site in sites]
         me["surplus"][trading] += told[trading]
         me["money"][trading] += np.abs(me["surplus"][trading])
         me["weight"][trading] = [sites[row].spec.bargaining_weight for row in trading.tolist()]

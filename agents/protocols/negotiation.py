@@ -11,7 +11,7 @@ from ...network.mail import Mail, is_awake, mailbox
 from ...scenarios.arrays import Array, Indices, Mask, Records
 from ..boundary.reports import AdmmFlags, AdmmOffers
 from ..boundary.signals import Allowance, OpenAdmm
-from ..boundary.topics import ADMM, COMMIT, OPEN, RELAXATION, RESUME
+from ..boundary.topics import ADMM, COMMIT, OPEN, RELAXATION, RESUME, START
 from ..dispatch.connection import OUTSIDE, CongestionPrice
 from ..planning.cohort import Problems
 from ..planning.planners import Planners
@@ -112,7 +112,7 @@ class Negotiation(Protocol):
         self, state: GroupState, sites: Sequence[Site], opening: OpenAdmm, start: Terms | None
     ) -> None:
         ports, priced, tolerance = state.arrays.ports, opening.priced, opening.tolerance
-        self.state, self.sites = state, sites
+        self.state, self.sites, self._rho = state, sites, opening.rho
         self.slots = slots = sites[0].slots
         self.planners = Planners(Problems.expected(sites, state.batteries), priced)
         self.allowance: Allowance | None = None  # the last terms for each draw
@@ -187,6 +187,9 @@ class Negotiation(Protocol):
             else:
                 self.planners.respond(rows, everyone.target, everyone.slope, self.congestion)
             _offer_each(everyone, self.mail, rows, self.planners.price)
+        elif phase == START and self._rho:
+            own = np.isin(self.state.holder, rows)
+            everyone.link_series[own, INVERSE_RHO] = everyone.link_series[own, IS_OPEN] / self._rho
         elif phase == COMMIT:
             self.committed[self.planners.commit(rows, everyone.target, everyone.slope, self.congestion)] = (
                 True
@@ -221,7 +224,8 @@ class Negotiation(Protocol):
     def offers(self) -> AdmmOffers:
         series, price = self.everyone.link_series, self.planners.price
         asked_kwh = series[:, TARGET] + series[:, INVERSE_RHO] * price[self.state.holder]
-        return AdmmOffers(asked_kwh, price.copy(), series[:, FLOW].copy())
+        rows = (series[:, row].copy() for row in (FLOW, PAST_FLOW, INVERSE_RHO))
+        return AdmmOffers(asked_kwh, price.copy(), *rows)
 
     @property
     def contract_kwh(self) -> Array:

@@ -7,9 +7,10 @@ import numpy as np
 from ...agents.boundary import topics as phases
 from ...agents.boundary.reports import AdmmFlags, AdmmOffers
 from ...agents.boundary.signals import CloseAdmm, OpenAdmm
-from ...scenarios.arrays import Array, Indices, Mask
+from ...scenarios.arrays import Indices, Mask
 from ..community import Community
 from ..conversation import Conversation
+from .residuals import Trace
 
 REVIEW_EVERY = 10  # iterations between a link's reviews of its rho
 LAST_REVIEW = 1000  # ADMM is sure to converge only once rho stays fixed
@@ -27,14 +28,17 @@ class DrawKeeper(Protocol):
 class Admm:
     """Groups that no open link joins negotiate side by side, and each stops when its own members agree."""
 
-    def __init__(self, community: Community, day: slice, opening: OpenAdmm) -> None:
-        self.community, self.agents = community, community.agents
+    def __init__(
+        self, community: Community, day: slice, opening: OpenAdmm, trace: Trace | None = None
+    ) -> None:
+        self.community, self.agents, self._trace = community, community.agents, trace
         self.group = community.links.groups(community.open_slots(day).sum(axis=1) > 0)
         self.conversation = Conversation(community, phases.ADMM, day.stop - day.start)
         self.conversation.open(opening, "admm", day.start, self.group)
         self.agreed = np.ones(len(self.group), dtype=bool)  # by agent
         self.iterations, self._is_relaxed = 0, opening.rehearsal is not None
-        self._offers: tuple[Array, Array] | None = None  # for an observer, until they have been heard
+        self._last_review = 0 if opening.rho else LAST_REVIEW
+        self._offers: AdmmOffers | None = None  # for onlookers, until they have been heard
 
     def run(self, draws: DrawKeeper | None = None, is_trial: bool = False) -> None:
         """Negotiate and sign: first with on/off decisions relaxed and then, unless it is a rehearsal, fixed.
@@ -70,16 +74,16 @@ class Admm:
             conversation.round(rows, phase)
             if self.draws:
                 self.draws.iterate()
-            self._show(offered=True)
+            self._show(rows, offered=True)
             self.iterations, phase = self.iterations + 1, phases.ITERATE
             if step % FLAG_EVERY == 0 or step == most:
                 conversation.round(rows, phases.LISTEN)
-                self._show(offered=False)
+                self._show(rows, offered=False)
                 agreed = self._tally(rows)
                 if self.draws:
                     agreed[:] = self.draws.agrees() and agreed.all()
                 self.agreed[rows], rows = agreed, rows[~agreed]
-            if step % (REVIEW_EVERY * pace) == 0 and step <= LAST_REVIEW * pace and step < most:
+            if step % (REVIEW_EVERY * pace) == 0 and step <= self._last_review * pace and step < most:
                 conversation.round(rows, phases.REPORT)
                 conversation.round(rows, phases.REVIEW)
                 phase = phases.RESUME
@@ -92,12 +96,15 @@ class Admm:
         )
         return ((straggling == 0) & (unsettled <= (1 - QUORUM) * trading))[group]
 
-    def _show(self, offered: bool) -> None:
-        """Tell an observer of the offers that have now been heard, and note any that have just been made."""
-        if observer := self.community.observer:
-            links, offers = self.community.links, self.agents.report(AdmmOffers)
-            if self._offers:
-                observer.iterated(self.iterations, *self._offers, offers.flow_kwh[links.port_of_end[::2]])
-            self._offers = (
-                (offers.asked_kwh[links.port_of_end], offers.price[links.owner]) if offered else None
-            )
+    def _show(self, rows: Indices, offered: bool) -> None:
+        """Tell onlookers of the offers that have now been heard, and note any that have just been made."""
+        links, observer = self.community.links, self.community.observer
+        if not (observer or self._trace):
+            return
+        made, heard = self._offers, self.agents.report(AdmmOffers)
+        self._offers = heard if offered else None
+        if made and observer:
+            asked_kwh, flow_kwh = made.asked_kwh[links.port_of_end], heard.flow_kwh[links.port_of_end[::2]]
+            observer.iterated(self.iterations, asked_kwh, made.price[links.owner], flow_kwh)
+        if made and self._trace:
+            self._trace.add(made, heard, rows)

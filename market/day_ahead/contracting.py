@@ -15,8 +15,9 @@ from ..settlement.ledger import Contracts
 from .admm import Admm
 from .congestion import DrawNegotiation
 from .deal import Deal
+from .residuals import Trace
 from .schedule import DayPlan, Scheduler
-from .settlements import SETTLEMENTS, check_settlement
+from .settlements import SETTLEMENTS, check_settlement, windfalls
 
 
 class DayAhead(Scheduler):
@@ -31,7 +32,8 @@ class DayAhead(Scheduler):
         """A trial leaves no trace but its messages."""
         community, links, operator = self.community, self.community.links, self.community.operator
         community.post(day, tariff)
-        admm = Admm(community, day, OpenAdmm(priced=bool(operator)))
+        market, trace = community.scenario.market, Trace(links)
+        admm = Admm(community, day, OpenAdmm(bool(operator), rho=market.rho), trace if market.trace else None)
         draws = DrawNegotiation(community, operator, day, self.last_limits) if operator else None
         admm.run(draws, is_trial)
         limits = draws.close() if draws else None
@@ -64,10 +66,12 @@ class DayAhead(Scheduler):
             "Agents with no past to forecast from made no contracts": not ready.all(),
         }
         notices = [text for text, happened in troubles.items() if happened]
+        notices += windfalls(deal, contracts, gain)
         if not is_trial:
             gap, remarks = measure_gap(community, day, admm.has_choices, cost_alone, gain.sum())
             figures, notices = figures | gap, notices + remarks
-        return DayPlan(contracts, ready, gain, None, bool(admm.agreed.all()) and settled, figures, notices)
+        converged = bool(admm.agreed.all()) and settled
+        return DayPlan(contracts, ready, gain, None, converged, figures, notices, trace.residuals)
 
     def _bargain(self, day: slice, tariff: Tariff) -> tuple[Deal, Indices]:
         """Each agent values its drafts, the settlement posts its terms, and those who trade bargain."""

@@ -9,6 +9,7 @@ from ...scenarios.arrays import Array, Mask
 from ..community import Community
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
+from .residuals import Residuals
 
 
 @dataclass
@@ -22,6 +23,7 @@ class DayPlan:
     converged: bool = True
     figures: dict[str, float] = field(default_factory=dict)  # for days.csv
     notices: list[str] = field(default_factory=list)
+    residuals: list[Residuals] = field(default_factory=list)  # by iteration, with `market.trace`
 
 
 class Scheduler:

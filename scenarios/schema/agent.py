@@ -17,6 +17,22 @@ from .series import PowerSeries
 from .wind import WindTurbineSpec
 
 
+class MisreportSpec(Spec):
+    """How an agent departs from the truth. Its devices still run at their true costs."""
+
+    price_shade: float = Field(0.0, ge=0, le=1e9)
+    """In real time it bids this much lower, and asks this much higher, for each kWh."""
+    withheld_share: float = Field(0.0, ge=0, le=1)
+    """In real time it offers to buy and to sell this share less. The rest goes to or comes from the grid."""
+    hidden_saving_per_day: float = Field(0.0, ge=0, le=1e12)
+    """In the bargaining it understates by this much what each day's contracts save it."""
+
+    @property
+    def in_orders(self) -> bool:
+        """Whether it lies in real time."""
+        return bool(self.price_shade or self.withheld_share)
+
+
 class AgentSpec(Spec):
     """A home, building or microgrid. Every device is optional."""
 
@@ -44,6 +60,8 @@ class AgentSpec(Spec):
     """Under `nash`, the members of a trading group gain in proportion to this."""
     strategy: StrategyName | None = None
     """How the agent runs its battery and bids in real time. Default: `market.strategy`."""
+    misreport: MisreportSpec | None = None
+    """Its lies, to test a market. Default: it tells the truth."""
     levelized_cost_per_kwh: float = Field(0.0, ge=0)
     """What the strategy `zhu` asks for surplus output. The money is sunk, so it is no part of `cost`."""
     grid: AgentGridSpec | None = None

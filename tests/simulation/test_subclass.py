@@ -53,6 +53,8 @@ def test_a_subclass_is_called_for_each_slot_and_message_and_changes_nothing(mech
         assert agent.slots == list(range(30))
         assert all(model.graph.has_edge(agent.name, sender) for sender in agent.senders)
     assert sum(agent.senders.total() for agent in model.prosumers) == result.summary["messages"]
+    if not result.summary["messages"]:
+        assert "own receive was never called" in result.summary["notices"].pop(0)
     assert result.summary == stock.summary
     for table in ("slots", "trades", "agents"):
         pd.testing.assert_frame_equal(getattr(result, table), getattr(stock, table), check_exact=True)
