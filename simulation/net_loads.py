@@ -38,7 +38,7 @@ class NetLoadMeters:
     def __init__(self, world: World) -> None:
         """Once the first day is posted. Its mean import price is each agent's usual one."""
         self.world, self.clock = world, (clock := world.clock)
-        self._prices = [float(site.prices.import_price.mean()) for site in world.sites]
+        self._prices = [float(site.posted.import_price.mean()) for site in world.sites]
         self._kwh = np.zeros((len(world.sites), len(clock.timeline)), dtype=np.float32)
         self._scheduled_kwh: dict[int, Array] = {}
         any_scheduled = any(site.scheduled for site in world.sites)
@@ -68,8 +68,8 @@ class NetLoadMeters:
         """The first day's import price at each entry's time of day."""
         clock = self.clock
         places = clock.slot_of_day[clock.on_timeline(site.signal.day)]
-        by_place = np.full(1440 // clock.step_minutes, site.prices.import_price.mean())
-        by_place[places] = site.prices.import_price
+        by_place = np.full(1440 // clock.step_minutes, site.posted.import_price.mean())
+        by_place[places] = site.posted.import_price
         return by_place[clock.slot_of_day]
 
     def _usual(self, entries: slice) -> Array | None:

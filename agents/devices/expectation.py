@@ -24,15 +24,18 @@ from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Figure
 from .bids import urgent_price
 from .marginal_value import Conversion, MarginalValue
-from .plan_figures import (
+from .plan_figures import (  # noqa: F401
     CHEAP,
     GENERATOR,
     GENERATOR_PRICE,
     MOST_DRAW,
     MOST_FEED,
+    PLANNED,
+    SHEDS,
     SURCHARGE,
+    PlannedUse,
+    site_figures,
 )
-from .plan_figures import PLANNED, SHEDS, PlannedUse, site_figures  # noqa: F401
 from .store import Store
 
 DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of a plan's cheap amount, as shares of it

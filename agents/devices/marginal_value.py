@@ -73,7 +73,7 @@ class MarginalValue:
         if gain is not None:
             gains[gains > 0] = gain
         kept_kwh = idle_kwh + rest_kwh * self._factors[0 if rest_kwh > 0 else 1]
-        moment = Moment(step, *map(float, (kept_kwh, most_kwh - rest_kwh, rest_kwh - least_kwh, 0, *tariff)))
+        moment = Moment(step, *map(float, (kept_kwh, most_kwh - rest_kwh, rest_kwh - least_kwh, *tariff)))
         _price(self._learners, moment, self._scratch)
         offers, by_side = self._scratch.offers.tolist(), gains.tolist()
         up, down = (

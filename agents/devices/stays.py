@@ -15,7 +15,7 @@ RESERVE_SHARE = 1 / 3  # of a stay: at equal prices a vehicle waits, but uses so
 
 
 def as_store(stay: Stay, spec: EvSpec, start: int, trace: float = 0.0) -> Store:
-    """A stay from slot `start` on. Below its lowest level it cannot be filled. Its reserve costs a `trace`."""
+    """A stay from slot `start` on. Below its lowest level it cannot be filled. Its reserve costs `trace`."""
     rest = slice(max(start - stay.first, 0), None)
     hours = stay.hours[rest] * spec.count
     room_kwh = hours * spec.power_kw

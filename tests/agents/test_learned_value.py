@@ -115,7 +115,7 @@ def test_bids_are_the_mean_of_the_scenarios_values():
     own, scratch = foreseeing(lossless, nets, np.full(STEPS, 0.5), np.full(STEPS, 0.1))
     replay(own, 0, scratch)
     weigh(own, 0, scratch.by_scenario)
-    price_moves(own, Moment(0, 1.3, POWER, 1.3, 0.0, 0.5, 0.1), scratch)
+    price_moves(own, Moment(0, 1.3, POWER, 1.3, 0.5, 0.1), scratch)
     bids, asks = (side[side[:, 0] > 1e-6] for side in scratch.offers[[CHARGING, DISCHARGING]])
     assert bids[::-1] == pytest.approx(np.array([[0.7, 0.3], [1.3, 0.1]]), abs=1e-4)
     assert asks == pytest.approx(np.array([[0.3, 0.3], [1.0, 0.4]]), abs=1e-4)
@@ -144,6 +144,6 @@ def test_a_full_or_empty_battery_offers_at_the_value_of_its_next_kwh(kept_kwh, s
     own, scratch = foreseeing(lossless, [net], np.full(STEPS, 0.5), np.full(STEPS, 0.1))
     replay(own, 0, scratch)
     weigh(own, 0, scratch.by_scenario)
-    price_moves(own, Moment(0, kept_kwh, min(5 - kept_kwh, 1), min(kept_kwh, 1), 0.0, 0.5, 0.1), scratch)
+    price_moves(own, Moment(0, kept_kwh, min(5 - kept_kwh, 1), min(kept_kwh, 1), 0.5, 0.1), scratch)
     offers = scratch.offers[side]
     assert offers[offers[:, 0] > 1e-6] == pytest.approx(np.array([[1.0, price]]), abs=1e-4)

@@ -26,7 +26,6 @@ class Moment(NamedTuple):
     kept_kwh: float  # above the floor, if it stays idle
     charge_room_kwh: float
     discharge_room_kwh: float
-    net_load_kwh: float
     import_price: float
     export_price: float
 
@@ -92,14 +91,10 @@ def _offer(
     wear = store.wear_per_kwh + cost + store.wear_per_kwh2 * factor * factor * (start + end)
     price = gain * (value * factor + sign * wear)
     price += _TIE_BREAK_SHARE * ((now.import_price + max(now.export_price, 0.0)) / 2 - price)
-    # The part of the move during which the meter is past the peak bears the capacity charge, or saves it.
-    edge = min(max(sign * (now.net_load_kwh - store.peak_kwh), start), end)
-    past_peak = end - edge if side == CHARGING else edge - start
-    for kwh, net in ((end - start - past_peak, price), (past_peak, price - store.peak_price)):
-        if kwh > 0:
-            band = _band(store, now, net)
-            offers[side, band, KWH] += kwh
-            offers[side, band, PRICE] += kwh * net
+    if end > start:
+        band = _band(store, now, price)
+        offers[side, band, KWH] += end - start
+        offers[side, band, PRICE] += (end - start) * price
 
 
 @jitable

@@ -4,26 +4,15 @@ import numpy as np
 
 from ....kernels.decorators import inline, jitable, typed_once
 from ....scenarios.arrays import Array, Indices
-from ...boundary.orders import CHARGE, DISCHARGE, FREE, USE
+from ...boundary.orders import CHARGE, DISCHARGE
 from ...devices.battery import kept_kwh
-from ...dispatch.slot import BATTERY, add_block, firm_price, offer_devices, total_width
+from ...dispatch.slot import BATTERY, add_block, firm_price, offer_devices
 from ...state import AgentArrays, Own, own_rows
 from ..lyapunov import offer_battery, weigh_queue
 from .arrays import CHARGING, DISCHARGING, Learner, Learners, Scratch, learner
 from .backward_pass import replay
 from .bid_curve import BANDS, KWH, PRICE, Moment, price_moves
 from .similarity import weigh
-
-
-@jitable
-def _idle_draw_kwh(own: Own) -> float:
-    """What would cross the meter with an idle battery, if the devices answered the import price."""
-    kwh = own.now.load_kwh - total_width(own.metered, FREE)
-    for block in own.metered:
-        if block.kind == USE and block.first_price > own.now.import_price:
-            span = max(block.first_price - block.last_price, 1e-300)
-            kwh += block.width_kwh * min((block.first_price - own.now.import_price) / span, 1.0)
-    return kwh
 
 
 @jitable
@@ -57,7 +46,6 @@ def offer_learned(own: Own, scenarios: Learner, step: int, scratch: Scratch) -> 
         me.queue_kwh,
         me.charge_room_kwh,
         me.discharge_room_kwh,
-        _idle_draw_kwh(own),
         now.import_price,
         now.export_value,
     )
