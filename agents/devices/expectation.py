@@ -1,7 +1,7 @@
 """The scenarios against which a device values its stores: its neighbourhood's past days, or else its plan."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,26 @@ from .plan_figures import (  # noqa: F401
 from .store import Store
 
 DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of a plan's cheap amount, as shares of it
+PLUGGED_IN = 0.25  # share of the other vehicles with which one expects to share a surplus
 CHECKPOINTS = 4  # tables that a store keeps through a day, at the most levels
+
+
+class Capacities(NamedTuple):
+    """Of stores, in kWh of electricity: an agent's own, its neighbourhood's, and the vehicles' part of that."""
+
+    own_kwh: Any
+    all_kwh: Any
+    vehicle_kwh: Any
+
+    def part(self, kwh: Any, is_stationary: bool = True) -> Any:
+        """What a store of this size answers for, as a multiple of its owner's share.
+
+        Vehicles cannot wait, so they have first call on a surplus, and the other stores count them as load.
+        """
+        rivals_kwh = (
+            self.all_kwh - self.vehicle_kwh if is_stationary else kwh + PLUGGED_IN * (self.vehicle_kwh - kwh)
+        )
+        return kwh / self.own_kwh * (self.all_kwh / np.maximum(rivals_kwh, 1e-9))
 
 
 class Neighbourhood(NamedTuple):
@@ -47,8 +66,7 @@ class Neighbourhood(NamedTuple):
 
     learners: Learners
     row: int
-    storage_kwh: float  # the agent's own capacity, by which it has its share
-    stationary_factor: float
+    capacities: Capacities
 
 
 class Place(NamedTuple):
@@ -98,11 +116,14 @@ class Expectation:
 
     def cheap_kwh(self, now: Now, alike: Indices, place: Place) -> Array:
         """The surplus that a store can expect to get in each slot from this one on."""
-        if self.neighbourhood is None:
+        if (heard := self.neighbourhood) is None:
             return self.decisions[CHEAP][alike] * place.share
-        steps, (learners, row, *_) = self._steps(now, alike), self.neighbourhood
+        steps, (learners, row, *_) = self._steps(now, alike), heard
         memory = learners.memory[row][:, steps["place"]]
-        left_kwh = memory[place.usual] - self._part(place) * memory[RESIDUAL]
+        left_kwh = (
+            memory[place.usual]
+            - heard.capacities.part(place.storage_kwh, place.is_stationary) * memory[RESIDUAL]
+        )
         mean_kwh = left_kwh[:, 1 : 1 + learners.complete.shape[1]][:, learners.complete[row]].mean(axis=1)
         if learners.today and np.isfinite(left_kwh[0, learners.today]):
             mean_kwh[0] = left_kwh[0, learners.today]
@@ -128,7 +149,7 @@ class Expectation:
             row, learners = slice(heard.row, heard.row + 1), heard.learners
             record, memory, today = learners.stores[row].copy(), learners.memory[row], learners.today
             complete, record["usual"] = learners.complete[row], place.usual
-            record["part"] = self._part(place) * place.share
+            record["part"] = heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share
         else:
             (record, memory, complete), today = self._from_plan(alike, place), 0
         self._describe(record, store, now, len(steps), ending)
@@ -148,11 +169,6 @@ class Expectation:
             tables,
         )
         return MarginalValue(Learners(*arrays, span), now.slot)
-
-    def _part(self, place: Place) -> float:
-        assert self.neighbourhood is not None
-        _, _, storage_kwh, factor = self.neighbourhood
-        return place.storage_kwh / storage_kwh * (factor if place.is_stationary else 1.0)
 
     def _steps(self, now: Now, alike: Indices) -> Records:
         """It expects the grid to stay as it is until midnight."""

@@ -9,6 +9,7 @@ from ...scenarios.arrays import Array
 from ..boundary.readings import NetLoads
 from ..control.learned.arrays import UNLIMITED
 from ..devices.store import VEHICLE
+from ..devices.expectation import Capacities
 from ..site import Site
 from ..state import GroupState
 from .aggregation import IDLE, TO_ADD, TO_GROW, NetLoadSum, SupplySum, Tree
@@ -39,8 +40,7 @@ class SupplyShares(NamedTuple):
     export_kwh: Array
     backup_kwh: Array
     backup_price: Array
-    storage_kwh: Array  # its own capacity, by which it has that share
-    stationary_factor: Array  # vehicles come and go, so each kWh of another store answers for so many
+    capacities: Capacities
 
 
 class Aggregator:
@@ -76,10 +76,8 @@ class Aggregator:
         storage_kwh, _, vehicle_kwh, *amounts, cost = heard.T
         own_kwh, storage_kwh = self._told[:, _STORAGE], np.maximum(storage_kwh, 1e-9)
         imported, exported, backup = (np.clip(kwh * own_kwh / storage_kwh, 0, UNLIMITED) for kwh in amounts)
-        factor = storage_kwh / np.maximum(storage_kwh - vehicle_kwh, 1e-9)
-        return SupplyShares(
-            imported, exported, backup, cost / np.maximum(amounts[-1], 1e-300), own_kwh, factor
-        )
+        capacities = Capacities(np.maximum(own_kwh, 1e-9), storage_kwh, vehicle_kwh)
+        return SupplyShares(imported, exported, backup, cost / np.maximum(amounts[-1], 1e-300), capacities)
 
     def open_net_load(self, own: NetLoads) -> NetLoadSum:
         """An agent tells its mean in place of a gap."""

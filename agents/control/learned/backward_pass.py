@@ -14,8 +14,9 @@ from ....kernels.simd import LANES, Lanes, least, load, most, save, total, where
 from ....scenarios.arrays import Array, Record
 from .arrays import CHARGING, DISCHARGING, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
 
-PERSISTENCE = 0.85  # the share of today's difference from a scenario that is left after an hour
+PERSISTENCE = 0.75  # the share of today's difference from a scenario that is left after an hour
 NEAR_STEPS = 6  # for which that counts, in slots of half an hour or more; a shorter slot says too little
+DAILY_PERSISTENCE = 0.15  # the share of yesterday's difference from a scenario's eve that today keeps
 
 VALUES_PER_STEP = 16  # the most that `_choose_levels` notes
 _IMPORTS, _BUYS, _SELLS, _EXPORTS, _CURTAILS, _BACKUP, _PEAKS, _BURNS = (1 << bit for bit in range(8))
@@ -195,10 +196,14 @@ def _bounds(own: Learner, at: int) -> tuple[float, float]:
 
 
 @jitable
-def _recall(days: Array, column: int, day: int, hidden: int) -> Lanes:
+def _recall(own: Learner, channel: int, step: Record, column: int, hidden: int) -> Lanes:
     """One time of day of each scenario. For a later day that is unknown or `hidden`, the one before."""
+    days = own.memory[channel, step.place]
     kwh = load(days, column)
-    for later in range(column + max(day - 1, 1), column + day + 1):
+    if own.today and step.day == 0:
+        more_kwh = DAILY_PERSISTENCE * (days[own.today - 1] - load(days, column - 1))
+        return where(more_kwh == more_kwh, kwh + more_kwh, kwh)
+    for later in range(column + max(step.day - 1, 1), column + step.day + 1):
         known = where(load(_LANE_NUMBERS, 0) == hidden - later, kwh, load(days, later))
         kwh = where(known == known, known, kwh)
     return kwh
@@ -207,15 +212,14 @@ def _recall(days: Array, column: int, day: int, hidden: int) -> Lanes:
 @jitable
 def _recall_step(own: Learner, step: Record, column: int, as_replayed: bool) -> Recalled:
     """Today follows the latest scenario. `as_replayed` leaves out what it has brought since the replay."""
-    memory, place = own.memory, step.place
-    hidden = own.today if as_replayed and place >= own.store.places_replayed else -1
-    net = _recall(memory[OWN, place], column, step.day, hidden)
-    room = net + own.store.feed_kwh
-    if len(memory) > SOLAR:
-        room = least(own.store.inverter_kwh - _recall(memory[SOLAR, place], column, step.day, hidden), room)
-    share = own.store.part * _recall(memory[RESIDUAL, place], column, step.day, hidden)
-    usual = _recall(memory[own.store.usual, place], column, step.day, hidden) if own.store.usual else net
-    return Recalled(net, share, room, usual)
+    store = own.store
+    hidden = own.today if as_replayed and step.place >= store.places_replayed else -1
+    net = _recall(own, OWN, step, column, hidden)
+    room = net + store.feed_kwh
+    if store.inverter_kwh < UNLIMITED:
+        room = least(store.inverter_kwh - _recall(own, SOLAR, step, column, hidden), room)
+    usual = most(_recall(own, store.usual, step, column, hidden), 0.0) if store.usual else net
+    return Recalled(net, store.part * _recall(own, RESIDUAL, step, column, hidden), room, usual)
 
 
 @jitable

@@ -8,7 +8,7 @@ from ....kernels.threads import in_chunks
 from ....scenarios.arrays import Array, Records
 from ....scenarios.posting import horizon_steps
 from ...boundary.readings import NOISY_DRAWS, NetLoads
-from ...devices.expectation import Neighbourhood
+from ...devices.expectation import Capacities, Neighbourhood
 from ...protocols.aggregator import SupplyShares
 from ...site import Site
 from ...state import GroupState
@@ -70,12 +70,10 @@ class Learned(Controller):
         return self.sites[self.rows[0]].signal.day
 
     def hear_supply(self, shares: SupplyShares) -> None:
-        stores, self._shares = (
-            self.scenarios.arrays.stores,
-            SupplyShares(*np.array(shares)[:, self._owner_rows]),
-        )
+        stores, rows = self.scenarios.arrays.stores, self._owner_rows
+        self._capacities = Capacities(*(kwh[rows] for kwh in shares.capacities))
         for name in ("import_kwh", "export_kwh", "backup_kwh", "backup_price"):
-            stores[name] = getattr(self._shares, name)
+            stores[name] = getattr(shares, name)[rows]
         if self._day.start and not self._foresees:
             self.scenarios.pass_midnight()
 
@@ -118,8 +116,7 @@ class Learned(Controller):
         stores["final_kwh"] = batteries["final_soc"] * batteries["capacity_kwh"] - batteries["floor_kwh"]
         stores["final_kwh"] = np.clip(stores["final_kwh"], 0, stores["usable_kwh"])
         stores["shortage_price"] = [site.prices.lost_load_price[0] for site in self._owners]
-        own_kwh, factor = np.maximum(self._shares.storage_kwh, 1e-9), self._shares.stationary_factor
-        stores["part"] = stores["usable_kwh"] / own_kwh * factor
+        stores["part"] = self._capacities.part(stores["usable_kwh"])
         stores["ends_run"], stores["steps_today"] = horizon.stop == clock.slots, day.stop - day.start
         entries = clock.on_timeline(horizon)
         days = clock.date_number[entries] - clock.date_number[entries.start]
@@ -132,8 +129,8 @@ class Learned(Controller):
         self._choose_learners(day)
         for place, site in enumerate(self._owners):
             for device in site.scheduled if stores["has_history"][place] else ():
-                heard = Neighbourhood(self.scenarios.arrays, place, own_kwh[place], factor[place])
-                device.expectation.neighbourhood = heard
+                capacities = Capacities(*(float(kwh[place]) for kwh in self._capacities))
+                device.expectation.neighbourhood = Neighbourhood(self.scenarios.arrays, place, capacities)
 
     def _choose_learners(self, day: slice) -> None:
         """The classic controller runs a battery that has no past, and one whose plan cannot be bettered."""

@@ -9,9 +9,9 @@ from ....kernels.simd import LANES, bits, count_bits, load, save, spread, where
 from ....scenarios.arrays import Array
 from .arrays import RESIDUAL, Learner
 
-RECENCY = 0.9  # a day counts this much less than the next, since the seasons move
+RECENCY = 0.97  # a day counts this much less than the next, since the seasons move
 FADE = 0.6  # of a difference from today, in an hour
-SEVERITY = 2.0  # how hard a distance as large as the median counts against a scenario
+SEVERITY = 1.5  # how hard a distance as large as the median counts against a scenario
 _NEGLIGIBLE = math.log(0.01)  # a scenario that counts so much less than the best is left out
 
 
