@@ -8,7 +8,7 @@ import numpy as np
 from ..network.mail import Mail
 from ..scenarios.arrays import Indices, Records, copied, copy_into
 from .billing.keeper import BillKeeper
-from .boundary import reports
+from .boundary import reports, sharing
 from .boundary import signals as told
 from .boundary.group import MarketRules, Report
 from .boundary.readings import DayReadings, NetLoads, Readings, SlotReadings, Stay
@@ -20,6 +20,7 @@ from .dispatch.dispatcher import Dispatcher
 from .dispatch.flexibility import DrawReporter
 from .dispatch.offtake import spill_of, take_offtake
 from .dispatch.order_book import book_of, take_pool_trades
+from .dispatch.serving import Serving, rules_for
 from .forecasting.history import MeterHistory, MeterLog
 from .planning.planned_import import planned_import_kwh
 from .planning.planners import LocalSolver
@@ -29,6 +30,7 @@ from .protocols.base import Protocol
 from .protocols.contracting import Contracting
 from .protocols.delivery import Delivery
 from .protocols.matching import Matching
+from .protocols.pool_sums import PoolAggregator
 from .site import Site
 from .stages import Stages, StockAgents
 from .state import GroupState
@@ -56,7 +58,10 @@ class LocalGroup:
         )
         for row, site in enumerate(sites):
             site.join(
-                row, rules, batteries.take(slice(row, row + 1)), MeterHistory(self.log, site.keys, first)
+                row,
+                rules_for(site, rules),
+                batteries.take(slice(row, row + 1)),
+                MeterHistory(self.log, site.keys, first),
             )
             site.solver, first = LocalSolver(site), first + len(site.keys)
         state.bills = BillKeeper(state, sites)
@@ -70,7 +75,7 @@ class LocalGroup:
 
         makers = [
             (controllers or {}).get(site.name)
-            or IMPOSED.get(rules.control)
+            or IMPOSED.get(site.rules.control)
             or STRATEGIES[site.spec.strategy or rules.market.strategy]
             for site in sites
         ]
@@ -85,6 +90,7 @@ class LocalGroup:
             Matching(state),
         )
         self.draws = DrawReporter(state, sites, rules.kvar_per_kw or 0.0)
+        self.serving = Serving(state, sites)
         self._aggregator: Aggregator | None = None
         self._scheduled = [site for site in sites if site.scheduled]
         self._contract_kwh = np.zeros((len(ports), 0))
@@ -201,6 +207,12 @@ class LocalGroup:
                 take_offtake(state.arrays, signal.kwh)
             case told.Caps():
                 self.draws.start_again(signal)
+            case sharing.SumTotal():
+                state.protocol.held[:] = signal.figures
+            case sharing.TrialPrices():
+                self.serving.prices = signal
+            case sharing.SharedDraw():
+                self.serving.take(signal)
             case _:
                 self._hear_of_day(signal)
 
@@ -212,6 +224,9 @@ class LocalGroup:
                     agent.expect(own)
             case told.LaterPrices():
                 self._hear_later_prices(signal)
+            case sharing.SharingFee():
+                for controller in self.controllers:
+                    controller.hear_fee(signal.per_kwh)
             case told.OpenAdmm():
                 self._open(contracting.negotiate(signal))
             case told.Allowance():
@@ -264,6 +279,8 @@ class LocalGroup:
 
     @property
     def aggregator(self) -> Aggregator:
+        if not self._aggregator and self.state.market.mechanism == "sharing":
+            self._aggregator = PoolAggregator(self.state, self.sites, self.serving.is_serving)
         self._aggregator = self._aggregator or Aggregator(self.state, self.sites)
         return self._aggregator
 
@@ -337,6 +354,8 @@ _REPORTS: dict[type, Callable[[LocalGroup], Any]] = {
     reports.Sales: lambda own: reports.Sales(own.state.arrays.me["sold_kwh"].copy()),
     reports.LodgedTrades: lambda own: reports.LodgedTrades(copied(own.state.arrays.ports)),
     reports.Spill: LocalGroup._spill,
+    sharing.SumPart: lambda own: sharing.SumPart(own.state.protocol.held.copy()),
+    sharing.DrawsAtPrices: lambda own: own.serving.draws(),
     reports.Draws: lambda own: own.draws.tell(),
     reports.Flexibility: lambda own: own.draws.offer(own.dispatcher.urgent_kwh()),
     reports.Metered: lambda own: reports.Metered(own.dispatcher.measured.copy()),

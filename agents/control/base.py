@@ -41,6 +41,9 @@ class Controller(ABC):
         own.rows = rows
         return own
 
+    def hear_fee(self, per_kwh: float) -> None:  # noqa: B027
+        """As a day begins, from a sharing pool: what a kWh to or from another member costs."""
+
     def hear_supply(self, shares: SupplyShares) -> None:  # noqa: B027
         """As a day begins: each battery's share of what its neighbourhood can draw on."""
 

@@ -69,6 +69,9 @@ class Learned(Controller):
     def _day(self) -> slice:
         return self.sites[self.rows[0]].signal.day
 
+    def hear_fee(self, per_kwh: float) -> None:
+        self.scenarios.arrays.stores["fee"] = per_kwh
+
     def hear_supply(self, shares: SupplyShares) -> None:
         stores, rows = self.scenarios.arrays.stores, self._owner_rows
         self._capacities = Capacities(*(kwh[rows] for kwh in shares.capacities))
