@@ -9,6 +9,7 @@ from ...scenarios.bill import BillCalendar, drawn_kwh
 from ...scenarios.marginal_bill import SIDES
 from ..boundary.reports import COLUMNS
 from ..boundary.signals import ControlRule, LaterPrices
+from ..devices.plan_figures import PEAK_PRICE
 from ..dispatch.price_steps import PEAK, STEP, PriceSteps, spare_places, take_steps
 from ..site import Site
 from ..state import GroupState
@@ -72,9 +73,18 @@ class BillKeeper:
             if site.shaves_peak and site.account:
                 self.peak_price[site.row] = calendar.peak_price(site.bill_terms)[self._month]
                 self.defended_kwh[site.row] = site.account.peak_kwh[self._month]
+                for figures in site.plan.decisions if site.plan else ():
+                    figures[PEAK_PRICE] = self._price_past_peak(
+                        site.row, slice(None), site.prices.lost_load_price
+                    )
         self.has_chosen = np.zeros(agents, dtype=bool)  # whose controller has chosen a peak
         self._unchosen = [site for site in self._answering if site.shaves_peak]
         self._with_vehicles = [site for site in self._unchosen if site.spec.ev]
+
+    def _price_past_peak(self, rows: int | slice, t: int | slice, lost_load_price: Array) -> Array:
+        """Of a kWh in one slot."""
+        slots = self._stop[rows, t] - self._first[rows, t]
+        return np.minimum(self.peak_price[rows] / slots, FIRM_SHARE * lost_load_price)
 
     def _note_thresholds(self, site: Site) -> None:
         if not (bill := site.marginal_bill):
@@ -144,7 +154,7 @@ class BillKeeper:
             slots, lost = self._stop[:, t] - self._first[:, t], self.state.arrays.now["lost_load_price"]
             left_kwh = slots * self.defended_kwh - self._so_far_kwh - self._to_come_kwh[:, t]
             peaks["allowed_kwh"] = np.maximum(left_kwh, 0)
-            peaks["price"] = peaks["battery_price"] = np.minimum(self.peak_price / slots, FIRM_SHARE * lost)
+            peaks["price"] = peaks["battery_price"] = self._price_past_peak(slice(None), t, lost)
             if self.state.rules.control is ControlRule.FOLLOW_PLAN:
                 peaks["battery_price"] = HELD_FACTOR * lost
 

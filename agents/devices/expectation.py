@@ -24,18 +24,7 @@ from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Figure
 from .bids import urgent_price
 from .marginal_value import Conversion, MarginalValue
-from .plan_figures import (  # noqa: F401
-    CHEAP,
-    GENERATOR,
-    GENERATOR_PRICE,
-    MOST_DRAW,
-    MOST_FEED,
-    PLANNED,
-    SHEDS,
-    SURCHARGE,
-    PlannedUse,
-    site_figures,
-)
+from .plan_figures import CHEAP, GENERATOR, GENERATOR_PRICE, MOST_DRAW, MOST_FEED, PEAK_PRICE, SURCHARGE
 from .store import Store
 
 DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of a plan's cheap amount, as shares of it
@@ -234,7 +223,8 @@ class Expectation:
             "charges_from_grid": True,
         }
         figures |= dict.fromkeys(("draw_kwh", "feed_kwh", "inverter_kwh", "peak_kwh"), UNLIMITED)
-        figures |= dict.fromkeys(("wear", "wear_per_kwh", "wear_per_kwh2", "peak_price", "is_replayed"), 0)
+        figures |= dict.fromkeys(("wear", "wear_per_kwh", "wear_per_kwh2", "is_replayed"), 0)
+        figures["peak_price"] = self.decisions[PEAK_PRICE][0] if PEAK_PRICE in self.decisions else 0.0
         for name, value in figures.items():
             record[name] = value
 

@@ -19,6 +19,7 @@ GENERATOR, GENERATOR_PRICE = (
 MOST_DRAW, MOST_FEED = "most_draw_kwh", "most_feed_kwh"
 SHEDS = "sheds"  # 1 where the plan leaves load unserved, so that a draw which waits finds no room later
 SURCHARGE = "surcharge"  # optional: a price of congestion, on top of both the import and the export price
+PEAK_PRICE = "peak_price"  # optional: what a kWh past the peak costs, beyond `MOST_DRAW`
 
 SAFETY_MARGIN = 0.5  # share of forecast load and output that is kept free under a limit
 

@@ -11,7 +11,7 @@ from .arrays import CHARGING, Learner, Scratch
 from .backward_pass import growth, restore, terms
 
 BINS = 24  # into which each side's reach is cut; the falls of value within a bin are joined at their centre
-BANDS = 8  # of price; a side offers one block in each, at the band's mean price
+BANDS = 9  # of price; a side offers one block in each, at the band's mean price
 KWH, PRICE = range(2)
 _WITHIN = 1 - 1e-6  # a fall at the very end of the reach, as at empty or full, changes no offer
 _TIE_BREAK_SHARE = (
@@ -73,12 +73,12 @@ def _band(store: Record, now: Moment, price: float) -> int:
     """Bands part at the grid's prices and at zero, so pooling changes no choice against grid or sun."""
     dear, cheap = now.import_price, max(now.export_price, 0.0)
     if price >= dear:
-        return BANDS - 1
+        return BANDS - 2 + (0 < store.peak_price < price - dear)  # the last is worth a higher peak
     if price < cheap:
         return int(price >= min(now.export_price, 0.0))
     margin = min(max(store.fee, 0.05 * (dear - cheap)), 0.2 * (dear - cheap))
     inner = (price - cheap - margin) / (dear - cheap - 2 * margin)
-    return 2 if inner < 0 else min(3 + int(inner * (BANDS - 5)), BANDS - 2)
+    return 2 if inner < 0 else min(3 + int(inner * (BANDS - 6)), BANDS - 3)
 
 
 @jitable
