@@ -154,6 +154,8 @@ class MarketModel(mesa.Model):
     def _close_slot(self, slot: int) -> None:
         agents, market, record, meters = self.population, self.real_time, self.record, self._meters
         agents.notify(Stage.DECIDE)
+        if self.pool and self.pool.stores:
+            self.pool.stores.dispatch(slot)
         if self.pool:
             self.pool.call_for_output(slot, self.tariff.export_price[:, slot - market.day.start])
         market.clear()
@@ -172,8 +174,8 @@ class MarketModel(mesa.Model):
         self.running = record.slot < self.clock.slots
 
     def _sum_neighbourhoods(self, day: slice, slot: int) -> None:
-        """Every agent takes part, whatever its strategy."""
-        agents, market = self.population, self.real_time
+        """Every agent takes part, whatever its strategy. Under sharing the pool adds up."""
+        agents, market = self.population, (self.pool and self.pool.stores) or self.real_time
         if slot == day.start:
             market.sum_supply()
             for readings in self._net_loads.as_day_begins(day):
@@ -193,6 +195,8 @@ class MarketModel(mesa.Model):
         self._post_later_prices(day, day.start)
         plan = self.scheduler.schedule(day, tariff)
         self.real_time.begin_day(day, plan)
+        if self.pool:
+            self.pool.begin_day(day, tariff)
         self._meters = Meters(self.world, self.links, plan.contracts.flow_kwh, self.conditions.grid_up(day))
         if self._sums and not day.start:
             self._net_loads = NetLoadMeters(self.world)

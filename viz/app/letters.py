@@ -309,6 +309,16 @@ PHRASES = {
         SHARING,
         lambda said, _: f"Export {energy(said['kwh'], 2)} that you would curtail: sharing pays for it.",
     ),
+    "sharing fee": Phrase(
+        SHARING, lambda said, voice: f"Today a shared kWh costs {voice.price(said['per_kwh'])} in fees."
+    ),
+    "sum part": Phrase(SHARING, lambda *_: "Here are my figures for the community's sum.", by_slot=False),
+    "sum total": Phrase(SHARING, lambda *_: "Here is the community's sum, for your stores.", by_slot=False),
+    "trial prices": Phrase(SHARING, lambda *_: "What would you draw at these prices?", by_slot=False),
+    "draws": Phrase(
+        SHARING, lambda said, _: f"At the lowest price I would {_draw(said['kwh'][0])}.", by_slot=False
+    ),
+    "shared draw": Phrase(SHARING, lambda said, _: f"You may {_draw(said['kwh'])} for the community."),
     "orders": Phrase(POOL, _orders, by_slot=False),
     "allotment": Phrase(POOL, _allotment),
     "price factor": Phrase(
