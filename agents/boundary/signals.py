@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...scenarios.arrays import Array, Indices, Mask, Records, record_type
 from .parts import ByAgent, ByPort
+from .sharing import PoolSignal
 from .topics import MatchingRules
 
 LOST_LOAD_FACTOR = 100  # the default lost-load price, over the day's dearest posted price
@@ -219,5 +220,5 @@ class Balances(NamedTuple):
 Signal = (
     Stage | DayTariff | LaterPrices | OpenAdmm | Allowance | CloseAdmm | SplitRules | OpenOutlines | Advice
     | StandingContracts | BeginDay | LinkStatus | MatchingRules | Rebid | KeepApart | PoolTrades | Congestion
-    | Caps | Offtake | Balances
+    | Caps | Offtake | PoolSignal | Balances
 )  # fmt: skip
