@@ -20,6 +20,7 @@ from ..control.learned.arrays import (
     Learners,
 )
 from ..control.learned.backward_pass import NEAR_STEPS
+from ..control.learned.scenarios import mean_recalled
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Figure
 from .bids import urgent_price
@@ -56,6 +57,7 @@ class Neighbourhood(NamedTuple):
     learners: Learners
     row: int
     capacities: Capacities
+    is_agreed: bool  # whether the day's plan has settled with the neighbours which store does what
 
 
 class Place(NamedTuple):
@@ -107,15 +109,16 @@ class Expectation:
         """The surplus that a store can expect to get in each slot from this one on."""
         if (heard := self.neighbourhood) is None:
             return self.decisions[CHEAP][alike] * place.share
-        steps, (learners, row, *_) = self._steps(now, alike), heard
-        memory = learners.memory[row][:, steps["place"]]
-        left_kwh = (
-            memory[place.usual]
-            - heard.capacities.part(place.storage_kwh, place.is_stationary) * memory[RESIDUAL]
+        places, (learners, row, *_) = self._steps(now, alike)["place"], heard
+        part, channels = (
+            heard.capacities.part(place.storage_kwh, place.is_stationary),
+            (place.usual, RESIDUAL),
         )
-        mean_kwh = left_kwh[:, 1 : 1 + learners.complete.shape[1]][:, learners.complete[row]].mean(axis=1)
-        if learners.today and np.isfinite(left_kwh[0, learners.today]):
-            mean_kwh[0] = left_kwh[0, learners.today]
+        usual_kwh, share_kwh = (mean_recalled(learners, row, channel, places) for channel in channels)
+        mean_kwh = usual_kwh - part * share_kwh
+        usual_now, share_now = learners.memory[row, channels, places[0], learners.today]
+        if learners.today and np.isfinite(share_now):
+            mean_kwh[0] = usual_now - part * share_now
         return mean_kwh * place.share
 
     def value(
@@ -139,6 +142,8 @@ class Expectation:
             record, memory, today = learners.stores[row].copy(), learners.memory[row], learners.today
             complete, record["usual"] = learners.complete[row], place.usual
             record["part"] = heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share
+            if heard.is_agreed:
+                self._shift(steps, conversions[:, 0], sides[0], float(record["part"][0]), place, now)
         else:
             (record, memory, complete), today = self._from_plan(alike, place), 0
         self._describe(record, store, now, len(steps), ending)
@@ -158,6 +163,20 @@ class Expectation:
             tables,
         )
         return MarginalValue(Learners(*arrays, span), now.slot)
+
+    def _shift(
+        self, steps: Records, side: Records, conversion: Conversion, part: float, place: Place, now: Now
+    ) -> None:
+        """For the rest of the day, the store counts on what its plan leaves it."""
+        assert self.neighbourhood is not None
+        today = slice(self.day.stop - now.slot)
+        usual_kwh, share_kwh = (
+            mean_recalled(*self.neighbourhood[:2], channel, steps["place"][today])
+            for channel in (place.usual, RESIDUAL)
+        )
+        usual_kwh = side["recalled"][today] * usual_kwh + (side["usual_kwh"] + conversion.others_kwh)[today]
+        cheap_kwh = self.decisions[CHEAP][now.slot - self.day.start :][: len(usual_kwh)] * place.share
+        steps["shift_kwh"][today] = usual_kwh - cheap_kwh - part * share_kwh
 
     def _steps(self, now: Now, alike: Indices) -> Records:
         """It expects the grid to stay as it is until midnight."""

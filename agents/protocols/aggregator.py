@@ -8,8 +8,8 @@ import numpy as np
 from ...scenarios.arrays import Array
 from ..boundary.readings import NetLoads
 from ..control.learned.arrays import UNLIMITED
-from ..devices.store import VEHICLE
 from ..devices.expectation import Capacities
+from ..devices.store import VEHICLE
 from ..site import Site
 from ..state import GroupState
 from .aggregation import IDLE, TO_ADD, TO_GROW, NetLoadSum, SupplySum, Tree

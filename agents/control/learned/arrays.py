@@ -44,8 +44,9 @@ STEP = np.dtype(
         ("export_price", np.float64),
         ("charge_kwh", np.float32),  # the most, at the grid side
         ("discharge_kwh", np.float32),
-        ("place", np.int32),  # where the memory holds this slot
-        ("day", np.int16),  # how many midnights lie before it
+        ("shift_kwh", np.float32),  # what a negotiated plan asks of the store, beyond its part
+        ("place", np.int16),  # where the memory holds this slot
+        ("day", np.int8),  # how many midnights lie before it
         ("grid_up", np.bool_),
     ],
     align=True,

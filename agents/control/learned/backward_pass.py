@@ -149,9 +149,9 @@ def _supplied(store: Record, step: Record, regime: int, charging: bool, scenario
     exports = regime & _EXPORTS != 0 and step.grid_up
     kwh = scenarios.share
     # Where the fee eats the gain, it sells no more, or buys no more, than keeps its own meter at rest.
-    if regime & _SELLS:
+    if regime & _SELLS and step.shift_kwh == 0:
         kwh = least(kwh, scenarios.net)
-    if regime & _BUYS:
+    if regime & _BUYS and step.shift_kwh == 0:
         kwh = most(kwh, scenarios.net)
     kwh = kwh + store.part * (
         store.export_kwh * exports - store.import_kwh * imports - store.backup_kwh * (regime & _BACKUP != 0)
@@ -219,7 +219,8 @@ def _recall_step(own: Learner, step: Record, column: int, as_replayed: bool) -> 
     if store.inverter_kwh < UNLIMITED:
         room = least(store.inverter_kwh - _recall(own, SOLAR, step, column, hidden), room)
     usual = most(_recall(own, store.usual, step, column, hidden), 0.0) if store.usual else net
-    return Recalled(net, store.part * _recall(own, RESIDUAL, step, column, hidden), room, usual)
+    share = store.part * _recall(own, RESIDUAL, step, column, hidden) + step.shift_kwh
+    return Recalled(net, share, room, usual)
 
 
 @jitable

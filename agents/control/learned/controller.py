@@ -13,11 +13,11 @@ from ...protocols.aggregator import SupplyShares
 from ...site import Site
 from ...state import GroupState
 from ..base import Controller
-from .arrays import STORE, UNLIMITED
+from .arrays import RESIDUAL, STORE, UNLIMITED
 from .bid_curve import BANDS
 from .peak_shaving import PeakShaving
 from .pricing import price_each
-from .scenarios import HistoricalScenarios
+from .scenarios import HistoricalScenarios, mean_recalled
 
 ROWS_FOR_A_THREAD = 200
 _AS_STATED = "charge_efficiency", "discharge_efficiency", "retention", "wear_per_kwh", "wear_per_kwh2"
@@ -54,6 +54,7 @@ class Learned(Controller):
         is_scheduled = np.array([bool(site.scheduled) for site in sites])
         self._owner_rows = self.rows[state.batteries.present[self.rows] | is_scheduled]  # of any store
         self._owners = [self.sites[row] for row in self._owner_rows.tolist()]
+        self._has_devices = np.array([bool(site.scheduled) for site in self._owners], dtype=bool)
         self._foresees = market.forecast != "history"
         count = {"history": market.memory_days, "perfect": 1, "noisy": NOISY_DRAWS}[market.forecast]
         has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
@@ -130,10 +131,22 @@ class Learned(Controller):
         self.scenarios.post(*self._prices(day))
         self._peaks.begin_day(day)
         self._choose_learners(day)
-        for place, site in enumerate(self._owners):
-            for device in site.scheduled if stores["has_history"][place] else ():
-                capacities = Capacities(*(float(kwh[place]) for kwh in self._capacities))
-                device.expectation.neighbourhood = Neighbourhood(self.scenarios.arrays, place, capacities)
+        is_agreed = state.arrays.me["has_plan"][self._owner_rows] & (state.market.forecast == "perfect")
+        for place in np.flatnonzero(stores["has_history"] & (is_agreed | self._has_devices)).tolist():
+            self._share_out(place, bool(is_agreed[place]))
+
+    def _share_out(self, place: int, is_agreed: bool) -> None:
+        """Show an owner's devices what it has heard. A plan agreed on the truth outranks shares by capacity."""
+        site, learners = self._owners[place], self.scenarios.arrays
+        if is_agreed and site.plan:
+            steps = learners.steps[place, : site.slots]
+            share_kwh = learners.stores["part"][place] * mean_recalled(
+                learners, place, RESIDUAL, steps["place"]
+            )
+            steps["shift_kwh"] = -site.plan.net_charge_kwh - share_kwh
+        for device in site.scheduled:
+            capacities = Capacities(*(float(kwh[place]) for kwh in self._capacities))
+            device.expectation.neighbourhood = Neighbourhood(learners, place, capacities, is_agreed)
 
     def _choose_learners(self, day: slice) -> None:
         """The classic controller runs a battery that has no past, and one whose plan cannot be bettered."""

@@ -26,6 +26,12 @@ def scratch_for(learners: Learners) -> Scratch:
     )
 
 
+def mean_recalled(learners: Learners, row: int, channel: int, places: Indices) -> Array:
+    """One owner's mean scenario at these places."""
+    complete = learners.complete[row]
+    return learners.memory[row, channel, places, 1 : 1 + len(complete)][:, complete].mean(axis=1)
+
+
 class HistoricalScenarios:
     """A row for each owner: `count` days that it has seen or, with `are_forecasts`, foresees."""
 
@@ -80,6 +86,7 @@ class HistoricalScenarios:
         steps["day"] = np.minimum(days, SPARE_COLUMNS - 1) if self.today else 0
         steps["charge_kwh"] = steps["discharge_kwh"] = power_kwh[:, None]
         steps["grid_up"] = stores["grid_up"] = True
+        steps["shift_kwh"] = 0
         known = arrays.memory[:, RESIDUAL, : None if self.today else length]
         arrays.complete[:, : self.count] = np.isfinite(np.einsum("rpc->rc", known)[:, 1 : 1 + self.count])
         stores["steps"], stores["has_history"] = length, arrays.complete.any(axis=1)
