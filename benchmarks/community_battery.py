@@ -4,7 +4,6 @@ Give the folder that holds the homes' load.csv, pv.csv and price.csv. Hindsight 
 """
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,21 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 EXPORT, EFFICIENCY = 0.05, 0.95
+REGISTERS = ("import", "received"), ("export", "sent")
 CASES = {  # the homes with PV, those with a battery too, the shared battery's kWh and kW, the fee
     "PV on two roofs in three": (lambda home: home % 3, lambda home: False, 40, 20, 0.02),
     "and six batteries at home": (lambda home: home % 3, lambda home: home % 3 == 1, 40, 20, 0.02),
     "PV on every roof": (lambda home: True, lambda home: False, 40, 10, 0.01),
     "PV on one roof in three": (lambda home: home % 3 == 1, lambda home: False, 40, 20, 0.02),
     "a large battery and fee": (lambda home: home % 3, lambda home: False, 120, 30, 0.08),
+    "a flat price": (lambda home: home % 3, lambda home: False, 40, 20, 0.02),
+    "the rule repeated": (lambda home: home % 3, lambda home: False, 40, 20, 0.02),
+    "the rule relative": (lambda home: home % 3, lambda home: False, 40, 20, 0.02),
+}
+CHANGES = {
+    "a flat price": {"grid.import_price": 0.3},
+    "the rule repeated": {"market.sharing.rule": "repeated"},
+    "the rule relative": {"market.sharing.rule": "relative"},
 }
 
 
@@ -69,23 +77,26 @@ def hindsight(wanted, spare, price, fee: float, kwh: float, kw: float) -> float:
 
 
 if __name__ == "__main__":
-    for name, (has_pv, has_battery, kwh, kw, fee) in CASES.items():
-        community = homes(Path(sys.argv[1]).resolve(), has_pv, has_battery, fee)
-        slots = peerwatt.run(peerwatt.load(community, {"market.mechanism": "none"})).slots.groupby("slot")
-        data = (
-            *slots[["import_kwh", "export_kwh"]].sum().to_numpy().T,
-            slots["import_price"].first().to_numpy(),
-            fee,
+    for name in sys.argv[2:] or CASES:
+        has_pv, has_battery, kwh, kw, fee = CASES[name]
+        community, changes = (
+            homes(Path(sys.argv[1]).resolve(), has_pv, has_battery, fee),
+            CHANGES.get(name, {}),
         )
+        without = peerwatt.run(peerwatt.load(community, changes))
+        slots = without.slots.groupby("slot")
+        wanted, spare = (slots[f"{a}_kwh"].sum() + slots[f"{b}_kwh"].sum() for a, b in REGISTERS)
+        data = wanted.to_numpy(), spare.to_numpy(), slots["import_price"].first().to_numpy(), fee
         battery = {"capacity_kwh": kwh, "power_kw": kw, "min_soc": 0, "initial_soc": 0}
         battery |= {"charge_efficiency": EFFICIENCY, "discharge_efficiency": EFFICIENCY}
         community["agents"].append({"name": "store", "serves": "community", "battery": battery})
-        began = time.process_time()
-        ours = bill(*data) - peerwatt.run(community).summary["total_cost"]
-        seconds = time.process_time() - began
+        ours = (
+            without.summary["total_cost"]
+            - peerwatt.run(peerwatt.load(community, changes)).summary["total_cost"]
+        )
         simple, best = (bill(*data) - method(*data, kwh, kw) for method in (plain, hindsight))
         print(
-            f"{name}: it saves {ours:,.0f}, {ours / best:.3f} of hindsight's {best:,.0f}; "
-            f"a plain dispatch {simple / best:.3f}; {seconds:.1f} s",
+            f"{name}: it saves {ours:,.0f}, {ours / best:.3f} of hindsight's {best:,.0f} under pro rata; "
+            f"a plain dispatch {simple / best:.3f}",
             flush=True,
         )

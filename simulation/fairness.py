@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..market.sharing.coalitions import MOST_FOR_EVERY_GROUP, Game, every_group, searched_groups
+from ..market.sharing.rules import pro_rata
 from ..scenarios.arrays import Array, Mask
 from .record import RunRecord
 from .result import Result
+
+REBILLING_CELLS, _CELLS_A_MONTH = 2e8, 3e4  # slots times agents that may be billed again; a few seconds
 
 
 class PriceRange(NamedTuple):
@@ -61,6 +64,9 @@ def add_fairness(result: Result, record: RunRecord) -> None:
         figures["break_even_price"] = float((balance + paid[~is_member].sum()) / plant_kwh)
     game, held = _game(record, is_member)
     groups, worth = _groups(game, held, paid[is_member], taken_kwh[is_member], alone)
+    is_rebilled = _can_rebill(record, len(groups))
+    if is_rebilled:
+        held, worth = _with_thresholds(record, groups, held, worth)
     is_group = (groups.sum(axis=1) > 1) & (groups.sum(axis=1) < len(is_member))
     groups, excess = groups[is_group], (worth - groups @ (held - paid[is_member]))[is_group]
     core = price_range(groups @ paid[is_member] - excess, groups @ taken_kwh[is_member])
@@ -69,10 +75,11 @@ def add_fairness(result: Result, record: RunRecord) -> None:
     result.summary["fairness"] = figures | {
         "groups_checked": len(groups),
         "every_group": len(own_names) <= MOST_FOR_EVERY_GROUP,
-        "left_out": _left_out(record),
+        "left_out": _left_out(record, is_rebilled),
         "leaving_group": names[is_member][groups[excess.argmax()]].tolist() if would_leave else [],
         "leaving_gain": float(excess.max()) if would_leave else 0.0,
         **_bounds(core, "stable_price"),
+        **_steadiest(excess - groups @ paid[is_member], groups @ taken_kwh[is_member], alone),
         "can_be_stable": bool(core.low <= core.high + 1e-9 and not core.never and not alone.never),
     }
 
@@ -80,6 +87,18 @@ def add_fairness(result: Result, record: RunRecord) -> None:
 def _bounds(prices: PriceRange, name: str) -> dict[str, float | None]:
     ends = {f"{name}_low": prices.low, f"{name}_high": prices.high}
     return {key: price if np.isfinite(price) else None for key, price in ends.items()}
+
+
+def _steadiest(unpaid_excess: Array, taken_kwh: Array, alone: PriceRange) -> dict[str, float]:
+    """Of the prices at which no member loses, that at which the best-placed group gains least by leaving."""
+    low, high = alone.low, alone.high
+    if not len(taken_kwh) or alone.never or not -np.inf < low <= high < np.inf:
+        return {}
+    for _ in range(50):  # the greatest excess is convex in the price
+        price = (low + high) / 2
+        excess = unpaid_excess + price * taken_kwh
+        low, high = (low, price) if taken_kwh[excess.argmax()] > 0 else (price, high)
+    return {"steadiest_price": price, "steadiest_leaving_gain": max(float(excess.max()), 0.0)}
 
 
 def _game(record: RunRecord, is_member: Mask) -> tuple[Game, Array]:
@@ -106,14 +125,52 @@ def _groups(game: Game, held: Array, paid: Array, taken_kwh: Array, alone: Price
     return searched_groups(game, [held - paid, *at_the_ends])
 
 
-def _left_out(record: RunRecord) -> list[str]:
+def _can_rebill(record: RunRecord, groups: int) -> bool:
+    """Whether any bill goes by a period's totals, and there is time to draw all up for each group."""
+    assert record.pool is not None
+    cells = record.slot * len(record.billing.terms) + len(record.billing.month_ends) * _CELLS_A_MONTH
+    has_thresholds = any(own.has_thresholds for own in record.billing.terms)
+    return has_thresholds and not record.pool.rule.spec.virtual and groups * cells <= REBILLING_CELLS
+
+
+def _with_thresholds(record: RunRecord, groups: Mask, held: Array, worth: Array) -> tuple[Array, Array]:
+    """The members' gains and the groups' worth, with what netting, caps and tiers make of them."""
+    pool, billing, readings = record.pool, record.billing, record.readings()
+    assert pool is not None
+    before, statements = readings.metered, billing.close(readings, record.slot)
+    with_vat, is_member = np.array([1 + own.vat for own in billing.terms]), pool.books.is_member
+    periods, wanted, spare = pool.rule.periods, before["import_kwh"], before["export_kwh"]
+
+    def added(import_kwh: Array, export_kwh: Array) -> Array:
+        bills = billing.unshared(
+            {**before, "import_kwh": import_kwh, "export_kwh": export_kwh}, statements
+        ).bills
+        by_slot = (import_kwh * before["import_price"]).sum(axis=0) + (bills.standing + bills.capacity).sum(
+            axis=0
+        )
+        return (bills.total.sum(axis=0) - with_vat * by_slot - bills.energy_credit.sum(axis=0))[is_member]
+
+    alone, worth = added(wanted, spare), worth.copy()
+    for place, group in enumerate(groups):
+        inside = np.isin(np.arange(len(is_member)), np.flatnonzero(is_member)[group]) & pool.takes_part
+        shared = pro_rata(*(totals := [periods.total(kwh * inside) for kwh in (wanted, spare)]))
+        met, used = (
+            periods.by_slot(kwh / np.maximum(whole, 1e-300)) * inside
+            for kwh, whole in zip(shared, totals, strict=True)
+        )
+        worth[place] += (alone - added(wanted * (1 - met), spare * (1 - used))) @ group
+    return held + alone - added(readings.reported["import_kwh"], readings.reported["export_kwh"]), worth
+
+
+def _left_out(record: RunRecord, is_rebilled: bool) -> list[str]:
     """What would change for a group that left, and is not worked out anew for it."""
+    assert record.pool is not None
     sites = [site for site in record.world.sites if site.spec.owner == "member"]
-    terms = [site.bill_terms for site in sites]
+    terms = [site.bill_terms for site in sites if not is_rebilled and not record.pool.rule.spec.virtual]
     changes = {
         "netting": any(own.netting != "slot" for own in terms),
         "the cap on credit": any(own.credit_cap != "none" for own in terms),
-        "price tiers": any(getattr(own, "tiers", None) for own in terms),
+        "price tiers": any(own.tiers and own.tiers.steps for own in terms),
         "how members' stores would run": any(site.spec.serves == "community" for site in sites),
     }
     return [words for words, applies in changes.items() if applies]

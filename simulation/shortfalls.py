@@ -8,6 +8,7 @@ import pandas as pd
 from ..agents.site import Site
 from ..scenarios.arrays import Array
 from ..scenarios.text import listing
+from .record import RunRecord
 
 PRICE, ROOM = "replacement_price", "room_short_kwh"
 APART_FROM_LOAD = ("heat_unserved_kwh", "flexible_short_kwh", ROOM)
@@ -57,6 +58,23 @@ def undelivered_value(
     if PRICE not in agents:
         return np.zeros(len(agents))
     return agents[PRICE].to_numpy() * sum(_more(agents, reference, kind) for kind in kinds)
+
+
+def undelivered_so_far(record: RunRecord, reference: RunRecord) -> Array:
+    """The same between two runs that are under way."""
+
+    def so_far(run: RunRecord) -> pd.DataFrame:
+        columns, sites = {name: values[: run.slot] for name, values in run.columns.items()}, run.world.sites
+        totals = {name: columns[name].sum(axis=0) for name in SHORTFALLS if name in columns}
+        priced = shortfall_columns(sites, columns, run.inputs.clock.hours) if run.slot else {}
+        return pd.DataFrame({"agent": [site.name for site in sites], **totals, **priced})
+
+    may_lack = record.total("unserved_kwh") or record.columns.keys() & APART_FROM_LOAD
+    return (
+        undelivered_value(so_far(record), so_far(reference))
+        if may_lack
+        else np.zeros(len(record.world.sites))
+    )
 
 
 def worse_service(agents: pd.DataFrame, reference: pd.DataFrame) -> str:

@@ -116,7 +116,16 @@ def leaving(result: "Result") -> list[str]:
     if _is_virtual(result):
         return [said]
     if not fair["can_be_stable"]:
-        return [f"{said} No single price keeps every member and group."]
+        said += " No single price keeps every member and group."
+        if "steadiest_price" in fair:
+            price, most = (
+                _price(result, fair["steadiest_price"]),
+                amount(result, fair["steadiest_leaving_gain"]),
+            )
+            said += (
+                f" The pull to leave is least at {price} a kWh, where no group{found} gains more than {most}."
+            )
+        return [said]
     stable = _between(result, fair["stable_price_low"], fair["stable_price_high"])
     return [f"{said} Every member, and every group{found}, does best by staying {stable}."]
 

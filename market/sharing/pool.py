@@ -149,7 +149,7 @@ class SharingPool:
             import_price * self._with_vat * real,
             export_price * real,
             premium * (1 - spec.premium_to_producers) - self.fee_per_kwh * self._with_vat * real,
-            premium * spec.premium_to_producers,
+            np.broadcast_to(premium * spec.premium_to_producers, import_price.shape),
         )
 
     def summary(self, slots: int) -> dict[str, Any]:

@@ -101,13 +101,22 @@ class CommunityStores:
         agents.notify(SharedDraw(kwh, float(trial.drawn[0]), float(trial.fed[-1])))
 
     def _within_keys(self, slot: int, curves: Array, kwh: Array, spill: Spill, members: Mask) -> Array:
-        """Keys may share only a part of a move. Take the part that is worth most, with the rule as it is."""
+        """Keys may share only some of a move. Of its parts, and just what is shared, take the best."""
         t, alone_kwh = slot - self._first, spill.import_kwh - spill.export_kwh
-        moves_kwh = _PARTS[:, None] * (kwh - alone_kwh) * self.is_serving
-        if np.abs(moves_kwh[-1]).max() < 1e-9:
+        move_kwh, both_kwh = (
+            (kwh - alone_kwh) * self.is_serving,
+            np.minimum(spill.import_kwh, spill.export_kwh),
+        )
+        if np.abs(move_kwh).max() < 1e-9:
             return kwh
-        draws_kwh, both_kwh = alone_kwh + moves_kwh, np.minimum(spill.import_kwh, spill.export_kwh)
-        import_kwh, export_kwh = np.maximum(draws_kwh, 0) + both_kwh, np.maximum(-draws_kwh, 0) + both_kwh
+
+        def registers(draws_kwh: Array) -> tuple[Array, Array]:
+            return np.maximum(draws_kwh, 0) + both_kwh, np.maximum(-draws_kwh, 0) + both_kwh
+
+        draws_kwh = alone_kwh + _PARTS[:, None] * move_kwh
+        whole = self.rule.in_cases(slot, *registers(draws_kwh[-1:]), members)
+        just_kwh = np.clip(whole.received_kwh - whole.sent_kwh, draws_kwh.min(axis=0), draws_kwh.max(axis=0))
+        import_kwh, export_kwh = registers(draws_kwh := np.vstack([draws_kwh, just_kwh]))
         shared, values = self.rule.in_cases(slot, import_kwh, export_kwh, members), self._values
         worth = export_kwh @ self._tariff[1, t] - import_kwh @ self._tariff[0, t]
         worth += (import_kwh - shared.import_kwh) @ values.unbought[

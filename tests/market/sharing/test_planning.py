@@ -86,9 +86,28 @@ def test_at_each_end_of_the_fair_range_one_member_gains_nothing_and_none_loses()
         assert gain.min() == pytest.approx(0, abs=1e-9) and gain.idxmin() == fair[f"{end}_set_by"]
 
 
-@pytest.mark.parametrize("sharing", [{}, {"period_minutes": 120, "premium_per_kwh": 0.05}])
-def test_the_group_that_would_leave_is_that_of_running_every_group_on_its_own(sharing):
+TIERS = {"period": "day", "steps": [{"above_kwh": 6, "add": 0.2}]}
+
+
+@pytest.mark.parametrize(
+    ("sharing", "bills"),
+    [
+        ({}, []),
+        ({"period_minutes": 120, "premium_per_kwh": 0.05}, []),
+        (
+            {},
+            [
+                {"netting": "month"},
+                {"tiers": TIERS, "capacity": {"per_kw_month": 90}},
+                {"credit_cap": "month"},
+            ],
+        ),
+    ],
+)
+def test_the_group_that_would_leave_is_that_of_running_every_group_on_its_own(sharing, bills):
     agents = village(2, 4)
+    for agent, bill in zip(agents.values(), bills, strict=False):
+        agent["grid"] |= bill
     gain, fair = gains(agents, 0.11, **sharing)
     excess = {
         group: gains({name: agents[name] for name in group}, 0.11, **sharing)[0].sum()
@@ -98,7 +117,7 @@ def test_the_group_that_would_leave_is_that_of_running_every_group_on_its_own(sh
     }
     best = max(excess, key=excess.get)
     assert (fair["leaving_group"], fair["leaving_gain"]) == (list(best), pytest.approx(excess[best]))
-    assert fair["groups_checked"] == len(excess) and fair["every_group"]
+    assert fair["groups_checked"] == len(excess) and fair["every_group"] and not fair["left_out"]
 
 
 def test_where_export_is_scarce_only_the_importers_price_keeps_every_group():
@@ -109,6 +128,7 @@ def test_where_export_is_scarce_only_the_importers_price_keeps_every_group():
     assert [fair["price_low"], fair["price_high"]] == pytest.approx([0.1, 0.3])
     assert [fair["stable_price_low"], fair["stable_price_high"]] == pytest.approx([0.3, 0.3])
     assert fair["leaving_gain"] == pytest.approx(0.1) and fair["can_be_stable"]
+    assert [fair["steadiest_price"], fair["steadiest_leaving_gain"]] == pytest.approx([0.3, 0], abs=1e-9)
 
 
 def test_the_search_comes_near_the_best_of_all_groups():
