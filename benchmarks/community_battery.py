@@ -1,13 +1,16 @@
 """A shared battery on a year of 17 measured homes, against a plain dispatch and against hindsight.
 
-Give the folder that holds the homes' load.csv, pv.csv and price.csv. Hindsight is a linear program.
+Give CityLearn's wheel, and then any of the cases by name. Hindsight is a linear program.
 """
 
 import sys
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 import peerwatt
+from public_cases import homes_keys
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -30,20 +33,16 @@ CHANGES = {
 }
 
 
-def homes(data: Path, has_pv, has_battery, fee: float) -> dict:
+def homes(keys: dict, has_pv, has_battery, fee: float) -> dict:
     """The community without the shared battery."""
     agents = []
-    for home in range(1, 18):
-        name = f"home-{home:02d}"
-        load, pv = (
-            {"file": str(data / file), "column": name, "unit": "kW"} for file in ("load.csv", "pv.csv")
-        )
-        agents.append({"name": name, "load": load} | ({"pv": pv} if has_pv(home) else {}))
+    for home, agent in enumerate(keys["agents"], start=1):
+        agents.append({key: agent[key] for key in ("name", "load", "pv") if key != "pv" or has_pv(home)})
         if has_battery(home):
             agents[-1]["battery"] = {"capacity_kwh": 6.4, "power_kw": 5}
     return {
         "time": {"start": "2016-08-01 00:00", "days": 364},
-        "grid": {"import_price": {"file": str(data / "price.csv")}, "export_price": EXPORT},
+        "grid": keys["grid"],
         "network": {"fee_per_kwh": fee},
         "market": {"mechanism": "sharing"},
         "agents": agents,
@@ -76,11 +75,12 @@ def hindsight(wanted, spare, price, fee: float, kwh: float, kw: float) -> float:
     return bill(wanted + best.x[:count], spare + best.x[count : 2 * count], price, fee)
 
 
-if __name__ == "__main__":
-    for name in sys.argv[2:] or CASES:
+def measure(keys: dict, names: list[str]) -> None:
+    """Print each case's shares."""
+    for name in names:
         has_pv, has_battery, kwh, kw, fee = CASES[name]
         community, changes = (
-            homes(Path(sys.argv[1]).resolve(), has_pv, has_battery, fee),
+            homes(keys, has_pv, has_battery, fee),
             CHANGES.get(name, {}),
         )
         without = peerwatt.run(peerwatt.load(community, changes))
@@ -100,3 +100,9 @@ if __name__ == "__main__":
             f"a plain dispatch {simple / best:.3f}",
             flush=True,
         )
+
+
+if __name__ == "__main__":
+    wheel = Path(sys.argv[1]).resolve()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        measure(homes_keys(wheel, Path(folder), mixed=False), sys.argv[2:] or list(CASES))

@@ -9,13 +9,13 @@ _PLACE = {"name", "position_km", "latitude", "longitude", "bus", "joins", "leave
 _NO_BILL = {"standing_per_day": 0, "capacity": {"per_kw_month": 0}}
 
 
-def without_community_plant(inputs: Inputs) -> Inputs:
-    """The data with each such agent emptied of its devices and its bill. It keeps its row in every table."""
+def as_run(inputs: Inputs) -> Inputs:
+    """Under `none`, each such agent is emptied of its devices and its bill. It keeps its row in tables."""
 
     def emptied(spec: AgentSpec) -> AgentInputs:
         return AgentInputs(AgentSpec.model_validate(spec.model_dump(include=_PLACE) | {"grid": _NO_BILL}), {})
 
-    if not has_community_plant(inputs):
+    if inputs.scenario.market.mechanism != "none" or not has_community_plant(inputs):
         return inputs
     agents = [emptied(own.spec) if own.spec.owner == "community" else own for own in inputs.agents]
     return replace(inputs, agents=agents)

@@ -12,7 +12,7 @@ from ..scenarios.arrays import Array
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
-from ..scenarios.ownership import has_community_plant, without_community_plant
+from ..scenarios.ownership import as_run, has_community_plant
 from ..scenarios.schema.scenario import Scenario
 from .indicators import add_gains, add_trade_gains
 from .result import Result
@@ -52,11 +52,9 @@ def check_classes(agent_class: "AgentClasses", inputs: Inputs, mechanisms: list[
 
 def with_mechanism(inputs: Inputs, mechanism: str) -> Inputs:
     """The same data under another mechanism. Under `none` there is no community, nor any plant of its."""
-    if mechanism == "none":
-        inputs = without_community_plant(inputs)
     market = inputs.scenario.market.model_copy()
     market.mechanism = mechanism
-    return replace(inputs, scenario=inputs.scenario.model_copy(update={"market": market}))
+    return as_run(replace(inputs, scenario=inputs.scenario.model_copy(update={"market": market})))
 
 
 def simulate(

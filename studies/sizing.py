@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 FIRST_ROUND, LATER_ROUNDS, MOST_SIZES = 7, 4, 19  # with the scenario as it is, 20 runs
+CLOSE_ENOUGH = 1e-4  # of the spread of the NPVs
 
 
 def next_sizes(npv: dict[float, float], low: float, high: float, whole: bool) -> list[float]:
@@ -23,6 +24,9 @@ def next_sizes(npv: dict[float, float], low: float, high: float, whole: bool) ->
         return sorted({low, high, *map(rounded, np.linspace(low, high, FIRST_ROUND)[1:-1])})
     sizes, count = sorted(npv), min(LATER_ROUNDS, MOST_SIZES - len(npv))
     best = sizes.index(best_size(npv))
+    room = max(_most_between(sizes, at, npv) for at in (best - 1, best) if 0 <= at < len(sizes) - 1)
+    if len(npv) > FIRST_ROUND and room - npv[sizes[best]] <= CLOSE_ENOUGH * np.ptp(list(npv.values())):
+        return []
     corners = (_corner(sizes[at - 1 : at + 3], npv) for at in (best - 1, best) if 1 <= at < len(sizes) - 2)
     chosen = {rounded(size) for size in corners if size is not None} - set(sizes)
     while len(chosen) < count:
@@ -38,6 +42,18 @@ def best_size(npv: dict[float, float]) -> float:
     """Of equals, the smallest."""
     least = max(npv.values()) - 1e-9 * max(map(abs, npv.values()))
     return min(size for size, value in npv.items() if value >= least)
+
+
+def _most_between(sizes: list[float], at: int, npv: dict[float, float]) -> float:
+    """What a concave curve could reach between a size and the next, by the lines from either side."""
+    bounds = [
+        npv[sizes[near]]
+        + max((npv[sizes[near]] - npv[sizes[far]]) / abs(sizes[near] - sizes[far]), 0)
+        * (sizes[at + 1] - sizes[at])
+        for near, far in ((at, at - 1), (at + 1, at + 2))
+        if 0 <= far < len(sizes)
+    ]
+    return min(bounds, default=math.inf)
 
 
 def _corner(sizes: list[float], npv: dict[float, float]) -> float | None:
