@@ -210,8 +210,10 @@ class Site:
         flows_kwh = idle_flows_kwh(problem)
         if self.connection.chooses_uses or self.spec.generator:
             flows_kwh = planned_flows_kwh(problem, GeneralPlanner(problem).plan(np.zeros(self.slots)))
-        bill = account.marginal(self.signal.day, np.array(self.posted[:2]), flows_kwh)
-        return Thresholds.within(bill, reach_kwh(problem, flows_kwh, self.signal.island_size - 1))
+        is_alone = self.rules.control is ControlRule.SELF_CONSUMPTION and not self.rules.bidding
+        neighbours = 0 if is_alone else self.signal.island_size - 1
+        bill = account.expected(self.signal.day, np.array(self.posted[:2]), flows_kwh, neighbours > 0)
+        return Thresholds.within(bill, reach_kwh(problem, flows_kwh, neighbours))
 
     def look_ahead(self) -> None:
         """Forecast the day. With no past, it expects the day to stay as it begins, and makes no contracts."""

@@ -111,7 +111,7 @@ class GroupState:
         self.is_metered = self.is_settled = False  # that slot
         self.is_deciding = False  # whether decisions and orders can still take effect
         self.later: LaterPrices  # as last posted, at the margin of each agent's bill
-        self.bills: Any = None  # the group's `BillKeeper`
+        self.bills: Any  # the group's `BillKeeper`
         self.dispatcher: Any = None  # today's
         self.clearing = 0  # of the slot, from 0
         self.protocol: Any = None  # of the latest conversation

@@ -16,7 +16,7 @@ from .schema.bill import BillTerms
 
 TOTALS = IMPORTED, EXPORTED, CHARGE, CREDIT = range(4)  # of a day; money is at the posted prices, with VAT
 SIDES = np.array([[1.0], [-1.0]])  # an import adds to a bill, and an export takes from it
-DOUBT = 0.15  # a period's days to come may move its excess either way by this share of their turnover
+LEEWAY = 0.5  # of a day's turnover, by which a trader's day may stray beyond its share of a period's slack
 LEAST_SHARE = 1e-3  # of its prices that a bill under its cap still feels, so that nothing is wasted for free
 
 
@@ -121,27 +121,31 @@ def _convex(prices: Array, exports: np.ndarray) -> Array:
     return np.where(exports, [np.maximum(bought, sold), sold], [bought, np.minimum(bought, sold)])
 
 
-def marginal_bill(
-    terms: BillTerms,
-    calendar: BillCalendar,
-    span: slice,
-    posted: Array,
-    flows_kwh: Array,
-    days: Array,
-    doubt: float = DOUBT,
-) -> MarginalBill:
-    """For the whole days in `span`, with these posted prices and expected flows.
+class Outlook(NamedTuple):
+    """What a member expects of the whole run."""
 
-    `days` has the `TOTALS` of each day of the run: as billed before the span, and as expected from there on.
-    """
-    return _Derivation(terms, calendar, span, posted, days, doubt).around(flows_kwh)
+    days: Array  # the `TOTALS` of each: as billed before the span, and as expected from there on
+    doubt: float = (
+        0.0  # the days after the span may move an excess either way by this share of their turnover
+    )
+    trades: bool = False
+
+
+def marginal_bill(
+    terms: BillTerms, calendar: BillCalendar, span: slice, posted: Array, flows_kwh: Array, outlook: Outlook
+) -> MarginalBill:
+    """For the whole days in `span`, with these posted prices and expected flows."""
+    return _Derivation(terms, calendar, span, posted, outlook).around(flows_kwh)
 
 
 class _Derivation:
+    """Each line of the bill adds its prices and thresholds."""
+
     def __init__(
-        self, terms: BillTerms, calendar: BillCalendar, span: slice, posted: Array, days: Array, doubt: float
+        self, terms: BillTerms, calendar: BillCalendar, span: slice, posted: Array, outlook: Outlook
     ) -> None:
-        self.terms, self.calendar, self.posted, self.days, self.doubt = terms, calendar, posted, days, doubt
+        self.terms, self.calendar, self.posted, self.outlook = terms, calendar, posted, outlook
+        self.days = days = outlook.days
         self.within, self.edges = (
             calendar.days_in(span),
             np.clip(calendar.edges, span.start, span.stop) - span.start,
@@ -183,14 +187,27 @@ class _Derivation:
         self.last += np.array(rates) * (days.stop >= self.within.stop)
 
     def _add_threshold(self, days: slice, rates: Rates, excess: float) -> None:
-        """Days after the span make it two thresholds of half the height, for two equally likely futures."""
+        """While days are to come, the end may lie anywhere within an error of the expected excess.
+
+        The margin then bears the chance of passing the threshold, and the step is split to both ends.
+        """
         slots, to_come = self._slots(days), self.days[self.within.stop : days.stop].sum(axis=0)
-        error = self.doubt * float(np.abs(rates.total(to_come)).sum())
-        for share, own in ((0.5, excess - error), (0.5, excess + error)) if error else ((1.0, excess),):
+        error = self.outlook.doubt * float(np.abs(rates.total(to_come)).sum())
+        parts = [(1.0, excess)]
+        if abs(excess) < error:
+            chance = (1 + excess / error) / 2
+            parts = [(chance, excess + error), (1 - chance, excess - error)]
+        if error and self.outlook.trades:  # neighbours would take in a day what is to last for the period
+            today = float(np.abs(rates.total(self.days[self.within].sum(axis=0))).sum())
+            pace = (self.within.stop - self.within.start) / (days.stop - self.within.start)
+            parts = [
+                (share, np.sign(own) * min(abs(own), pace * abs(own) + LEEWAY * today))
+                for share, own in parts
+            ]
+        for share, own in parts:
             part = rates.times(share)
-            self.thresholds.append(
-                Threshold(slots, part, part.at(self.posted[:, slots]), share * own, float(own > 0))
-            )
+            step = part.at(self.posted[:, slots])
+            self.thresholds.append(Threshold(slots, part, step, share * own, float(own > 0)))
 
     def _add_step(self, days: slice, rates: Rates, height: float, excess_kwh: float) -> None:
         """A step of this height in the `rates`. One that goes down is not convex, and counts as expected."""
@@ -209,11 +226,9 @@ class _Derivation:
         dear = (charge + self.tiers[days].sum()) / imported if imported > 0 else dear
         cheap = credit / exported if exported > 0 else cheap
         charged, credited = 1 - netted_share(np.array([imported, exported]), np.array([exported, imported]))
+        mean = cheap
         if self.terms.credit_cap == "month" and cheap > 0:  # a surplus leaves no charge to set it against
             cheap, credited = LEAST_SHARE * cheap, LEAST_SHARE * credited
-            mean = cheap / LEAST_SHARE
-        else:
-            mean = cheap
         self._add(days, Rates(charged, cheap - charged * dear, credited, cheap - credited * mean))
         self._add_step(days, Rates(import_fixed=1, export_fixed=1), dear - cheap, imported - exported)
         self.charged[days] = charged

@@ -4,8 +4,10 @@ import numpy as np
 
 from ...scenarios.arrays import Array
 from ...scenarios.bill import BillCalendar
-from ...scenarios.marginal_bill import DOUBT, TOTALS, MarginalBill, marginal_bill, totals_of
+from ...scenarios.marginal_bill import TOTALS, MarginalBill, Outlook, marginal_bill, totals_of
 from ...scenarios.schema.bill import BillTerms
+
+DOUBT = 0.15  # share of the turnover to come by which it may mistake a period's balance
 
 
 class BillLog:
@@ -13,8 +15,7 @@ class BillLog:
 
     def __init__(self, agents: int, calendar: BillCalendar) -> None:
         self.calendar = calendar
-        # The `TOTALS` of each day: at the grid, and as they would have been with no trade or curtailment.
-        self.billed, self.untraded = np.zeros((2, agents, len(calendar.edges) - 1, len(TOTALS)))
+        self.billed = np.zeros((agents, len(calendar.edges) - 1, len(TOTALS)))  # by day
         self.peak_kwh = np.zeros((agents, len(calendar.months)))  # a slot's share of the highest period
 
 
@@ -38,14 +39,17 @@ class Account:
         within = calendar.days_in(span)
         days[within] = calendar.by_day(totals_of(flows_kwh, posted), span)
         if to_come is None:
-            seen = self._log.untraded[self._row, : within.start].sum(axis=0) + days[within].sum(axis=0)
-            to_come = np.diff(calendar.edges[within.stop :])[:, None] * seen / span.stop
+            mean = days[: within.stop].sum(axis=0) / span.stop
+            to_come = np.diff(calendar.edges[within.stop :])[:, None] * mean
         days[within.stop :] = to_come
         return days
 
-    def marginal(
-        self, span: slice, posted: Array, flows_kwh: Array, to_come: Array | None = None
-    ) -> MarginalBill:
-        """Its bill in these slots, around these flows."""
-        days, doubt = self.days(span, posted, flows_kwh, to_come), DOUBT if to_come is None else 0.0
-        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, days, doubt)
+    def expected(self, span: slice, posted: Array, flows_kwh: Array, trades: bool) -> MarginalBill:
+        """Its bill in these slots, around these flows, by its own past."""
+        outlook = Outlook(self.days(span, posted, flows_kwh), DOUBT, trades)
+        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, outlook)
+
+    def foreseen(self, span: slice, posted: Array, flows_kwh: Array, to_come: Array) -> MarginalBill:
+        """The same for a benchmark, which knows the days `to_come`."""
+        outlook = Outlook(self.days(span, posted, flows_kwh, to_come))
+        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, outlook)

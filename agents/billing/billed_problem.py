@@ -39,12 +39,19 @@ def _on_registers(problem: Problem, net_kwh: Array) -> Array:
 
 
 def reach_kwh(problem: Problem, flows_kwh: Array, neighbours: int) -> Array:
-    """By slot: roughly how far a plan could move the flows that are expected."""
-    own_kwh = problem.battery.power_kwh[0] + 2 * problem.typical_kwh[0] * len(problem.scheduled)
-    own_kwh += problem.offer.width_kwh(Kind.RENEWABLE, Kind.GENERATION, Kind.USE) + np.zeros(
-        flows_kwh.shape[1]
+    """By slot, roughly how far a plan could lower its expected net import, and how far it could raise it."""
+    offer, (imported, exported), slots = problem.offer, flows_kwh, problem.forecast.slots
+    stored_kwh = 2 * problem.battery.usable_kwh[0] * len(problem.forecast.days) / slots
+    stored_kwh += 2 * problem.typical_kwh[0] * bool(problem.scheduled) + offer.width_kwh(
+        Kind.USE, Kind.GENERATION
     )
-    return own_kwh + min(neighbours, MOST_TAKERS) * flows_kwh.sum(axis=0).mean()
+    is_curtailed = (problem.forecast.prices.export_value < 0).any()
+    sold_kwh = min(neighbours, MOST_TAKERS) * (imported + exported).mean()
+    lower_kwh, higher_kwh = (
+        imported * (neighbours > 0),
+        exported * (neighbours > 0 or is_curtailed) + sold_kwh,
+    )
+    return np.array([lower_kwh, higher_kwh]) + stored_kwh
 
 
 def marginal_prices(posted: Prices, bill: MarginalBill) -> Prices:

@@ -8,17 +8,14 @@ from ...scenarios.arrays import Array, Indices
 from ...scenarios.bill import BillCalendar, drawn_kwh
 from ...scenarios.marginal_bill import SIDES
 from ..boundary.reports import COLUMNS
-from ..boundary.signals import ControlRule, LaterPrices
-from ..devices.plan_figures import PEAK_PRICE
+from ..boundary.signals import LaterPrices
 from ..dispatch.price_steps import PEAK, STEP, PriceSteps, spare_places, take_steps
 from ..site import Site
 from ..state import GroupState
 from .account import Account, BillLog
-from .billed_problem import idle_flows_kwh
+from .peaks import DefendedPeaks
 
-_READ = [COLUMNS.index(f"{name}_kwh") for name in ("import", "export", "received", "sent", "curtailed")]
-FIRM_SHARE = 0.2  # of the price of lost load: the most that a peak is worth, so that what must run still does
-HELD_FACTOR = 1.1  # the same, for a battery that is held to a plan and is to leave it for the peak's sake
+_READ = [COLUMNS.index(f"{name}_kwh") for name in ("import", "export", "received", "sent")]
 
 
 class BillKeeper:
@@ -26,8 +23,7 @@ class BillKeeper:
 
     def __init__(self, state: GroupState, sites: Sequence[Site]) -> None:
         self.state, self.sites = state, [site for site in sites if site.keeps_account]
-        self.defended_kwh = np.zeros(state.size)  # the peak that each tries not to pass, as a slot's mean
-        self.peak_price = np.zeros(state.size)  # of a kWh more in every slot of a period
+        self.peaks: DefendedPeaks | None = None  # today's
         self._answering: list[Site] = []  # those whose blocks take steps today
         self._slot = -1  # for which the steps were worked out
         if self.sites:
@@ -53,38 +49,21 @@ class BillKeeper:
         """Once the agents have taken up their plans."""
         if not self.sites:
             return
-        agents, slots, calendar = self.state.size, self.sites[0].slots, self.log.calendar
-        self._day = day = self.sites[0].signal.day
-        self._month = int(calendar.period["month"][calendar.days_in(day).start])
-        self._read = np.zeros((len(_READ), agents, slots))
         self.hear_later_prices(self._later)
+        agents, slots, self._day = self.state.size, self.sites[0].slots, self.sites[0].signal.day
+        self._flows_kwh = np.zeros((2, agents, slots))
         self._answering = [site for site in self.sites if site.marginal_bill or site.shaves_peak]
-        count = max(
-            (len(site.marginal_bill.thresholds) for site in self.sites if site.marginal_bill), default=0
-        )
+        bills = [site.marginal_bill for site in self._answering if site.marginal_bill]
+        count = max((len(bill.thresholds) for bill in bills), default=0)
+        # By slot, side, agent and threshold
         self._heights, self._expected = np.zeros((slots, 2, agents, count)), np.zeros((slots, 2, agents, 1))
-        self._excess = np.zeros((agents, count))
+        self._excess = np.zeros((agents, count))  # as expected, given the slots so far
         self._steps = PriceSteps(np.zeros((agents, count), STEP), np.full(agents, -1), np.zeros(agents, PEAK))
-        self.defended_kwh[:] = self.peak_price[:] = 0
         self._resellers: list[int] = []
-        self._note_periods()
         for site in self._answering:
             self._note_thresholds(site)
-            if site.shaves_peak and site.account:
-                self.peak_price[site.row] = calendar.peak_price(site.bill_terms)[self._month]
-                self.defended_kwh[site.row] = site.account.peak_kwh[self._month]
-                for figures in site.plan.decisions if site.plan else ():
-                    figures[PEAK_PRICE] = self._price_past_peak(
-                        site.row, slice(None), site.prices.lost_load_price
-                    )
-        self.has_chosen = np.zeros(agents, dtype=bool)  # whose controller has chosen a peak
-        self._unchosen = [site for site in self._answering if site.shaves_peak]
-        self._with_vehicles = [site for site in self._unchosen if site.spec.ev]
-
-    def _price_past_peak(self, rows: int | slice, t: int | slice, lost_load_price: Array) -> Array:
-        """Of a kWh in one slot."""
-        slots = self._stop[rows, t] - self._first[rows, t]
-        return np.minimum(self.peak_price[rows] / slots, FIRM_SHARE * lost_load_price)
+        if charged := [site for site in self.sites if site.bill_terms.per_kw_month]:
+            self.peaks = DefendedPeaks(charged, self.log)
 
     def _note_thresholds(self, site: Site) -> None:
         if not (bill := site.marginal_bill):
@@ -96,40 +75,6 @@ class BillKeeper:
             self._steps.steps["weight"][row, place] = each.weight
         if site.prices.resale_value is not None:
             self._resellers.append(row)
-
-    def _note_periods(self) -> None:
-        """For each slot, where the period of the peak that holds it begins and ends."""
-        self._charged = np.array(
-            [site.row for site in self.sites if site.bill_terms.per_kw_month], dtype=np.int64
-        )
-        if not len(self._charged):
-            return
-        slots, known = self._read.shape[2], {}
-        self._first, self._stop = (
-            np.arange(slots) + np.arange(2)[:, None, None] + np.zeros((self.state.size, 1), int)
-        )
-        for site in self.sites:
-            if minutes := site.bill_terms.period_minutes:
-                if minutes not in known:
-                    edges = self.log.calendar.peak_periods(site.bill_terms, self._day)
-                    known[minutes] = np.repeat([edges[:-1], edges[1:]], np.diff(edges), axis=1)
-                self._first[site.row], self._stop[site.row] = known[minutes]
-        self._so_far_kwh, self._to_come_kwh = np.zeros(self.state.size), np.zeros((self.state.size, slots))
-
-    def choose_peaks(self) -> None:
-        """Each defends its plan's peak, or any higher one that its controller has chosen. Once a day."""
-        for site in self._unchosen:
-            row, plan = site.row, site.plan or (None if self.has_chosen[site.row] else site.solve())
-            if plan and plan.peak_kwh is not None and plan.draw_kwh is not None:
-                self.defended_kwh[row], draw_kwh = (
-                    max(self.defended_kwh[row], plan.peak_kwh[0]),
-                    plan.draw_kwh,
-                )
-            else:
-                draw_kwh = np.minimum(idle_flows_kwh(site.problem)[0], self.defended_kwh[row])
-            total_kwh = np.append(0, np.cumsum(np.maximum(draw_kwh, 0)))
-            self._to_come_kwh[row] = total_kwh[self._stop[row]] - total_kwh[1:]
-        self._unchosen = []
 
     def answer(self, rows: Indices) -> None:
         """Put the present slot's steps into the blocks that these agents have priced."""
@@ -146,17 +91,8 @@ class BillKeeper:
         if steps.size:
             steps["on_import"], steps["on_export"] = self._heights[t]
             steps["excess"] = self._excess - self._added(t, slice(None), self._expected[t])
-        if self.peak_price.any():
-            self.choose_peaks()
-            for site in self._with_vehicles:
-                if site.plan and site.plan.peak_kwh is not None:  # it rises when a vehicle comes unplanned
-                    self.defended_kwh[site.row] = max(self.defended_kwh[site.row], site.plan.peak_kwh[t])
-            slots, lost = self._stop[:, t] - self._first[:, t], self.state.arrays.now["lost_load_price"]
-            left_kwh = slots * self.defended_kwh - self._so_far_kwh - self._to_come_kwh[:, t]
-            peaks["allowed_kwh"] = np.maximum(left_kwh, 0)
-            peaks["price"] = peaks["battery_price"] = self._price_past_peak(slice(None), t, lost)
-            if self.state.rules.control is ControlRule.FOLLOW_PLAN:
-                peaks["battery_price"] = HELD_FACTOR * lost
+        if self.peaks:
+            self.peaks.fill_in(t, peaks)
 
     def _added(self, t: int, rows: Indices | slice, flows_kwh: Array) -> Array:
         """To each excess, by a slot's import and export."""
@@ -167,21 +103,14 @@ class BillKeeper:
         if not self.sites:
             return
         t = self.state.slot - self._day.start
-        self._read[:, rows, t] = read = measured[rows][:, _READ].T
+        read = measured[rows][:, _READ].T
+        self._flows_kwh[:, rows, t] = read[:2]
         if self._excess.size:
             self._excess[rows] += self._added(t, rows, read[:2, :, None] - self._expected[t][:, rows])
-        if len(self._charged):
-            self._note_draws(rows, t, drawn_kwh(read[0], read[1], read[2] - read[3]))
+        if self.peaks:
+            self.peaks.note(rows, t, drawn_kwh(read[0], read[1], read[2] - read[3]))
         if self.state.slot + 1 == self._day.stop:
             self._close_day(rows)
-
-    def _note_draws(self, rows: Indices, t: int, draw_kwh: Array) -> None:
-        """A draw past the defended peak is paid for, and so becomes the new one."""
-        total_kwh, stop = self._so_far_kwh[rows] + draw_kwh, self._stop[rows, t]
-        ends = stop == t + 1
-        mean_kwh, self._so_far_kwh[rows] = total_kwh / (stop - self._first[rows, t]) * ends, total_kwh * ~ends
-        for peak_kwh in (self.log.peak_kwh[:, self._month], self.defended_kwh):
-            peak_kwh[rows] = np.maximum(peak_kwh[rows], mean_kwh)
 
     def _close_day(self, rows: Indices) -> None:
         settled = set(rows.tolist())
@@ -189,12 +118,8 @@ class BillKeeper:
         if not sites:
             return
         own, day = [site.row for site in sites], self.log.calendar.days_in(self._day).start
-        imported, exported, received, sent, curtailed = self._read[:, own]
-        posted = np.array([site.posted[:2] for site in sites]).transpose(1, 0, 2)
-        net_kwh, both_kwh = imported - exported + received - sent - curtailed, np.minimum(imported, exported)
-        untraded_kwh = np.maximum([net_kwh, -net_kwh], 0) + both_kwh
-        for table, kwh in (
-            (self.log.billed, np.array([imported, exported])),
-            (self.log.untraded, untraded_kwh),
-        ):
-            table[own, day] = np.vstack([kwh, kwh * posted]).sum(axis=2).T
+        flows_kwh, posted = (
+            self._flows_kwh[:, own],
+            np.array([site.posted[:2] for site in sites]).swapaxes(0, 1),
+        )
+        self.log.billed[own, day] = np.vstack([flows_kwh, flows_kwh * posted]).sum(axis=2).T

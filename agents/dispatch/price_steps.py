@@ -9,11 +9,14 @@ import numpy as np
 
 from ...kernels.decorators import inline, jitable, typed_once
 from ...scenarios.arrays import Indices, Record, Records, record_type
-from ..boundary.orders import EXPORT, IMPORT, MUST_RUN, UNSERVED, is_of
+from ..boundary.orders import EXPORT, IMPORT, MUST_RUN, UNSERVED, USE, is_of
+from ..devices.bids import TIE_BREAK
 from ..state import PRICED, STEPPED, AgentArrays, Own, own_rows
 from .blocks import sign_of
 from .limits import BATTERY_BLOCKS, METER, gather
 from .merit_order import merit_order
+
+EAGERNESS = 1.5 * TIE_BREAK  # room under a peak does not keep, so at equal prices a store fills now
 
 STEP = record_type("on_import on_export excess weight")
 """A `Threshold` in one slot. Its excess is that with no flow in this slot."""
@@ -78,6 +81,8 @@ def _defend_peak(own: Own, peak: Record) -> None:
     for place in range(count - 1, -1, -1):
         block = own.blocks[place]
         price = peak.battery_price if is_of(block.kind, BATTERY_BLOCKS) else peak.price
+        if block.kind == USE and block.origin >= own.me.planned_blocks:
+            _shift(block, EAGERNESS * own.now.price_scale)
         used_kwh, supplies = block.used_kwh, sign_of(block) > 0
         if block.kind == UNSERVED or (used_kwh <= 0 if supplies else used_kwh >= block.width_kwh):
             continue

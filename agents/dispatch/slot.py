@@ -233,7 +233,6 @@ def prepare_to_balance(state: GroupState, rows: Indices) -> None:
     """To be called before these agents bid, tell their draws or settle."""
     if state.followed:
         rest_unpriced(state.arrays, rows)
-    if state.bills:
-        state.bills.answer(rows)
+    state.bills.answer(rows)
     if state.has_limits:
         keep_limits(state.arrays, rows)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices
-from ...scenarios.marginal_bill import SIDES, MarginalBill
+from ...scenarios.marginal_bill import SIDES, MarginalBill, Threshold
 from ..boundary.orders import Kind
 from ..dispatch.blocks import Offer
 from .solvers.program import Program, Solution
@@ -19,16 +19,15 @@ class Thresholds(NamedTuple):
 
     @classmethod
     def within(cls, bill: MarginalBill, reach_kwh: Array | None) -> "Thresholds":
-        """Those that flows could pass if they moved by so much in each slot; with None, all."""
-        near = [
-            place
-            for place, each in enumerate(bill.thresholds)
-            if each.step.any()
-            and (
-                reach_kwh is None or abs(each.excess) < np.abs(each.step).max(axis=0) @ reach_kwh[each.slots]
-            )
-        ]
-        return cls(bill, near)
+        """Those that a net import could pass by falling or rising so much in each slot; with None, all."""
+
+        def is_near(each: Threshold) -> bool:
+            height = np.abs(each.step).max(axis=0)
+            if reach_kwh is None:
+                return bool(height.any())
+            return bool(abs(each.excess) < height @ reach_kwh[int(each.excess <= 0), each.slots])
+
+        return cls(bill, [place for place, each in enumerate(bill.thresholds) if is_near(each)])
 
     def add_constraints(self, program: Program, offer: Offer, blocks: list[Indices]) -> list[Indices]:
         """Each gets a row that splits its excess, in kWh at its highest step, into what is over and under."""

@@ -49,7 +49,7 @@ class HindsightBills:
         for row, (site, problem) in enumerate(zip(self.sites, self.posted, strict=True)):
             if site.account and row in self._to_come:
                 own_kwh = flows_kwh[row] if flows_kwh else idle_flows_kwh(problem)
-                bill = site.account.marginal(self.span, self._prices(row), own_kwh, self._to_come[row])
+                bill = site.account.foreseen(self.span, self._prices(row), own_kwh, self._to_come[row])
                 reach = None if self.states_all else reach_kwh(problem, own_kwh, len(self.sites) - 1)
                 problem = with_thresholds(problem, Thresholds.within(bill, reach), site.stated)
             if site.account and site.can_shave(problem.forecast.prices):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....kernels.decorators import jitable, kernel
-from ....scenarios.arrays import Indices
+from ....scenarios.arrays import Array, Indices
 from ...site import Site
 from ...state import GroupState
 from .arrays import OWN, Learner, Learners, Scratch, learner
@@ -51,10 +51,12 @@ def choose_peak(own: Learner, billed_kwh: float, price: float, horizons: float, 
 
 
 @kernel
-def _choose_each(learners: Learners, places: Indices, slots_left: int, scratch: Scratch) -> None:
+def _choose_each(
+    learners: Learners, places: Indices, prices: Array, slots_left: int, scratch: Scratch
+) -> None:
     for place in places:
         own = learner(learners, place)
-        choose_peak(own, own.store.peak_kwh, own.store.peak_price, slots_left / len(own.steps), scratch)
+        choose_peak(own, own.store.peak_kwh, prices[place], slots_left / len(own.steps), scratch)
 
 
 class PeakShaving:
@@ -64,28 +66,30 @@ class PeakShaving:
         self._state, self._scenarios = state, scenarios
         self._rows = np.array([site.row for site in owners], dtype=np.int64)
         self._has_plans = np.array([bool(site.scheduled) for site in owners], dtype=bool)
-        self._is_billed = any(site.account and site.bill_terms.per_kw_month for site in owners)
+        self._is_billed = any(site.bill_terms.per_kw_month for site in owners)
 
     def begin_day(self, day: slice) -> None:
         """A battery chooses the peak from its scenarios, unless a plan has devices to fit under it."""
         if not self._is_billed:
             return
-        bills, rows, stores = self._state.bills, self._rows, self._scenarios.arrays.stores
-        stores["peak_price"] = bills.peak_price[rows]
-        is_billed, months = stores["peak_price"] > 0, bills.log.calendar.months
-        np.copyto(stores["peak_kwh"], bills.defended_kwh[rows], where=is_billed)
-        places = np.flatnonzero(is_billed & stores["has_history"] & ~self._has_plans)
-        slots_left = months.spans[months.of_slot[day.start]].stop - day.start
-        _choose_each(self._scenarios.arrays, places, slots_left, self._scenarios.scratch())
-        bills.defended_kwh[rows[places]], bills.has_chosen[rows[places]] = stores["peak_kwh"][places], True
-        bills.choose_peaks()
-        np.copyto(stores["peak_kwh"], bills.defended_kwh[rows], where=is_billed)
+        peaks, rows, stores = self._state.bills.peaks, self._rows, self._scenarios.arrays.stores
+        stores["peak_price"] = peaks.price[rows].min(axis=1)
+        is_billed, month = stores["peak_price"] > 0, self._state.bills.log.calendar.months.spans[peaks.month]
+        np.copyto(stores["peak_kwh"], peaks.kwh[rows], where=is_billed)
+        places, scratch = (
+            np.flatnonzero(is_billed & stores["has_history"] & ~self._has_plans),
+            self._scenarios.scratch(),
+        )
+        _choose_each(self._scenarios.arrays, places, peaks.charge[rows], month.stop - day.start, scratch)
+        peaks.kwh[rows[places]], peaks.is_chosen[rows[places]] = stores["peak_kwh"][places], True
+        peaks.choose()
+        np.copyto(stores["peak_kwh"], peaks.kwh[rows], where=is_billed)
         stores["is_replayed"] &= ~is_billed
 
     def note_draws(self, rows: Indices) -> None:
         """Once these agents have settled, follow any rise of their peaks."""
         if self._is_billed:
-            stores, peak_kwh = self._scenarios.arrays.stores, self._state.bills.defended_kwh[self._rows]
+            stores, peak_kwh = self._scenarios.arrays.stores, self._state.bills.peaks.kwh[self._rows]
             if (has_risen := (stores["peak_price"] > 0) & (peak_kwh > 1.001 * stores["peak_kwh"])).any():
                 has_risen &= np.isin(self._rows, rows)
                 stores["peak_kwh"][has_risen], stores["is_replayed"][has_risen] = peak_kwh[has_risen], False
