@@ -80,7 +80,7 @@ def ladders(study: Incentives, tried: pd.DataFrame) -> Figure:
     """The extra gain against the size of each lie, with a line for each liar."""
     lies = tried.groupby("misreport", sort=False)
     with canvas(3.3) as figure:
-        panels = figure.subplots(1, len(lies), sharey=True, squeeze=False)[0]
+        panels = figure.subplots(1, len(lies), squeeze=False)[0]
         for axes, (lie, own) in zip(panels, lies, strict=True):
             axes.axhline(0, color=palette.GREY, linewidth=0.8)
             for (agent, role), line in own.groupby(["agent", "role"], sort=False):

@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...agents.boundary.orders import EXPORT, FREE, IMPORT, UNSERVED, OrderSteps, is_of
+from ...agents.boundary.orders import EXPORT, FREE, IMPORT, UNSERVED, is_of
 from ...agents.boundary.topics import LEAST_MARGIN
-from ...kernels.decorators import typed_once
-from ...scenarios.arrays import Array
+from ...kernels.decorators import allocating_kernel, inline, jitable, typed_once
+from ...scenarios.arrays import Array, Records
 from .pools import Allotment, Orders
 
 SURPLUS = 1 << EXPORT | FREE  # what would be exported or curtailed
 DEFICIT = 1 << IMPORT | 1 << UNSERVED
 MOST_LOSS = 0.01  # share that the auction's margin allows for; on a lossier link the buyer takes less
+RANK, KWH, MEMBER, TOTAL = range(4)  # columns of a merit order; the last sums the kWh up to each step
 
 
 def mid_market(orders: Orders) -> Allotment | None:
@@ -75,38 +76,68 @@ def auction(orders: Orders) -> Allotment | None:
     A buyer pays the fee on top, so its bids enter net of the least fee that it could pay. It bears the loss
     too, so a pair needs a margin: a last pair with none would set a price at which every buyer declines.
     """
-    asks, bids = OrderSteps.of(orders.asks), OrderSteps.of(orders.bids)
-    bids = bids._replace(price=bids.price - orders.least_fee[:, None])
-    lost = 2 * orders.least_loss * np.where(np.isfinite(bids.kwh), bids.kwh, 0).sum(axis=1)
-    margin = (LEAST_MARGIN + 2 * min(lost.max(), MOST_LOSS)) * orders.price_scale
-    ask, supply_kwh = _merit_order(asks.price, asks.kwh)
-    bid, demand_kwh = _merit_order(-bids.price, bids.kwh)
-    bid = -bid
+    sell_kwh, buy_kwh = np.zeros((2, 2, len(orders.asks)))
+    price = _cross(
+        orders.asks, orders.bids, orders.least_fee, orders.least_loss, orders.price_scale, sell_kwh, buy_kwh
+    )
+    return None if np.isnan(price) else Allotment(price, sell_kwh, buy_kwh)
+
+
+@allocating_kernel
+def _cross(
+    asks: Records, bids: Records, fee: Array, loss: Array, scale: float, sell_kwh: Array, buy_kwh: Array
+) -> float:
+    """Fill in the lines of the auction's allotment. Returns its price, or NaN if nothing crosses."""
+    lost = 0.0
+    for member in range(len(bids)):
+        wanted_kwh = 0.0
+        for bid in bids[member]:
+            wanted_kwh += bid.left_kwh if bid.left_kwh < np.inf else 0.0
+        lost = max(lost, 2 * loss[member] * wanted_kwh)
+    margin = (LEAST_MARGIN + 2 * min(lost, MOST_LOSS)) * scale
+    supply, demand = _merit_order(asks, 1.0, 0 * fee), _merit_order(bids, -1.0, fee)
     # Each ask is paired with the last bid that it could gain from; the volume is the most that a pair allows.
-    reached = np.searchsorted(-bid, -ask - margin)
-    volume_kwh = np.minimum(supply_kwh, np.append(0, demand_kwh)[reached]).max(initial=0)
+    volume_kwh, reached = 0.0, len(demand)
+    for step in supply:
+        while reached and demand[reached - 1, RANK] >= -step[RANK] - margin:
+            reached -= 1
+        if reached:
+            volume_kwh = max(volume_kwh, min(step[TOTAL], demand[reached - 1, TOTAL]))
     if not volume_kwh > 0:
-        return None
-    last_ask, last_bid = (
-        prices[np.searchsorted(total_kwh, volume_kwh * (1 - 1e-12))]
-        for prices, total_kwh in ((ask, supply_kwh), (bid, demand_kwh))
-    )
-    return Allotment(
-        (last_ask + last_bid) / 2,
-        _accepted_kwh(asks, last_ask - asks.price, volume_kwh),
-        _accepted_kwh(bids, bids.price - last_bid, volume_kwh),
-    )
+        return np.nan
+    return (_accept(supply, volume_kwh, sell_kwh) - _accept(demand, volume_kwh, buy_kwh)) / 2
 
 
-def _merit_order(price: Array, kwh: Array) -> tuple[Array, Array]:
-    """Prices in rising order, and the energy on offer up to each."""
-    price, kwh = price[kwh > 0], kwh[kwh > 0]
-    order = np.argsort(price, kind="stable")
-    return price[order], np.cumsum(kwh[order])
+@inline
+def _merit_order(orders: Records, sign: float, fee: Array) -> Array:
+    """The steps with energy, best first. An ask ranks by its price, and a bid by minus its net price."""
+    steps, count = np.empty((orders.size, 4)), 0
+    for member in range(len(orders)):
+        for order in orders[member]:
+            if order.left_kwh > 0:
+                steps[count, RANK], steps[count, KWH] = sign * (order.price - fee[member]), order.left_kwh
+                steps[count, MEMBER], count = member, count + 1
+    ranked, total_kwh = np.empty((count, 4)), 0.0
+    for place, step in enumerate(np.argsort(steps[:count, RANK], kind="mergesort")):
+        total_kwh += steps[step, KWH]
+        for column in (RANK, KWH, MEMBER):
+            ranked[place, column] = steps[step, column]
+        ranked[place, TOTAL] = total_kwh
+    return ranked
 
 
-def _accepted_kwh(ladder: OrderSteps, margin: Array, volume_kwh: float) -> Array:
-    """Where a side offers more than the volume, its steps at the last price wait for the better ones."""
-    better, accepted = (np.where(within, ladder.kwh, 0).sum(axis=1) for within in (margin > 0, margin >= 0))
-    rationed = accepted.sum() > volume_kwh * (1 + 1e-12)
-    return np.minimum([better if rationed else accepted, accepted], 2 * volume_kwh)
+@jitable
+def _accept(steps: Array, volume_kwh: float, lines_kwh: Array) -> float:
+    """Returns the last rank. Where a side offers more than the volume, its steps of that rank wait."""
+    last = 0
+    while steps[last, TOTAL] < volume_kwh * (1 - 1e-12):
+        last += 1
+    rank = steps[last, RANK]
+    while last + 1 < len(steps) and steps[last + 1, RANK] == rank:
+        last += 1
+    is_rationed = steps[last, TOTAL] > volume_kwh * (1 + 1e-12)
+    for step in steps[: last + 1]:
+        member = int(step[MEMBER])
+        for line in range(1 if is_rationed and step[RANK] == rank else 0, 2):
+            lines_kwh[line, member] = min(lines_kwh[line, member] + step[KWH], 2 * volume_kwh)
+    return rank

@@ -87,7 +87,9 @@ def _deliveries(book: OrderBook, won: Award, members: list[str]) -> Iterator[Tra
     seller_price, buyer_price, sell_kwh, buy_kwh = won
     least_kwh = RESOLUTION * sum(buy_kwh.values())
     for buyer in (member for member in members if buy_kwh[member] > least_kwh):
-        for seller in book.nearest(buyer):
+        for seller in filter(sell_kwh.__contains__, book.nearest(buyer)):
+            if buy_kwh[buyer] <= least_kwh:
+                break
             while min(sell_kwh[seller], buy_kwh[buyer]) > least_kwh:
                 route = book.route(seller, buyer, min(sell_kwh[seller], buy_kwh[buyer]))
                 if not route or route.sent_kwh <= least_kwh:

@@ -62,10 +62,10 @@ def test_it_agrees_with_pymarket_on_the_same_books(monkeypatch):
     pymarket, trading = pytest.importorskip("pymarket"), 0
     for seed in range(200):
         asks, bids = random_book(seed)
-        manager = pymarket.BidManager()
+        market = pymarket.Market()
         for user, (name, kwh, price) in enumerate((*asks, *bids)):
-            manager.add_bid(kwh, price, user, name[0] == "b")
-        theirs = pymarket.mechanisms.huang_auction(manager.get_df())[0].get_df()
+            market.accept_bid(kwh, price, user, name[0] == "b")
+        theirs = market.run("huang")[0].get_df()
         theirs = theirs.set_index("bid").reindex(range(len(asks) + len(bids))).astype(float).fillna(0)
         won, trading = awarded(asks, bids), trading + theirs["quantity"].any()
         kwh = [(won.sell_kwh | won.buy_kwh).get(name, 0) if won else 0 for name, *_ in (*asks, *bids)]
