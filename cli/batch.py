@@ -147,7 +147,7 @@ def _show(study: "Study") -> None:
         if len(rows) > _MOST_ROWS:
             terminal.say(f"The CSV files have the other {len(rows) - _MOST_ROWS:,} rows.")
     if study.losses["losses"].any():
-        terminal.say("Most likely to pay more than with no market:")
+        terminal.say(f"Most likely to pay more than with {words.baseline(study)}:")
         terminal.show_table(*words.most_exposed(study, _MOST_AGENTS), left=(0, 1))
     else:
         terminal.say(words.no_losses(study))

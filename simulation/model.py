@@ -33,6 +33,7 @@ from ..network.topology import build_links
 from ..scenarios.arrays import Array
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
+from ..scenarios.ownership import as_run
 from ..scenarios.schema.scenario import Scenario
 from .copying import forked, pickled, unpickled
 from .idle_settings import idle_settings
@@ -64,7 +65,7 @@ class MarketModel(mesa.Model):
         agent_class: AgentClasses = Prosumer,
         **kwargs: Any,  # the only name that Mesa's SolaraViz accepts here
     ) -> None:
-        self.inputs = inputs = inputs_of(scenario, seed, rng, kwargs)
+        self.inputs = inputs = as_run(inputs_of(scenario, seed, rng, kwargs))
         scenario, self.clock, self._agents_made = inputs.scenario, inputs.clock, 0
         super().__init__(rng=int(scenario.seed))
         self.mechanism = mechanism = MECHANISMS[scenario.market.mechanism]

@@ -129,8 +129,8 @@ class Tape(NamedTuple):
 class _TapedPopulation(Population):
     """The stock agents in their one group. It holds conversations round by round, to see each message."""
 
-    def __init__(self, model, rules, world, links, classes):
-        super().__init__(model, rules, world, links, classes)
+    def __init__(self, model, rules, world, links, *rest):
+        super().__init__(model, rules, world, links, *rest)
         self.rules, self.tapes, self._own = rules, [], []
         for row, site in enumerate(world.sites):
             ports, series = (

@@ -105,10 +105,9 @@ def _market(study: Incentives, place: int, rule: MarketRule, tried: pd.DataFrame
 
 def write_report(study: Incentives, folder: Path) -> None:
     """Write `report.html` and `figures/`."""
-    overview = [page.notices(study.notices), page.table(*best_lies(study), left=(0, 2)), *remarks(study)]
+    overview = [page.table(*best_lies(study), left=(0, 2)), *remarks(study)]
     markets = enumerate(study.deviations.groupby(["mechanism", "settlement"], sort=False), start=1)
     sections = [_market(study, place, MarketRule(*rule), tried) for place, (rule, tried) in markets]
     title = f"{wording.name_of(study.scenario)}: what a lie gains"
-    page.write_page(
-        folder, title, wording.extent(study._honest.baseline), [Section("The best lies", overview), *sections]
-    )
+    shown = [Section("The best lies", overview), *sections]
+    page.write_page(folder, title, wording.extent(study._honest.baseline), shown, study.notices)

@@ -14,11 +14,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:pymarket")
 
 
 def random_book(seed, most=7):
-    """One order for each agent: its name, its kWh and its true price."""
+    """One order for each agent: its name, its kWh and its true price, to pymarket's five decimals."""
     random = np.random.default_rng(seed)
     return [
         [
-            Order(f"{side}{k}", float(random.uniform(0.2, 4)), float(random.uniform(*prices)))
+            Order(f"{side}{k}", float(random.uniform(0.2, 4)), round(random.uniform(*prices), 5))
             for k in range(random.integers(3, most))
         ]
         for side, prices in (("s", (0.1, 0.24)), ("b", (0.16, 0.3)))

@@ -9,7 +9,7 @@ _BY_RULE = ("mid-market", "supply-demand-ratio", "sharing", "none")
 _NO_BIDS = (*_BY_RULE, "admm", "central", "planner")
 _REAL_TIME = ("lyapunov", "auction", "truthful-auction")
 _NO_BARGAINING = (*_BY_RULE, *_REAL_TIME, "central", "planner")
-_NO_TALK = ("sharing", "none", "central", "truthful-auction")
+_NO_TALK = ("sharing", "none", "central")
 _QUEUES = ("lyapunov", "zhu", "zhu-running-cost", "zero-intelligence")
 _MESSAGES = ("network.message_loss", "network.message_delay_rounds")
 _LINKS = ("network.ohm_per_km", "network.link_outages")
@@ -52,6 +52,11 @@ def without_effect(setting: Setting) -> dict[str, str]:
         (mechanism in ("sharing", "none"), _LINKS, f"{under} no energy goes over links."),
         (mechanism in _NO_TALK and not overseen, [*_MESSAGES, "network.silences"], f"{under} nobody talks."),
         (mechanism == "planner" and not _keeps_limits(scenario), _MESSAGES, f"{under} nobody talks."),
+        (
+            mechanism == "truthful-auction" and not overseen and by_queue,
+            _MESSAGES,
+            f"{under} every order reaches the operator.",
+        ),
         (not len(links) and not overseen, [*_MESSAGES, "network.silences"], "This scenario has no links."),
         (not len(links), [*_LINKS, "market.settlement"], "This scenario has no links."),
         (not len(links) and mechanism != "sharing", ["network.fee_per_kwh"], "This scenario has no links."),

@@ -14,6 +14,7 @@ from ...scenarios.inputs import Inputs
 from ...simulation.indicators import TOTALS, add_gains, add_trade_gains, physical_indicators
 from ...simulation.model import MarketModel
 from ...simulation.result import Result
+from ...simulation.shortfalls import undelivered_so_far
 from .frame import Frame, Saving, Setting
 from .game import Game, player_class
 from .layout import place
@@ -120,9 +121,10 @@ class LiveRun:
         model, slot, standing = self.model, self.model.slot, self.probe.standing()
         accounts = standing.accounts
         accounts["cost_without_market"] = costs_of(self.twin)
-        accounts["gain"] = accounts["cost_without_market"] - accounts["cost"]
+        undelivered = undelivered_so_far(model.record, self.twin.record)
+        accounts["gain"] = accounts["cost_without_market"] - accounts["cost"] - undelivered
         figures, without_market = self._figures(model, ""), self._figures(self.twin, "alone_")
-        figures["saving"] = without_market["total_cost"] - figures["total_cost"]
+        figures["saving"] = without_market["total_cost"] - figures["total_cost"] - float(undelivered.sum())
         figures["cost_without_trade"] = float(costs_of(self.unlinked).sum())
         accounts["in_store"] = self._in_store(model) - self._in_store(self.twin)
         figures["shared_kwh"], figures["traded_kwh"] = model.record.shared_kwh, model.record.total("sent_kwh")

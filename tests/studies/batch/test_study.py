@@ -320,7 +320,7 @@ def test_a_strategy_that_cannot_travel_is_refused_with_the_cause():
 
 def test_the_manuals_examples_work():
     page = (Path(__file__).parents[3] / "docs" / "studies.md").read_text(encoding="utf-8")
-    blocks = dict(re.findall(r"```(python|yaml)\n(.*?)```", page, re.DOTALL))
+    blocks = dict(re.findall(r"```(python|yaml)\n(.*?)```", page, re.DOTALL)[::-1])  # the first of each
     exec(blocks["python"].replace("runs=6", "runs=1, report=False"), names := {})
     assert f"--seed {names['study'].runs['seed'][0]} " in page
     for table in ("statistics", "differences"):
