@@ -35,17 +35,20 @@ class Posting:
     def known_until(self, slot: int) -> int:
         """The first slot whose price is not yet posted as `slot` begins, or the run's end."""
         clock, entry = self.clock, self.clock.past + slot
-        began = clock.timeline[entry]
-        days = 2 if 60 * began.hour + began.minute >= self.minute else 1
+        days = 2 if self._is_past_posting[entry] else 1
         return int(clock.date_number.searchsorted(clock.date_number[entry] + days)) - clock.past
 
     def slot_in(self, day: slice) -> int:
         """The slot of a day in which news of tomorrow's prices comes, or the day's end if none does."""
         if self.always_known.all():
             return day.stop
-        clock = self.clock
-        began = clock.timeline[clock.on_timeline(day)]
-        return day.stop - int((60 * began.hour + began.minute >= self.minute).sum())
+        return day.stop - int(self._is_past_posting[self.clock.on_timeline(day)].sum())
+
+    @cached_property
+    def _is_past_posting(self) -> Mask:
+        """By entry of the timeline: whether it begins at or after the time of day of the posting."""
+        began = self.clock.timeline.tz_localize(None)
+        return np.asarray(60 * began.hour + began.minute >= self.minute)
 
     def ahead(self, slot: int, stop: int) -> tuple[Array, Array]:
         """The `prices` from `slot` to `stop`, as known when `slot` begins.
