@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..scenarios.inputs import Inputs
-from ..scenarios.ownership import has_community_plant
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.schema.sharing import RULES, SharingSpec
 from ..scenarios.sharing import KEYS, produces
@@ -61,12 +60,11 @@ def hindsight_keys(inputs: Inputs, baseline: Result) -> dict[str, float]:
 
     spec, agents = inputs.scenario.market.sharing or SharingSpec(), [own.spec for own in inputs.agents]
     periods = SharingPeriods.of(inputs.clock, spec.period_minutes)
-    if has_community_plant(inputs):  # which the baseline leaves out
-        kept = [replace(own, spec=own.spec.model_copy(update={"owner": "member"})) for own in inputs.agents]
-        baseline = simulate(replace(inputs, agents=kept), "none", baseline=False)
+    if any("community" in (agent.owner, agent.serves) for agent in agents):  # the baseline lacks their flows
+        baseline = simulate(under(inputs, "sharing-pro-rata", baseline), baseline=False)
     import_kwh, export_kwh = (
-        periods.total(baseline.slots[column].to_numpy().reshape(-1, len(agents)))
-        for column in ("import_kwh", "export_kwh")
+        periods.total((baseline.slots[billed] + baseline.slots[shared]).to_numpy().reshape(-1, len(agents)))
+        for billed, shared in (("import_kwh", "received_kwh"), ("export_kwh", "sent_kwh"))
     )
     producers = export_kwh.any(axis=0) | np.array([produces(agent) for agent in agents])
     keys = best_fixed_keys(import_kwh, export_kwh, producers)

@@ -1,5 +1,6 @@
 """What a report's figures rest on, as a table that a reader can hold against bills and contracts."""
 
+import re
 from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
@@ -40,7 +41,9 @@ def table(scenario: Scenario, weather: Sequence[str], result: Result | None = No
         ("Weather", " ".join(weather) or "No series is computed from weather."),
         ("CO₂", _co2(scenario)),
     ]
-    return page.terms(rows)
+    return page.terms(
+        (title, re.sub("^(from|listed)", lambda word: word[0].title(), text)) for title, text in rows
+    )
 
 
 def _period(scenario: Scenario) -> str:
@@ -164,7 +167,7 @@ def _plant(scenario: Scenario) -> list[Row]:
         sight = (
             "past days" if scenario.market.forecast == "history" else f"a {scenario.market.forecast} forecast"
         )
-        rows.append(("Stores", f"Those of {_some(serving)} serve the community, and go by {sight}."))
+        rows.append(("Stores", f"These serve the community, and go by {sight}: {_some(serving)}."))
     return rows
 
 

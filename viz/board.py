@@ -213,20 +213,18 @@ def _saving(accounts: Accounts) -> str:
     if not accounts.compared:
         return "Nothing is shared in this run, so nobody gains or loses: each member pays its own bill."
 
-    cost, before = summary["total_cost"], summary["cost_without_market"]
+    members = only_members(result.agents)
+    cost, before = members["cost"].sum(), members["cost_without_market"].sum()
     said = f"Together the members {accounts.pay(cost)}. Each on its own, they would {accounts.pay(before)}"
-    if before > 0 and cost >= 0 and not (wording.undelivered(result) or cooperative.has_books(result)):
+    if cooperative.has_books(result) or len(members) < len(result.agents):
+        rest = cooperative.whole_saving(result) - (gain := members["gain"].sum())
+        whose = "the cooperative's account" if cooperative.has_books(result) else "the community's own plant"
+        said += f", so they gain {accounts.amount(gain)}. Add {accounts.amount(rest)} for {whose}"
+        said += ", before the outlay for the plant" * ("owner" in result.agents)
+    elif before > 0 and cost >= 0 and not wording.undelivered(result):
         change = wording.percent(abs(before - cost) / before)
         said += f", so the community {'saves' if cost <= before else 'adds'} {change}"
     said += "."
-    if "owner" in result.agents:
-        said += " The first sum includes the bill of the community's own plant, but not its outlay."
-    if cooperative.has_books(result):
-        balance = summary["community_balance"]
-        said += (
-            f" In the end the members gain {accounts.amount(cooperative.whole_saving(result) - balance)}, "
-            f"and the cooperative's account holds {accounts.amount(balance)}."
-        )
     if result.agents["operating_cost"].abs().max() > 1e-9:
         said += " Both sums include the wear, fuel and comfort of their devices, which are on no bill."
     if summary["mechanism"] == "sharing":
@@ -239,7 +237,18 @@ def _saving(accounts: Accounts) -> str:
         said += f" They trade in a market ({summary['mechanism']}). {wording.saving_parts(result)}"
     if _days(accounts) < NEARLY_A_YEAR_DAYS:
         said += " This is less than a year: other seasons will give other figures."
-    return " ".join([said, *wording.undelivered(result), *wording.final_charge(result)])
+    return " ".join([said, *wording.undelivered(result), *_final_charge(accounts)])
+
+
+def _final_charge(accounts: Accounts) -> list[str]:
+    """Where it is more than a hundredth of the saving."""
+    worth = accounts.result.summary.get("stored_value_change") or 0.0
+    if abs(worth) <= 0.01 * abs(cooperative.whole_saving(accounts.result)) + 1e-9:
+        return []
+    state = "fuller" if worth > 0 else "emptier"
+    return [
+        f"Batteries end {state} than without the community, by charge worth about {accounts.amount(abs(worth))}."
+    ]
 
 
 def _who(accounts: Accounts) -> str:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ..simulation.indicators import only_members
 from .wording import Table, amount, count, money_format
 
 if TYPE_CHECKING:
@@ -41,12 +42,25 @@ def books(result: "Result") -> list[str]:
     balance, fee = result.summary["community_balance"], result.summary["break_even_member_fee_per_year"]
     said = f"The cooperative's own account ends at {amount(result, balance)}"
     if result.summary.get("saving") is not None:
-        said += f", and its members together gain {amount(result, whole_saving(result) - balance)}"
+        whole = whole_saving(result)
+        said += f", and its members gain {amount(result, whole - balance)}: {amount(result, whole)} in all"
     if fee is None:
         return [f"{said}."]
     if fee > 0:
-        return [f"{said}. It breaks even at a fee of {amount(result, fee)} for each member and year."]
+        return [
+            f"{said}. It breaks even at a fee of {amount(result, fee)} for each member and year{_losers_at(result, fee)}."
+        ]
     return [f"{said}. It needs no fee, and could pay each member {amount(result, -fee)} a year."]
+
+
+def _losers_at(result: "Result", fee: float) -> str:
+    """Who would be worse off than alone at that fee, if all were members throughout."""
+    members, summary = only_members(result.agents), result.summary
+    stated = result.scenario.community.member_fee_per_year if result.scenario.community else 0.0
+    if fee <= stated or "gain" not in members or "outages" in result.tables:
+        return ""
+    losers = members["agent"][members["gain"] < -summary["community_balance"] / len(members)]
+    return f", at which {_names(list(map(str, losers)))} would be worse off than alone" if len(losers) else ""
 
 
 def _price(result: "Result", price: float) -> str:

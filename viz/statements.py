@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..scenarios.clock import Clock
 from ..scenarios.months import Months
+from ..simulation.indicators import only_members
 from ..simulation.result import Result
 from . import wording
 
@@ -83,7 +84,8 @@ def energy_by_month(result: Result) -> pd.DataFrame:
     starts = [span.start * len(result.agents) for span in months.spans]
     table = pd.DataFrame({name: np.add.reduceat(result.slots[name].to_numpy(), starts) for name in _FLOWS})
     bills = result.tables["bills"]
-    table["shared_kwh"] = bills["from_peers_kwh"].to_numpy().reshape(len(months), -1).sum(axis=1)
+    received_kwh = bills["from_peers_kwh"].to_numpy().reshape(len(months), -1)
+    table["shared_kwh"] = received_kwh[:, only_members(result.agents).index].sum(axis=1)
     return table.set_axis([f"{pd.Timestamp(month):%b %Y}" for month in months.month])
 
 

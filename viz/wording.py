@@ -192,6 +192,8 @@ def saving_parts(result: "Result") -> str:
     summary, money = result.summary, money_format(result)
     if summary.get("cost_without_trade") is None or summary.get("saving") is None:
         return ""
+    if "owner" in result.agents:  # the run with no trade has the community's plant, and the baseline not
+        return ""
     control = summary["cost_without_market"] - summary["cost_without_trade"]
     if money(control) == money(0) or undelivered(result):  # the run with no trade may have lacked it too
         return ""

@@ -98,3 +98,14 @@ def test_it_says_when_shared_energy_includes_what_members_export(report, tmp_pat
     write_run_report(peerwatt.run(peerwatt.load(COMMUNITY, changes)), tmp_path)
     said = "even the part that it cannot use and exports"
     assert said in words(tmp_path / "report.html") and said not in words(report)
+
+
+def test_the_books_add_up_to_the_headline_and_example_prices_come_first(tmp_path):
+    changes = {"time.days": 73, "agents.0.owner": "community", "examples": {"grid.import_price": 0.3}}
+    changes |= {"community": {"costs_per_year": 2500, "member_fee_per_year": 10}}
+    write_run_report(peerwatt.run(peerwatt.load(COMMUNITY, changes)), tmp_path)
+    text = words(tmp_path / "report.html")
+    # A fifth of a year: 1,752 kWh are shared at 0.05, two members pay 2 each, and it costs 500 to run.
+    assert text.index("Example prices are still in use") < text.index("The community saves 25.60")
+    assert "so they gain 434.00 <i>. Add -408.40 <i> for the cooperative's account" in text
+    assert "a fee of 1,031.00 <i> for each member and year, at which shed would be worse off" in text

@@ -3,8 +3,9 @@
 import numpy as np
 import peerwatt
 import pytest
-from communities import column, community, run, shared_case
+from communities import column, community, random_community, run, shared_case
 from peerwatt.agents.control.learned.controller import Learned
+from peerwatt.scenarios.schema.sharing import RULES
 from replays import Departure, Recording, street
 
 IDEAL = {"charge_efficiency": 1, "discharge_efficiency": 1, "min_soc": 0, "initial_soc": 0, "final_soc": 0}
@@ -118,3 +119,25 @@ def test_a_store_that_reads_a_members_meter_is_caught(monkeypatch):
     )
     with pytest.raises(Departure, match="store"):
         recording.replay_all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mix_of_stores_plant_rules_and_dues_passes_the_audit_and_keeps_its_books(seed):
+    random, keys = np.random.default_rng(seed), random_community(seed, "sharing", awkward=seed % 2, slots=30)
+    for agent in keys["agents"]:
+        agent["serves"] = str(random.choice(["meter", "community"]))
+    keys["agents"][0] |= {"owner": "community", "serves": "community"}
+    keys["agents"][1]["joins"] = "2024-06-03 09:00"
+    keys["grid"] |= [{"vat": 0.2}, {"capacity": {"per_kw_month": 9}}, {"netting": "month"}][seed % 3]
+    keys["market"] |= {"forecast": str(random.choice(["perfect", "noisy", "history"]))}
+    rule = {"rule": str(random.choice(RULES)), "period_minutes": int(random.choice([60, 120]))}
+    keys["market"]["sharing"] = rule | {"buy_price": 0.2, "sell_price": 0.1}
+    if rule["rule"] in ("fixed", "priority"):
+        keys["market"]["sharing"]["keys"] = {agent["name"]: 0.15 for agent in keys["agents"]}
+    result = peerwatt.run(keys | {"community": {"costs_per_year": 900, "member_fee_per_year": 50}})
+    agents, account = result.agents, result.summary["community_account"]
+    dues = result.tables["bills"]["dues"].sum()
+    assert account["margin"] + account["member_fees"] == pytest.approx(dues)
+    assert account["margin"] == pytest.approx(0.1 * result.summary["traded_kwh"], abs=1e-9)
+    assert [agents["cost_without_market"][0], account["plant"]] == pytest.approx([0, -agents["cost"][0]])
+    assert agents["gain"].sum() == pytest.approx(result.summary["saving"])
