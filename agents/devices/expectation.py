@@ -34,7 +34,7 @@ CHECKPOINTS = 4  # tables that a store keeps through a day, at the most levels
 
 
 class Capacities(NamedTuple):
-    """Of stores, in kWh of electricity: an agent's own, its neighbourhood's, and the vehicles' part of that."""
+    """In kWh of electricity: an agent's own stores, its neighbourhood's, and the vehicles among those."""
 
     own_kwh: Any
     all_kwh: Any

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.decorators import typed_once
-from ..control.learned.arrays import CHARGING, CONVERSION, DISCHARGING, Learners, Scratch, learner
+from ..control.learned.arrays import CHARGING, DISCHARGING, Learners, Scratch, learner
 from ..control.learned.backward_pass import replay
 from ..control.learned.bid_curve import KWH, PRICE, Moment, price_moves
 from ..control.learned.scenarios import scratch_for
@@ -46,9 +46,7 @@ class MarginalValue:
         self._learners, self._first, self._scratch = learners, first, scratch_for(learners)
         store, conversions = learners.stores[0], learners.conversions[0]
         self._retention = float(store["retention"])
-        self._gains = conversions.view(np.float64).reshape(*conversions.shape, -1)[
-            ..., CONVERSION.names.index("gain")
-        ]
+        self._gains = conversions["gain"]
         self._factors = float(store["charge_efficiency"]), 1 / float(store["discharge_efficiency"])
 
     def steps(
@@ -61,7 +59,8 @@ class MarginalValue:
     ) -> Steps:
         """Between the least and the most move, from the level that no move would leave.
 
-        No step spans the import or the export price of the `tariff`. `gain` is the slot's true one.
+        No step spans the import or the export price of the `tariff`. `gain` is the slot's true one. Weather lasts,
+        so later gains are taken to differ from their forecast as that does.
         """
         least_kwh, most_kwh = moves_kwh
         if most_kwh <= least_kwh:
@@ -69,13 +68,11 @@ class MarginalValue:
         if self._retention ** (slot - self._first) < LEAST_KEPT:
             self._begin_at(slot)
         step, rest_kwh = slot - self._first, min(max(least_kwh, 0.0), most_kwh)
-        gains = self._gains[step]
-        if gain is not None:
-            gains[gains > 0] = gain
         kept_kwh = idle_kwh + rest_kwh * self._factors[0 if rest_kwh > 0 else 1]
         moment = Moment(step, *map(float, (kept_kwh, most_kwh - rest_kwh, rest_kwh - least_kwh, *tariff)))
         _price(self._learners, moment, self._scratch)
-        offers, by_side = self._scratch.offers.tolist(), gains.tolist()
+        offers = self._scratch.offers.tolist()
+        by_side = [gain if gain and each > 0 else each for each in self._gains[step].tolist()]
         up, down = (
             [(each[KWH], each[PRICE] / by_side[side]) for each in offers[side] if each[KWH] > 0]
             for side in (CHARGING, DISCHARGING)

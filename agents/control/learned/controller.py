@@ -136,7 +136,7 @@ class Learned(Controller):
             self._share_out(place, bool(is_agreed[place]))
 
     def _share_out(self, place: int, is_agreed: bool) -> None:
-        """Show an owner's devices what it has heard. A plan agreed on the truth outranks shares by capacity."""
+        """Show an owner's devices what it has heard. A plan agreed on the truth outranks the shares."""
         site, learners = self._owners[place], self.scenarios.arrays
         if is_agreed and site.plan:
             steps = learners.steps[place, : site.slots]
