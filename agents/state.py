@@ -30,6 +30,7 @@ PRICED, STEPPED = 1, 2
 AGENT = record_type(
     floats="charge_room_kwh discharge_room_kwh "
     "inverter_kwh "
+    "least_traded_kwh most_traded_kwh "  # net receipts from peers, by its connection
     "fixed_load_kwh "  # before that of its scheduled devices
     "importable_kwh "  # besides what its blocks take, if it may not charge from the grid
     "contracted_kwh "  # net receipts under day-ahead contracts

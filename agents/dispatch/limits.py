@@ -8,7 +8,7 @@ Whatever is then bid, traded or run keeps the limits, under any controller.
 import numpy as np
 
 from ...kernels.decorators import inline, jitable, typed_once
-from ...scenarios.arrays import Indices, Record
+from ...scenarios.arrays import Indices, Record, Records
 from ..boundary.orders import CHARGE, DISCHARGE, EXPORT, GRID, IMPORT, OUTPUT, USE, is_of
 from ..state import AgentArrays, Own, own_rows
 from .blocks import sign_of, total_used, total_width
@@ -100,8 +100,8 @@ def import_range_kwh(own: Own, charge_kwh: float, discharge_kwh: float) -> tuple
     least = max(min(now.load_kwh - output - imports, 0.0) - now.planned_unserved_kwh, -output - imports)
     most = now.load_kwh + total_width(metered, 1 << USE) + min(charge_kwh, me.inverter_kwh)
     return (
-        max(least, now.least_draw_kwh - imports),
-        min(most, now.most_draw_kwh) + total_width(metered, 1 << EXPORT),
+        max(least, now.least_draw_kwh - imports, me.least_traded_kwh),
+        min(min(most, now.most_draw_kwh) + total_width(metered, 1 << EXPORT), me.most_traded_kwh),
     )
 
 
@@ -164,3 +164,22 @@ def keep_limits(arrays: AgentArrays, rows: Indices) -> None:
     for row in rows:
         if arrays.me[row].stale:
             _keep_limits(own_rows(arrays, row))
+
+
+@jitable
+def _cut_orders(orders: Records, room_kwh: float) -> None:
+    for order in orders:
+        if order.left_kwh > room_kwh:
+            traded_kwh = order.kwh - order.left_kwh if order.kwh < np.inf else 0.0
+            order.kwh, order.left_kwh = traded_kwh + room_kwh, room_kwh
+        room_kwh -= order.left_kwh if room_kwh < np.inf else 0.0
+
+
+@typed_once
+def keep_trades_to_connections(arrays: AgentArrays) -> None:
+    """Cut each agent's worst orders. What it buys to export, or imports to sell, passes its connection too."""
+    for row in range(len(arrays.me)):
+        own = own_rows(arrays, row)
+        me, received = own.me, received_kwh(own.me)
+        _cut_orders(own.asks[: me.asks], max(received - me.least_traded_kwh, 0.0))
+        _cut_orders(own.bids[: me.bids], max(me.most_traded_kwh - received, 0.0))

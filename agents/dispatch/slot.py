@@ -76,6 +76,7 @@ def read_meters(
             block.kind, block.width_kwh = blocks[row, place, 0], blocks[row, place, 1]
             block.first_price, block.last_price = blocks[row, place, 2], blocks[row, place, 3]
             block.used_kwh = day.used_kwh[row, place, t] if me.has_plan else 0.0
+        me.least_traded_kwh, me.most_traded_kwh = own.now.least_draw_kwh, own.now.most_draw_kwh
         charge_room, discharge_room = room_kwh(own.battery)
         me.charge_room_kwh = charge_room * (own.now.planned_direction >= 0)
         me.discharge_room_kwh = discharge_room * (own.now.planned_direction <= 0)

@@ -21,7 +21,7 @@ class GeneralPlanner:
         self.scale = problem.forecast.prices.scale
         program = Program()
         self.stated = problem.add_constraints(program, may_default=True, priced=priced)
-        self.net_import = program.variables(problem.forecast.slots, -np.inf, np.inf)
+        self.net_import = program.variables(problem.forecast.slots, *problem.limits[:2])
         program.add(self.stated.balance, self.net_import, 1)
         self.matrices = program.matrices()
         self.start: Point | None = None  # an answer to a like problem, from which to set out
@@ -48,7 +48,11 @@ class GeneralPlanner:
             self._solver = WarmSolver(self._opened(self._convex, slope), self.scale, self.start, self.rough)
             self._open_slots = open_slots
         prices, battery = self._solver.solve(), self.stated.battery
-        return prices[self.stated.balance], prices[battery.storage_rows] if battery else np.zeros_like(slope)
+        price = prices[self.stated.balance]
+        if self.problem.limits.has_fuse:  # it asks its peers for no more than its connection carries
+            low, high = ((kwh - target_kwh) / (slope + (slope == 0)) for kwh in self.problem.limits[:2])
+            price = np.where(slope > 0, np.clip(price, low, high), price)
+        return price, prices[battery.storage_rows] if battery else np.zeros_like(slope)
 
     @property
     def draw_kwh(self) -> Array:

@@ -39,9 +39,11 @@ class MeteredPlanner(FastPlanner):
         least_kwh = np.maximum(problems.by_slot(lambda problem: problem.limits.least_kwh), -reach_kwh)
         most_kwh = np.minimum(problems.by_slot(lambda problem: problem.limits.most_kwh), reach_kwh)
         inverter_kwh = problems.each(lambda problem: float(problem.limits.inverter_kwh))
+        sold_kwh = problems.each(lambda problem: -float(problem.limits.least_kwh))
+        bought_kwh = problems.each(lambda problem: float(problem.limits.most_kwh))
         wall = WALL * np.abs(table.first_price).max(axis=(1, 2))
-        self.limits = CurveLimits(least_kwh, most_kwh, inverter_kwh, wall)
-        shape = (*draw_kwh.shape, sum(int(side.corners.max()) for side in self.sides) + 6)
+        self.limits = CurveLimits(least_kwh, most_kwh, sold_kwh, bought_kwh, inverter_kwh, wall)
+        shape = (*draw_kwh.shape, sum(int(side.corners.max()) for side in self.sides) + 10)
         self.faced = Curves(np.zeros(shape), np.zeros(shape), np.zeros(shape[:2], dtype=np.int64))
         self._draws = np.zeros(shape)
 
@@ -67,7 +69,17 @@ class MeteredPlanner(FastPlanner):
         terms = MeterTerms(target_kwh, slope, *(congestion or (nothing, nothing)))
         compose(rows, self.sides, self.limits, terms, self.faced, self._draws)
         plan_storage(rows, self.faced, self.figures, nothing, nothing, price, value, self._charge)
-        read_draws(rows, self.sides[0], terms, self.faced, self._draws, self._charge, self.draw_kwh, price)
+        read_draws(
+            rows,
+            self.sides[0],
+            self.limits,
+            terms,
+            self.faced,
+            self._draws,
+            self._charge,
+            self.draw_kwh,
+            price,
+        )
 
     _solve = respond
 

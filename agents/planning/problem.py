@@ -169,6 +169,15 @@ class Problem:
             if kind == Kind.UNSERVED:
                 unserved.append(blocks[-1])
 
+        if draw is not None and self.limits.has_fuse and not may_default:  # else its planner bounds its trade
+            signs = {Kind.IMPORT: -1.0, Kind.EXPORT: 1.0}
+            grid = [
+                (flow, signs[each.kind])
+                for each, flow in zip(offer.blocks, blocks, strict=True)
+                if each.kind in signs
+            ]
+            program.between([(draw, 1), *grid], *self.limits[:2])
+
         if schedules:
             loads = [(variables, -share) for schedule in schedules for variables, share in schedule.load]
             unserved.append(program.variables(slots, cost=forecast.prices.lost_load_price))

@@ -142,7 +142,8 @@ class Retailer(Supplier, mesa.Agent):
         imports, exports, sent = (columns[f"{name}_kwh"].sum(axis=1) for name in ("import", "export", "sent"))
         market = wholesale.bill(imports - exports).sum()
         distributor = wholesale.charges(imports + exports, sent).sum() - self.books["reward"].sum()
-        profit = self.community.ledger.grid_bill.sum() - market - distributor
+        ledger = self.community.ledger  # the lines that are due by the month are no part of its takings
+        profit = (ledger.grid_bill - ledger.monthly).sum() - market - distributor
         errors = {
             "the wholesale market is paid for the net energy": accounts[WHOLESALE_MARKET] - market,
             "the distributor is paid its charges": accounts[DISTRIBUTOR] - distributor,

@@ -64,6 +64,8 @@ def test_both_solvers_plan_behind_a_meter_as_cvxpy_does(seed):
     target = random.uniform(-2, 2, SLOTS) - 0.2 * slope
     price = CongestionPrice(random.uniform(0, 0.1, (1, SLOTS)), random.uniform(0.005, 0.02, (1, SLOTS)))
     cost, rules, draw = stated_in_cvxpy(scenario, from_peers)
+    fuse = scenario["agents"][0]["connection"]
+    rules += [from_peers <= fuse["import_kw"], -from_peers <= fuse["export_kw"]]
     cost += price.offset[0] @ draw + price.stiffness[0] / 2 @ cp.square(draw)
     cp.Problem(cp.Minimize(cost + cp.sum(cp.square(from_peers - target) / (2 * slope))), rules).solve(
         cp.CLARABEL

@@ -21,6 +21,8 @@ class CurveLimits(NamedTuple):
 
     least_kwh: Array  # of the draw
     most_kwh: Array
+    sold_kwh: Array  # the most that its connection lets it send to its peers, net,
+    bought_kwh: Array  # and take from them
     inverter_kwh: Array
     wall: Array  # a price beyond any worth of charge
 
@@ -100,6 +102,15 @@ def _beside(curve: Array, count: int, own: Curves, row: int, t: int, out: Array)
     return count + others
 
 
+@inline
+def _trading_prices(limits: CurveLimits, terms: MeterTerms, row: int, t: int) -> tuple[float, float]:
+    """The prices between which what its peers supply fits through its connection."""
+    target_kwh, slope = terms.target_kwh[row, t], terms.slope[row, t]
+    if not slope > 0:
+        return -np.inf, np.inf
+    return (-limits.sold_kwh[row] - target_kwh) / slope, (limits.bought_kwh[row] - target_kwh) / slope
+
+
 @allocating_kernel
 def compose(
     rows: Indices,
@@ -119,16 +130,18 @@ def compose(
     for row in rows:
         inverter, wall = limits.inverter_kwh[row], limits.wall[row]
         for t in range(draws.shape[1]):
-            count = grid.corners[row, t]
-            for k in range(count):
-                price = grid.prices[row, t, k]
-                _place(
-                    first,
-                    k,
-                    price,
-                    grid.nets[row, t, k] + terms.target_kwh[row, t] + terms.slope[row, t] * price,
-                    0.0,
-                )
+            count, (low, high) = grid.corners[row, t], _trading_prices(limits, terms, row, t)
+            target_kwh, slope = terms.target_kwh[row, t], terms.slope[row, t]
+            lowest, highest = grid.prices[row, t, 0], grid.prices[row, t, count - 1]
+            if low > lowest or high < highest:
+                for k, corner in enumerate((lowest, low, high, highest)):
+                    price = min(max(corner, lowest), highest)
+                    _place(second, k, price, target_kwh + slope * min(max(price, low), high), 0.0)
+                count = _beside(second, 4, grid, row, t, first)
+            else:
+                for k in range(count):
+                    price = grid.prices[row, t, k]
+                    _place(first, k, price, grid.nets[row, t, k] + target_kwh + slope * price, 0.0)
             count = _clip(first, count, limits.least_kwh[row, t], limits.most_kwh[row, t], second)
             for k in range(count):
                 second[k, CORNER_DRAW] = second[k, CORNER_NET]
@@ -167,6 +180,7 @@ def _between(x: Array, y: Array, row: int, t: int, count: int, at: float) -> flo
 def read_draws(
     rows: Indices,
     grid: Curves,
+    limits: CurveLimits,
     terms: MeterTerms,
     faced: Curves,
     draws: Array,
@@ -186,4 +200,5 @@ def read_draws(
                     grid.nets[row, t, k] + terms.target_kwh[row, t] + terms.slope[row, t] * prices[0, 0, k]
                 )
             draw_kwh[row, t] = draw
-            price[row, t] = _between(supplied, prices, 0, 0, grid.corners[row, t], draw)
+            low, high = _trading_prices(limits, terms, row, t)
+            price[row, t] = min(max(_between(supplied, prices, 0, 0, grid.corners[row, t], draw), low), high)
