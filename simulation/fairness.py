@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..market.sharing.coalitions import MOST_FOR_EVERY_GROUP, Game, every_group, searched_groups
+from ..market.sharing.coalitions import MOST_FOR_EVERY_GROUP, SharingGame, every_group, searched_groups
 from ..market.sharing.rules import pro_rata
 from ..scenarios.arrays import Array, Mask
 from .record import RunRecord
@@ -101,7 +101,7 @@ def _steadiest(unpaid_excess: Array, taken_kwh: Array, alone: PriceRange) -> dic
     return {"steadiest_price": price, "steadiest_leaving_gain": max(float(excess.max()), 0.0)}
 
 
-def _game(record: RunRecord, is_member: Mask) -> tuple[Game, Array]:
+def _game(record: RunRecord, is_member: Mask) -> tuple[SharingGame, Array]:
     """The members' game, and what each gets from sharing now, before the internal price and any dues."""
     pool, readings = record.pool, record.readings()
     assert pool is not None
@@ -115,10 +115,14 @@ def _game(record: RunRecord, is_member: Mask) -> tuple[Game, Array]:
     values = import_kwh * (prices.unbought + prices.received), export_kwh * (prices.sent - prices.unsold)
     tables = [rule.periods.total(each)[:, is_member] for each in (import_kwh, export_kwh, *values)]
     can_share = tables[0].any(axis=1) & tables[1].any(axis=1)
-    return Game(*(np.ascontiguousarray(each[can_share].T) for each in tables)), saved.sum(axis=0)[is_member]
+    return SharingGame(*(np.ascontiguousarray(each[can_share].T) for each in tables)), saved.sum(axis=0)[
+        is_member
+    ]
 
 
-def _groups(game: Game, held: Array, paid: Array, taken_kwh: Array, alone: PriceRange) -> tuple[Mask, Array]:
+def _groups(
+    game: SharingGame, held: Array, paid: Array, taken_kwh: Array, alone: PriceRange
+) -> tuple[Mask, Array]:
     if len(held) <= MOST_FOR_EVERY_GROUP:
         return every_group(game)
     at_the_ends = [held - price * taken_kwh for price in (alone.low, alone.high) if np.isfinite(price)]

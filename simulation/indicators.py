@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..scenarios.arrays import Array
 from .feeder import add_feeder_baseline
-from .result import Result
+from .result import Result, only_members
 from .shortfalls import undelivered_value, worse_service
 
 TOTALS = ("load_kwh", "generation_kwh", "curtailed_kwh", "import_kwh", "export_kwh", "unserved_kwh")
@@ -31,12 +30,6 @@ def physical_indicators(columns: dict[str, Array], hours: float) -> dict[str, fl
     self_sufficiency = max(1 - outside_kwh / load_kwh, 0.0) if load_kwh > 0 else None
     peak_kw = float(columns["import_kwh"].sum(axis=1).max() / hours)
     return {**totals, "self_sufficiency": self_sufficiency, "peak_import_kw": peak_kw}
-
-
-def only_members(agents: pd.DataFrame) -> pd.DataFrame:
-    """The rows of agents.csv but for the community's own plant, unless that is all."""
-    is_member = agents["owner"] == "member" if "owner" in agents else None
-    return agents[is_member] if is_member is not None and is_member.any() else agents
 
 
 def add_gains(result: Result, baseline: Result) -> None:

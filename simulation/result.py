@@ -35,3 +35,9 @@ class Result:
             f"{key}={self.summary[key]!r}" for key in ("mechanism", "agents", "slots", "total_cost")
         )
         return f"Result({figures})"
+
+
+def only_members(agents: pd.DataFrame) -> pd.DataFrame:
+    """The rows of agents.csv but for the community's own plant, unless that is all."""
+    is_member = agents["owner"] == "member" if "owner" in agents else None
+    return agents[is_member] if is_member is not None and is_member.any() else agents

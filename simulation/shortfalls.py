@@ -1,14 +1,17 @@
 """Energy that was wanted and not delivered. It lowers a bill, so no saving may count it as a gain."""
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..agents.site import Site
 from ..scenarios.arrays import Array
 from ..scenarios.text import listing
-from .record import RunRecord
+
+if TYPE_CHECKING:
+    from ..agents.site import Site
+    from .record import RunRecord
 
 PRICE, ROOM = "replacement_price", "room_short_kwh"
 APART_FROM_LOAD = ("heat_unserved_kwh", "flexible_short_kwh", ROOM)
@@ -23,7 +26,7 @@ _WORDS = {
 _NOISE = 1e-6  # kWh or degree hours
 
 
-def shortfall_columns(sites: Sequence[Site], columns: dict[str, Array], hours: float) -> dict[str, Array]:
+def shortfall_columns(sites: Sequence["Site"], columns: dict[str, Array], hours: float) -> dict[str, Array]:
     """For agents.csv, if anything fell short: the heat that rooms lacked, and the price of a missing kWh.
 
     That is the most that the agent could have paid for it: its highest import price or its dearest device.
@@ -60,10 +63,10 @@ def undelivered_value(
     return agents[PRICE].to_numpy() * sum(_more(agents, reference, kind) for kind in kinds)
 
 
-def undelivered_so_far(record: RunRecord, reference: RunRecord) -> Array:
+def undelivered_so_far(record: "RunRecord", reference: "RunRecord") -> Array:
     """The same between two runs that are under way."""
 
-    def so_far(run: RunRecord) -> pd.DataFrame:
+    def so_far(run: "RunRecord") -> pd.DataFrame:
         columns, sites = {name: values[: run.slot] for name, values in run.columns.items()}, run.world.sites
         totals = {name: columns[name].sum(axis=0) for name in SHORTFALLS if name in columns}
         priced = shortfall_columns(sites, columns, run.inputs.clock.hours) if run.slot else {}

@@ -21,7 +21,7 @@ from ..simulation import storage
 from ..simulation.formats import write_csv, write_json
 from ..simulation.output import keep, output_folder
 from . import sizing
-from .appraisal_cases import Case, CaseRunner, Progress, at_size, named, scenario_in, scenario_with
+from .appraisal_cases import AppraisalCase, CaseRunner, Progress, at_size, named, scenario_in, scenario_with
 from .weighing import Future, Weighed
 from .yearly_costs import Year, life_notices
 
@@ -164,18 +164,18 @@ class _Plan:
         keys = [f"appraisal.futures.{future.name}"] * bool(future.name)
         return ": ".join([*keys, f"appraisal.options.{option.name}"] if option else keys)
 
-    def _case(self, place: int, option: OptionSpec | None = None, size: float | None = None) -> Case:
+    def _case(self, place: int, option: OptionSpec | None = None, size: float | None = None) -> AppraisalCase:
         future, scenario = self.futures[place], self._scenarios[place]
         terms, key = terms_of(scenario).model_copy(update={"options": []}), self._key(future, option)
         title = ", ".join(
-            filter(None, [option.name if option else "as it is", size and f"{size:g}", future.name])
+            filter(None, [option.name if option else "as it is", f"{size:g}" if size else "", future.name])
         )
         if option is None:
             leavers = [name for name, pays in self._members[place].items() if pays and name in self._leavers]
-            return Case(scenario, terms, leavers, title, key)
+            return AppraisalCase(scenario, terms, leavers, title, key)
         with named(key):
             changed = scenario_with(scenario, at_size(option, size))
-        return Case(changed, terms, self._applicants.get(option.name, []), title, key)
+        return AppraisalCase(changed, terms, self._applicants.get(option.name, []), title, key)
 
     def weigh(self, runner: CaseRunner) -> list[dict[float, Weighed]]:
         """For each option, its outcome at each size that was tried. One with no size has it under 0."""

@@ -22,7 +22,7 @@ _TERMS_OF_A_FUTURE = ("appraisal.inflation", "appraisal.discount_rate")
 _STEPS_A_RUN = 1000
 
 
-class Case(NamedTuple):
+class AppraisalCase(NamedTuple):
     """One run to make."""
 
     scenario: Scenario
@@ -93,7 +93,9 @@ def named(key: str) -> Iterator[None]:
         yield
 
 
-def _run(case: Case, parts: Sequence[PackedFunction] = (), progress: Callable = lambda *_: None) -> Life:
+def _run(
+    case: AppraisalCase, parts: Sequence[PackedFunction] = (), progress: Callable = lambda *_: None
+) -> Life:
     install(list(parts))
     with named(case.key):
         return Life.of(resolve(case.scenario), case.terms, case.movers, progress)
@@ -108,7 +110,7 @@ class CaseRunner:
         self._seconds = WORTH_WORKERS_SECONDS if workers else 0.0  # of the longest run so far
         self._pool: Any = None
 
-    def run(self, cases: list[Case]) -> list[Life]:
+    def run(self, cases: list[AppraisalCase]) -> list[Life]:
         """Their outcomes, in order."""
         lives: list[Life] = []
         for place, case in enumerate(cases):
@@ -127,7 +129,7 @@ class CaseRunner:
         if self._progress:
             self._progress(round((self.done + share) * _STEPS_A_RUN), self.most * _STEPS_A_RUN, title)
 
-    def _here(self, case: Case) -> Life:
+    def _here(self, case: AppraisalCase) -> Life:
         began: list[float] = []  # once the first day has loaded the solvers
 
         def report(done: int, total: int) -> None:
@@ -139,7 +141,7 @@ class CaseRunner:
         self.done, self._seconds = self.done + 1, max(self._seconds, time.perf_counter() - began[0])
         return life
 
-    def _on_workers(self, cases: list[Case]) -> list[Life]:
+    def _on_workers(self, cases: list[AppraisalCase]) -> list[Life]:
         try:
             self._pool = self._pool or process_pool(self._workers)
             with allowed_children():

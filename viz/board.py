@@ -13,8 +13,8 @@ from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.schema.sharing import SharingSpec
 from ..scenarios.sunshine import NEARLY_A_YEAR_DAYS
-from ..simulation.indicators import EMISSIONS, only_members
-from ..simulation.result import Result
+from ..simulation.indicators import EMISSIONS
+from ..simulation.result import Result, only_members
 from . import assumptions, cooperative, figures, page, palette, wording
 from .canvas import canvas, legend_beside, short
 from .page import Chart, Section
@@ -246,9 +246,8 @@ def _final_charge(accounts: Accounts) -> list[str]:
     if abs(worth) <= 0.01 * abs(cooperative.whole_saving(accounts.result)) + 1e-9:
         return []
     state = "fuller" if worth > 0 else "emptier"
-    return [
-        f"Batteries end {state} than without the community, by charge worth about {accounts.amount(abs(worth))}."
-    ]
+    size = accounts.amount(abs(worth))
+    return [f"Batteries end {state} than without the community, by charge worth about {size}."]
 
 
 def _who(accounts: Accounts) -> str:

@@ -1,12 +1,9 @@
 """The cooperative's books and the fair price, in words that the terminal and the board's report share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..simulation.indicators import only_members
+from ..simulation.result import Result, only_members
 from .wording import Table, amount, count, money_format
-
-if TYPE_CHECKING:
-    from ..simulation.result import Result
 
 _MOST_NAMED = 8
 _LINES = {
@@ -17,25 +14,25 @@ _LINES = {
 }
 
 
-def has_books(result: "Result") -> bool:
+def has_books(result: Result) -> bool:
     """Whether the cooperative earns or spends anything."""
     return any(result.summary.get("community_account", {}).values())
 
 
-def whole_saving(result: "Result") -> float:
+def whole_saving(result: Result) -> float:
     """The members' gains and the cooperative's balance together. Its plant is in the run's saving already."""
     account = result.summary.get("community_account", {})
     return result.summary["saving"] + sum(value for key, value in account.items() if key != "plant")
 
 
-def account(result: "Result") -> Table:
+def account(result: Result) -> Table:
     """Its lines that are in use. The last is the balance."""
     money, lines = money_format(result), result.summary["community_account"]
     rows = [[title, money(lines[key])] for key, title in _LINES.items() if lines[key]]
     return ["", result.scenario.currency], [*rows, ["Balance", money(result.summary["community_balance"])]]
 
 
-def books(result: "Result") -> list[str]:
+def books(result: Result) -> list[str]:
     """Its balance, and the fee at which that is 0."""
     if not has_books(result):
         return []
@@ -48,12 +45,13 @@ def books(result: "Result") -> list[str]:
         return [f"{said}."]
     if fee > 0:
         return [
-            f"{said}. It breaks even at a fee of {amount(result, fee)} for each member and year{_losers_at(result, fee)}."
+            f"{said}. It breaks even at a fee of {amount(result, fee)} for each member and year"
+            f"{_losers_at(result, fee)}."
         ]
     return [f"{said}. It needs no fee, and could pay each member {amount(result, -fee)} a year."]
 
 
-def _losers_at(result: "Result", fee: float) -> str:
+def _losers_at(result: Result, fee: float) -> str:
     """Who would be worse off than alone at that fee, if all were members throughout."""
     members, summary = only_members(result.agents), result.summary
     stated = result.scenario.community.member_fee_per_year if result.scenario.community else 0.0
@@ -63,11 +61,11 @@ def _losers_at(result: "Result", fee: float) -> str:
     return f", at which {_names(list(map(str, losers)))} would be worse off than alone" if len(losers) else ""
 
 
-def _price(result: "Result", price: float) -> str:
+def _price(result: Result, price: float) -> str:
     return f"{round(price, 4):zg} {result.scenario.currency}".strip()
 
 
-def _between(result: "Result", low: float | None, high: float | None) -> str:
+def _between(result: Result, low: float | None, high: float | None) -> str:
     if low is None or high is None:
         end = ("up to", high) if low is None else ("of at least", low)
         return "at any price" if end[1] is None else f"at a price {end[0]} {_price(result, end[1])} a kWh"
@@ -82,11 +80,11 @@ def _names(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _is_virtual(result: "Result") -> bool:
+def _is_virtual(result: Result) -> bool:
     return bool(result.scenario.market.sharing and result.scenario.market.sharing.virtual)
 
 
-def fair_price(result: "Result") -> list[str]:
+def fair_price(result: Result) -> list[str]:
     """The internal prices at which no member is worse off than alone."""
     fair: dict[str, Any] = result.summary.get("fairness", {})
     if not fair or _is_virtual(result):
@@ -107,7 +105,7 @@ def fair_price(result: "Result") -> list[str]:
     return [f"No member is worse off than alone {_between(result, low, high)}.{losers} {now}."]
 
 
-def break_even_price(result: "Result") -> list[str]:
+def break_even_price(result: Result) -> list[str]:
     """Where the cooperative's plant sells or buys on balance, the price at which its account is 0."""
     price = result.summary.get("fairness", {}).get("break_even_price")
     return (
@@ -117,7 +115,7 @@ def break_even_price(result: "Result") -> list[str]:
     )
 
 
-def leaving(result: "Result") -> list[str]:
+def leaving(result: Result) -> list[str]:
     """Whether any group would do better as a community of its own."""
     fair = result.summary.get("fairness", {})
     if not fair.get("groups_checked"):
@@ -144,7 +142,7 @@ def leaving(result: "Result") -> list[str]:
     return [f"{said} Every member, and every group{found}, does best by staying {stable}."]
 
 
-def method(result: "Result") -> str:
+def method(result: Result) -> str:
     """How the groups were checked."""
     fair = result.summary["fairness"]
     groups = count(fair["groups_checked"], "group")

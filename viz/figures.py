@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..scenarios.arrays import Array
-from ..simulation.indicators import only_members
-from ..simulation.result import Result
+from ..simulation.result import Result, only_members
 from ..studies.compare import Comparison
 from . import palette, wording
 from .canvas import canvas, legend_beside, short, time_axis

@@ -10,8 +10,7 @@ import pandas as pd
 
 from ..scenarios.clock import Clock
 from ..scenarios.months import Months
-from ..simulation.indicators import only_members
-from ..simulation.result import Result
+from ..simulation.result import Result, only_members
 from . import wording
 
 LINES = {

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from ..scenarios.examples import EXAMPLES
-from ..simulation.indicators import only_members
+from ..simulation.result import Result, only_members
 
 if TYPE_CHECKING:
     from ..scenarios.schema.scenario import Scenario
-    from ..simulation.result import Result
     from ..studies.compare import Comparison
 
 REPORT, BOARD = "report.html", "board.html"
@@ -68,14 +67,14 @@ def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
-def money_format(result: "Result") -> Callable[[float | None], str]:
+def money_format(result: Result) -> Callable[[float | None], str]:
     """Rounds money to two decimals, or to more where the run's bills are tiny."""
     largest = result.agents["cost"].abs().max()
     decimals = min(max(2, 2 - math.floor(math.log10(largest))), 8) if largest > 1e-9 else 2
     return lambda value: number(value, decimals)
 
 
-def amount(result: "Result", value: float) -> str:
+def amount(result: Result, value: float) -> str:
     """Money with its unit."""
     return f"{money_format(result)(value)} {result.scenario.currency}".strip()
 
@@ -97,7 +96,7 @@ def name_of(scenario: "Scenario") -> str:
     return Path(scenario._label).stem
 
 
-def extent(result: "Result") -> str:
+def extent(result: Result) -> str:
     """How many agents, for how long, and from which seed."""
     summary, step = result.summary, result.scenario.time.step_minutes
     return (
@@ -106,12 +105,12 @@ def extent(result: "Result") -> str:
     )
 
 
-def setting(result: "Result") -> str:
+def setting(result: Result) -> str:
     """The mechanism and the extent of a run."""
     return f"{result.summary['mechanism']}, {extent(result)}"
 
 
-def headline(result: "Result") -> Table:
+def headline(result: Result) -> Table:
     """The main indicators, beside those with no market."""
     summary, money = result.summary, money_format(result)
     lines: list[tuple[str, str, Callable[[Any], str]]] = [
@@ -145,7 +144,7 @@ def headline(result: "Result") -> Table:
     return ["", *columns], rows
 
 
-def outcome(result: "Result") -> list[str]:
+def outcome(result: Result) -> list[str]:
     """What the market saved, and who gained and lost."""
     summary, money = result.summary, money_format(result)
     if summary["mechanism"] == "none" or summary.get("saving") is None:
@@ -179,7 +178,7 @@ def outcome(result: "Result") -> list[str]:
     return sentences + [RETAILER_ONLY_MEANS] * retailed
 
 
-def undelivered(result: "Result") -> list[str]:
+def undelivered(result: Result) -> list[str]:
     """Why the saving is less than the fall in cost, if it is."""
     value, money = result.summary.get("undelivered_value") or 0.0, money_format(result)
     if money(value) == money(0):
@@ -187,7 +186,7 @@ def undelivered(result: "Result") -> list[str]:
     return [f"That counts {money(value)} for energy that was not delivered, and so is on no bill."]
 
 
-def saving_parts(result: "Result") -> str:
+def saving_parts(result: Result) -> str:
     """How much of the saving is owed to trade, and how much to the agents' own control."""
     summary, money = result.summary, money_format(result)
     if summary.get("cost_without_trade") is None or summary.get("saving") is None:
@@ -207,7 +206,7 @@ def saving_parts(result: "Result") -> str:
     )
 
 
-def final_charge(result: "Result") -> list[str]:
+def final_charge(result: Result) -> list[str]:
     """What it is worth that the batteries end with another charge than with no market, if they do."""
     summary, money = result.summary, money_format(result)
     worth = summary.get("stored_value_change") or 0.0
@@ -274,7 +273,7 @@ def ranking(comparison: "Comparison") -> Table:
     return [title for title, _, _ in columns], rows
 
 
-def against_the_tariff(baseline: "Result") -> str:
+def against_the_tariff(baseline: Result) -> str:
     """What a comparison's savings mean where a retailer sets prices."""
     cost = money_format(baseline)(baseline.summary["total_cost"])
     return (

@@ -14,7 +14,7 @@ MOST_DRAWN_STARTS = 30
 _CHUNK_CELLS = 100_000
 
 
-class Game(NamedTuple):
+class SharingGame(NamedTuple):
     """Members by periods. A value is what the member would save if all of that register were shared."""
 
     import_kwh: Array
@@ -47,14 +47,14 @@ def _pro_rata_worth(import_kwh: Array, export_kwh: Array, import_value: Array, e
     return np.einsum("gt,gt->g", shared_kwh, per_kwh)
 
 
-def every_group(game: Game) -> tuple[Mask, Array]:
+def every_group(game: SharingGame) -> tuple[Mask, Array]:
     """All groups, and their worth."""
     members = len(game.import_kwh)
     groups = np.arange(2**members)[:, None] >> np.arange(members) & 1 == 1
     return groups, game.worth(groups)
 
 
-def searched_groups(game: Game, held: list[Array]) -> tuple[Mask, Array]:
+def searched_groups(game: SharingGame, held: list[Array]) -> tuple[Mask, Array]:
     """The groups that a local search meets, and their worth. `held` is what members get now, at some prices.
 
     At each price it sets out from everyone, from the half who get least for their energy, and from drawn
@@ -75,7 +75,7 @@ def searched_groups(game: Game, held: list[Array]) -> tuple[Mask, Array]:
     return groups, game.worth(groups)
 
 
-def _climb(game: Game, held: Array, group: Mask, steps: int) -> list[Mask]:
+def _climb(game: SharingGame, held: Array, group: Mask, steps: int) -> list[Mask]:
     members = len(group)
     met, excess = [group], game.worth(group[None])[0] - held @ group
     for _ in range(steps):

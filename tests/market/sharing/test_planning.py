@@ -136,7 +136,7 @@ def test_the_search_comes_near_the_best_of_all_groups():
     for seed in range(20):
         random = np.random.default_rng(seed)
         wanted, spare = random.exponential(1, (2, 12, 60)) * (random.random((2, 12, 1)) < [[[0.9]], [[0.5]]])
-        game = coalitions.Game(wanted, spare, 0.3 * wanted, -0.1 * spare)
+        game = coalitions.SharingGame(wanted, spare, 0.3 * wanted, -0.1 * spare)
         both = np.minimum(wanted.sum(0), spare.sum(0))
         held = 0.1 * (wanted @ (both / wanted.sum(0)) + spare @ (both / spare.sum(0)))
         found, best = (
