@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 DEVIATIONS, MARKETS = "deviations.csv", "markets.csv"
 LOWER_BOUND = (
     "Each extra gain is a lower bound. One agent lied at a time, by the same amount in every slot, and only "
-    "a few agents and amounts were tried. A cleverer lie, or a coalition, may gain more."
+    "a few agents and amounts were tried. A cleverer lie, one in ADMM's offers, or a coalition may gain "
+    "more."
 )
 LADDERS = {
     "price_shade": (0.05, 0.1, 0.25, 0.5, 0.7, 0.9),  # of the mean gap between the grid's prices

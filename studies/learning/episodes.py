@@ -14,7 +14,6 @@ from ...market.mechanisms import MECHANISMS
 from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs
-from ...scenarios.ownership import as_run
 from ...scenarios.text import listing, suggestion
 from ...simulation.mesa_parts import AgentClasses, classes_of, inputs_of
 from ...simulation.model import MarketModel
@@ -77,7 +76,7 @@ class Episodes:
         agent_class: AgentClasses = Prosumer,
         **settings: Any,
     ) -> None:
-        self.inputs = inputs = as_run(inputs_of(scenario, None, None, settings))
+        self.inputs = inputs = inputs_of(scenario, None, None, settings)
         self._classes, days, mechanism = agent_class, len(inputs.clock.days), inputs.scenario.market.mechanism
         self.learners = _checked_learners(learners, inputs, agent_class)
         if mechanism == "planner" or MECHANISMS[mechanism].scheduler.sees_ahead:
