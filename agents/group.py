@@ -18,6 +18,7 @@ from .control.strategies import IMPOSED, STRATEGIES, ControllerMaker
 from .devices.battery import Batteries
 from .dispatch.dispatcher import Dispatcher
 from .dispatch.flexibility import DrawReporter
+from .dispatch.limits import keep_trades_to_connections
 from .dispatch.offtake import spill_of, take_offtake
 from .dispatch.order_book import book_of, take_pool_trades
 from .dispatch.serving import Serving, rules_for
@@ -258,6 +259,8 @@ class LocalGroup:
         try:
             for member in self._members:
                 stage(member)
+            if self.state.has_limits and self.state.rules.bidding:
+                keep_trades_to_connections(self.state.arrays)
         finally:
             self.state.is_deciding = False
 

@@ -126,11 +126,15 @@ class Connection(Device):
         }
         if self.limits.any:
             least_kwh, most_kwh, inverter_kwh, has_pv = self.limits
-            draw_kwh = imports - exports + columns["received_kwh"] - columns["sent_kwh"]
+            traded_kwh = columns["received_kwh"] - columns["sent_kwh"]
+            draw_kwh = imports - exports + traded_kwh
             inverted_kwh = (
                 columns["discharge_kwh"] - columns["charge_kwh"] + (columns[INVERTER_PV] if has_pv else 0)
             )
             errors["its draw keeps to its connection"] = draw_kwh - np.clip(draw_kwh, least_kwh, most_kwh)
+            errors["its trade keeps to its connection"] = traded_kwh - np.clip(
+                traded_kwh, least_kwh, most_kwh
+            )
             errors["its imports keep to its connection"] = np.maximum(imports - most_kwh, 0)
             errors["its exports keep to its connection"] = np.maximum(exports + least_kwh, 0)
             errors["PV and battery keep to their inverter"] = np.maximum(
