@@ -17,7 +17,7 @@ from .bids import STEPS, TIE_BREAK, as_blocks, held_steps, urgent_price
 from .expectation import Ending, Place
 from .marginal_value import Conversion, MarginalValue
 from .ranges import expect_within
-from .store import SHIFTED_LOAD, Store, StoreState, add_store
+from .store import LEAST_STORAGE_KWH, SHIFTED_LOAD, Store, StoreState, add_store
 
 SHIFT_REWARD, REDUCE_REWARD = "shiftable_load.reward_per_kwh", "reducible_load.reward_per_kwh"
 
@@ -116,7 +116,11 @@ class ShiftableLoad(_Response, ScheduledDevice):
         self._value: MarginalValue | None = None
 
     def storage_kwh(self) -> dict[str, float]:
-        return {SHIFTED_LOAD: float(self.limit_kwh(self.expected.series("load")).sum()) / 4}
+        return {
+            SHIFTED_LOAD: max(
+                float(self.limit_kwh(self.expected.series("load")).sum()) / 4, LEAST_STORAGE_KWH
+            )
+        }
 
     def stores(self, now: Now | None) -> dict[str, StoreState]:
         capacity_kwh = 2 * self.storage_kwh()[SHIFTED_LOAD] if hasattr(self, "expected") else np.nan

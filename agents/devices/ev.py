@@ -22,7 +22,7 @@ from .expectation import Place
 from .marginal_value import Conversion, MarginalValue
 from .plan_figures import CHEAP, MOST_DRAW, SHEDS
 from .stays import StayTimetable, as_store, lane_as_store
-from .store import VEHICLE, StoreState, add_store
+from .store import LEAST_STORAGE_KWH, VEHICLE, StoreState, add_store
 
 MOVE_TOLERANCE = 1e-7  # share of a slot's full charge, below which a planned move is none
 
@@ -77,7 +77,11 @@ class Vehicles(ScheduledDevice):
     def storage_kwh(self) -> dict[str, float]:
         """A daily stay's need, or else an hour's charge; and what it may lend."""
         spec = self.spec
-        return {VEHICLE: spec.count * ((spec.energy_kwh or spec.power_kw) + spec.spare_kwh)}
+        return {
+            VEHICLE: max(
+                spec.count * ((spec.energy_kwh or spec.power_kw) + spec.spare_kwh), LEAST_STORAGE_KWH
+            )
+        }
 
     def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
         """What is left for after midnight is priced as if tomorrow's tariff were today's."""

@@ -59,8 +59,8 @@ class MarginalValue:
     ) -> Steps:
         """Between the least and the most move, from the level that no move would leave.
 
-        No step spans the import or the export price of the `tariff`. `gain` is the slot's true one. Weather lasts,
-        so later gains are taken to differ from their forecast as that does.
+        No step spans the import or the export price of the `tariff`. `gain` is the slot's true one.
+        Weather lasts, so later gains are taken to differ from their forecast as that does.
         """
         least_kwh, most_kwh = moves_kwh
         if most_kwh <= least_kwh:

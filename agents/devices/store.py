@@ -10,6 +10,8 @@ from ..planning.solvers.program import Figure, Program
 VEHICLE, TANK, ROOM, SHIFTED_LOAD = STORE_NAMES = "vehicle", "tank", "room", "shifted_load"
 """By which a strategy sees and steers an agent's stores, apart from its battery."""
 
+LEAST_STORAGE_KWH = 1e-3  # a store counts as no smaller, so that it has a share of the grid
+
 
 class Store(NamedTuple):
     """Its level L moves as L' = retention L + drift + x times an efficiency, for a net move x.

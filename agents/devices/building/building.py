@@ -14,7 +14,7 @@ from ...forecasting.forecast import Forecast, Now
 from ...planning.solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
 from ..bids import STEPS
-from ..store import ROOM, TANK, StoreState
+from ..store import LEAST_STORAGE_KWH, ROOM, TANK, StoreState
 from .bids import HeatBids, PlannedHeat, cooling_bids, pump_bids
 from .heat_value import HeatValue
 from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Slot
@@ -116,10 +116,12 @@ class Building(ScheduledDevice):
             sizes_kwh[TANK] = plant.store.usable_kwh / cop
         if room := plant.room:
             outdoor_c, lowest_c, highest_c = room.climate(expected).mean(axis=0)
-            is_cooled = cooling_bids(plant) and outdoor_c > (lowest_c + highest_c) / 2
+            is_cooled = cooling_bids(plant) and (
+                outdoor_c > (lowest_c + highest_c) / 2 or not pump_bids(plant)
+            )
             band_kwh = (highest_c - lowest_c) * room.spec.capacity_kwh_per_c
             sizes_kwh[ROOM] = band_kwh / (room.spec.cooling_cop if is_cooled else cop)
-        return sizes_kwh
+        return {name: max(kwh, LEAST_STORAGE_KWH) for name, kwh in sizes_kwh.items()}
 
     def stores(self, now: Now | None) -> dict[str, StoreState]:
         tank, room, states = self.plant.store, self.plant.room, {}
