@@ -254,16 +254,14 @@ class Site:
 
     def chosen(self, has_contracts: bool) -> Plan | None:
         """The plan that it keeps. With no day-ahead market, it plans only devices with ties across time."""
-        if self.alone is None and (self.scheduled or self._stores_near_threshold()):
+        if self.alone is None and (self.scheduled or self._steers_near_threshold()):
             self.alone = self.solve()
         return self.together if has_contracts else self.alone
 
-    def _stores_near_threshold(self) -> bool:
-        """If so, it takes a plan to tell on which side its battery leaves it."""
-        is_priced = self.connection.has_battery and self.rules.control is ControlRule.STRATEGY
-        return bool(
-            self.weighs_thresholds and is_priced and self.problem.thresholds and self.problem.thresholds.near
-        )
+    def _steers_near_threshold(self) -> bool:
+        """If so, it takes a plan to tell how much of the step its prices bear."""
+        thresholds = self.problem.thresholds if self.weighs_thresholds and self._steers(self.posted) else None
+        return bool(thresholds and thresholds.near)
 
     def announcement(self) -> Announcements:
         """It rests on the forecast and the tariff alone, and not on what was traded or stored."""

@@ -177,7 +177,7 @@ def _cut_orders(orders: Records, room_kwh: float) -> None:
 
 @typed_once
 def keep_trades_to_connections(arrays: AgentArrays) -> None:
-    """Cut each agent's worst orders. What it buys to export, or imports to sell, passes its connection too."""
+    """Cut each agent's worst orders. What it buys to export, or imports to sell, passes its connection."""
     for row in range(len(arrays.me)):
         own = own_rows(arrays, row)
         me, received = own.me, received_kwh(own.me)

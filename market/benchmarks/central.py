@@ -44,15 +44,19 @@ def joint_optimum(
 
     A loss that is bounded only from below would be used to waste energy when the grid pays for taking it.
     In slots where that could pay, the loss is instead its tangent at the last answer's flow, until it
-    settles. The limits of a `feeder` are made linear at the last answer in the same way.
+    settles; and where energy had no positive price in that answer, the loss at that flow, so that more of it
+    is no gain. The limits of a `feeder` are made linear at the last answer in the same way.
     """
     paid_to_import = any(problem.forecast.prices.import_price.min() < 0 for problem in problems)
     wasteful = np.sum([problem.may_waste for problem in problems], axis=0) * paid_to_import > 0
-    flow_kwh = np.zeros(open_slots.shape)
+    flow_kwh, price = np.zeros((2, *open_slots.shape))
     for _ in range(MOST_SOLVES if feeder else TANGENTS):
-        optimum = _solve_together(problems, links, open_slots, wasteful, flow_kwh, feeder)
-        error_kwh = links.loss[:, None] * (optimum.contracts.flow_kwh - flow_kwh) ** 2 * wasteful
-        flow_kwh = optimum.contracts.flow_kwh
+        optimum = _solve_together(problems, links, open_slots, wasteful, (flow_kwh, price), feeder)
+        moved_kwh = np.abs(optimum.contracts.flow_kwh - flow_kwh)
+        error_kwh = (
+            links.loss[:, None] * moved_kwh * (moved_kwh + 2 * np.abs(flow_kwh) * (price <= 0)) * wasteful
+        )
+        flow_kwh, price = optimum.contracts[:2]
         holds = feeder.holds(problems, optimum.plans) if feeder else True
         if holds and error_kwh.sum() <= 1e-6 * np.abs(flow_kwh).sum():
             break
@@ -64,7 +68,7 @@ def _solve_together(
     links: Links,
     open_slots: Mask,
     on_tangent: Mask,
-    around_kwh: Array,
+    last: tuple[Array, Array],  # the flows and prices of the last answer
     feeder: OptimalFlow | None,
 ) -> Optimum:
     program = Program()
@@ -79,18 +83,19 @@ def _solve_together(
     end, slot = np.nonzero(np.repeat(open_slots, 2, axis=0))
     link, seller, buyer = end // 2, balance[links.owner[end], slot], balance[links.owner[end ^ 1], slot]
     loss, tangent = links.loss[link], on_tangent[slot]
-    around = links.by_end(around_kwh)[0][end, slot] * tangent
+    around = links.by_end(last[0])[0][end, slot] * tangent
     straying = scale * loss * tangent  # the cost of each square kWh away from the tangent's point
     vat = np.array([problem.vat for problem in problems])[links.owner[end ^ 1]]
     fee = np.maximum(links.fee_per_kwh[link] * (1 + vat), LEAST_FEE * scale)
     sent = program.variables(len(end), 0, links.capacity_kwh[link], fee - 2 * straying * around, straying)
     program.constant += float(straying @ around**2)
     program.add(seller, sent, -1)
-    program.add(buyer, sent, 1 - 2 * loss * around)
+    slope = 2 * loss * around * (last[1][link, slot] > 0)
+    program.add(buyer, sent, 1 - slope)
     program.add(
         buyer[around > 0],
         np.repeat(program.variables(1, 1, 1), (around > 0).sum()),
-        (loss * around**2)[around > 0],
+        ((slope - loss * around) * around)[around > 0],
     )
     lossy = (loss > 0) & ~tangent
     rows, place = np.unique(buyer[lossy], return_inverse=True)

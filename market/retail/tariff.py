@@ -11,6 +11,8 @@ from ...scenarios.inputs import Inputs
 from ...scenarios.posting import Posting, horizon_steps, repeating
 from ...scenarios.schema.bill import BillTerms
 
+RESALE_MARGIN = 0.05  # share by which an export is valued under a negative import price
+
 
 @dataclass(frozen=True)
 class Tariff:
@@ -96,7 +98,8 @@ class TariffBoard:
         # An export is worth no more than the cheapest import within reach, or agents would buy to resell.
         gross, earned = import_price * self._vat_factors[0], export_price * self._vat_factors[1]
         cheapest = self._within_reach(np.minimum, gross)
-        export_value, resale_value = np.minimum(earned, cheapest), None
+        # Where an import is paid for, a tie would let agents pass energy round for the sake of its loss.
+        export_value, resale_value = np.minimum(earned, cheapest * (1 + RESALE_MARGIN * (cheapest < 0))), None
         if self._may_undercut:  # a neighbour's margin is its own affair, but is no lower than this
             lowest = self._within_reach(np.minimum, export_value.min(axis=1, initial=0, keepdims=True))
             resale_value = np.broadcast_to(np.minimum(lowest, cheapest - self._most_discount), shape)
@@ -105,5 +108,5 @@ class TariffBoard:
         lost_load_price = np.reshape(lost, (-1, 1)) * np.ones(shape[1])
         by_slot = import_price, export_price, gross, export_value, lost_load_price
         bought, sold, gross, valued, lost = (np.broadcast_to(each, shape) for each in by_slot)
-        scale, is_undervalued = np.resize(dearest, shape[0]), bool((export_value < earned).any())
+        scale, is_undervalued = np.resize(dearest, shape[0]), bool((cheapest < earned).any())
         return Tariff(bought, sold, gross, valued, lost, scale, resale_value, is_undervalued)

@@ -8,59 +8,69 @@ from ...scenarios.bill import BillCalendar
 from ...scenarios.schema.bill import BillTerms
 from .billing import Columns
 
+_BY_MECHANISM = {
+    "sharing": "Under sharing, members weigh netting, tiers and the cap on credit by their own meters, before "
+    "anything is shared.",
+    "planner": "The planner goes by each slot's prices; netting, tiers and the cap on credit are only billed.",
+}
+_PEAKS_BY_MECHANISM = {
+    "admm": "Under admm, devices keep to a plan for one day, which ends with each battery at its final_soc. "
+    "That, or an error of the forecast, can set a month's peak, so the capacity charge may be above that of "
+    "no market. two-settlement corrects the plan in each slot.",
+    "planner": "The planner goes by each slot's prices; the capacity charge is only billed.",
+}
+
 
 def bill_notices(
     terms: Sequence[BillTerms], calendar: BillCalendar, columns: Columns, mechanism: str
 ) -> list[str]:
     """Where a bill is not convex, or decisions could not follow it, and what was done instead."""
+    notices, charged = [], [own for own in terms if own.per_kw_month]
+    if any(own.has_thresholds for own in terms):
+        if causes := _not_convex(terms, calendar, columns):
+            notices.append(
+                f"The bill is not convex ({'; '.join(causes)}). Decisions, central's too, approximate it by its "
+                "slope at the flows that are expected, and may miss the least bill. The bills themselves are exact."
+            )
+        notices += [_BY_MECHANISM[mechanism]] if mechanism in _BY_MECHANISM else []
+        notices += _cut_tiers(terms, calendar)
+    if charged and mechanism in _PEAKS_BY_MECHANISM:
+        notices.append(_PEAKS_BY_MECHANISM[mechanism])
+    if any((own.period_minutes or np.inf) < calendar.clock.step_minutes for own in charged):
+        notices.append(
+            "grid.capacity.period_minutes is shorter than a slot, so the peak is that of a slot, which may be lower."
+        )
+    return notices
 
-    def each(test: list[bool]) -> np.ndarray:
-        return np.array(test, dtype=bool)
 
-    nets = each([own.netting != "slot" and calendar.months.before(own.netting_ends).any() for own in terms])
-    capped, tiered = (
-        each([own.credit_cap != "none" for own in terms]),
-        each([bool(own.tiers and own.tiers.steps) for own in terms]),
+def _not_convex(terms: Sequence[BillTerms], calendar: BillCalendar, columns: Columns) -> list[str]:
+    nets = np.array(
+        [own.netting != "slot" and calendar.months.before(own.netting_ends).any() for own in terms]
     )
-    if not (nets | capped | tiered).any():
-        return []
+    capped = np.array([own.credit_cap != "none" for own in terms])
+    adds = [[step.add for step in own.tiers.steps] if own.tiers else [] for own in terms]
     bought, sold = columns["import_price"], columns["export_price"]
     varies = (np.ptp(bought, axis=0) > 0) | (np.ptp(sold, axis=0) > 0)
     pays_more = sold.mean(axis=0) > bought.mean(axis=0) * [1 + own.vat for own in terms]
-    falls = each([bool(own.tiers and any(step.add < 0 for step in own.tiers.steps)) for own in terms])
     causes = {
         "netting under changing prices": nets & varies,
         "netting with an export price above the import price": nets & pays_more,
-        "tiers beside netting or a cap on credit": tiered & (nets | capped),
-        "a tier that lowers the price": falls,
+        "tiers beside netting or a cap on credit": (nets | capped) & [any(own) for own in adds],
+        "a tier that lowers the price": np.array([min(own, default=0) < 0 for own in adds]),
         "a cap on credit with negative import prices": capped & (bought.min(axis=0) < 0),
     }
-    notices = []
-    if found := [text for text, agents in causes.items() if agents.any()]:
-        notices.append(
-            f"The bill is not convex ({'; '.join(found)}). Decisions, central's too, go by its slope at the "
-            "flows that are expected, and may miss the least bill. The bills themselves are exact."
-        )
-    if mechanism == "sharing":
-        notices.append(
-            "Under sharing, members weigh netting, tiers and the cap on credit by their own meters, before "
-            "anything is shared."
-        )
-    if mechanism == "planner":
-        notices.append(
-            "The planner goes by each slot's prices; netting, tiers and the cap on credit are only billed."
-        )
-    return notices + _cut_tiers(terms, calendar)
+    return [text for text, agents in causes.items() if agents.any()]
 
 
 def _cut_tiers(terms: Sequence[BillTerms], calendar: BillCalendar) -> list[str]:
-    months, periods = calendar.months, {own.tiers.period for own in terms if own.tiers and own.tiers.steps}
+    clock, months = calendar.clock, calendar.months
+    has_whole_months = np.allclose(months.share_run, 1)
     is_whole = {
-        "day": np.allclose(months.days_run, months.days_run.round())
-        and not calendar.clock.slot_of_day[calendar.clock.past]
+        "day": np.allclose(months.days_run, months.days_run.round()) and not clock.slot_of_day[clock.past],
+        "month": has_whole_months,
+        "year": has_whole_months and (np.unique(months.year, return_counts=True)[1] == 12).all(),
     }
-    is_whole["month"] = np.allclose(months.share_run, 1)
-    is_whole["year"] = is_whole["month"] and (np.unique(months.year, return_counts=True)[1] == 12).all()
+    periods = {own.tiers.period for own in terms if own.tiers and own.tiers.steps}
     return [
         f"The run holds only a part of a {period}, and the bounds of grid.tiers are not scaled to it."
         for period in sorted(periods)

@@ -9,6 +9,7 @@ import pandas as pd
 from ...network.substation import SubstationLine
 from ...scenarios.arrays import Array
 from ...scenarios.bill import BillCalendar, drawn_kwh, tier_charges
+from ...scenarios.errors import ScenarioError
 from ...scenarios.months import Months
 from ...scenarios.run_data import Inputs
 from ...scenarios.schema.bill import BillTerms
@@ -52,12 +53,23 @@ class Statements(NamedTuple):
         return pd.DataFrame(keys | {name: values.ravel() + 0.0 for name, values in figures.items()})
 
 
+def _check_peak_periods(terms: list[BillTerms], inputs: Inputs) -> None:
+    step = inputs.clock.step_minutes
+    for minutes in {own.period_minutes or step for own in terms}:
+        if minutes % step and step % minutes:
+            raise ScenarioError(
+                f"{inputs.scenario._label}: grid.capacity.period_minutes is {minutes}, which slots of {step} "
+                "minutes cannot make up; give a multiple of time.step_minutes, or change that"
+            )
+
+
 class Billing:
     """The ledger books energy at each slot's prices. The other lines of a bill follow as each month ends."""
 
     def __init__(self, inputs: Inputs, ledger: Ledger, line: SubstationLine | None) -> None:
         self.clock, self.ledger, self.line = inputs.clock, ledger, line
         self.terms = BillTerms.of_each(inputs.scenario.grid, [own.spec.grid for own in inputs.agents])
+        _check_peak_periods(self.terms, inputs)
         self.calendar = BillCalendar.of(self.clock)
         self._months, self._has_tiers = self.calendar.months, any(own.tiers for own in self.terms)
         self.month_ends = {span.stop for span in self._months.spans}

@@ -33,8 +33,8 @@ def stated_in_cvxpy(scenario, from_peers):
     """The home's cost, its rules and its draw."""
     home = scenario["agents"][0]
     size = home["battery"]["capacity_kwh"]
-    pv, charge, discharge, bought, sold, shed, unkept = (cp.Variable(SLOTS, nonneg=True) for _ in range(7))
-    stored, draw = size / 2 + cp.cumsum(0.95 * charge - discharge / 0.95), bought - sold + from_peers + unkept
+    pv, charge, discharge, bought, sold, shed, dumped = (cp.Variable(SLOTS, nonneg=True) for _ in range(7))
+    stored, draw = size / 2 + cp.cumsum(0.95 * charge - discharge / 0.95), bought - sold + from_peers - dumped
     rules = [pv <= home["pv"], shed <= home["load"], stored >= 0, stored <= 0.8 * size]
     rules += [charge <= min(size, 3), discharge <= min(size, 3)]
     rules += [draw <= home["connection"]["import_kw"], -draw <= home["connection"]["export_kw"]]
@@ -42,7 +42,10 @@ def stated_in_cvxpy(scenario, from_peers):
     rules += [cp.abs(pv + discharge - charge) <= home["inverter_kw"]]
     rules += [pv + discharge + draw + shed == home["load"] + charge]
     cost = scenario["grid"]["import_price"] @ bought + cp.sum(
-        LOST * (shed + 2 * unkept) - 0.1 * sold + 0.01 * (charge + discharge)
+        LOST * shed
+        + 2 * max(scenario["grid"]["import_price"]) * dumped
+        - 0.1 * sold
+        + 0.01 * (charge + discharge)
     )
     return cost, rules, draw
 

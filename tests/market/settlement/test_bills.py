@@ -114,7 +114,7 @@ def test_under_every_mechanism_the_lines_add_up_and_peers_do_not_lower_the_peak(
     spent_kwh = 0.4 * (mechanism in ("two-settlement", "auction", "central"))
     assert list(own["from_peers_kwh"]) == pytest.approx([6 + spent_kwh, 5 + spent_kwh], rel=1e-2)
     np.testing.assert_allclose(
-        own["vat"], 0.1 * own[["energy_charge", "standing", "capacity", "fees"]].sum(axis=1)
+        own["vat"], 0.1 * own[["energy_charge", "energy_credit", "standing", "capacity", "fees"]].sum(axis=1)
     )
     np.testing.assert_allclose(table[LINES].sum(axis=1), table["total"])
     sums = table.groupby("agent", observed=True, sort=False)[["total", "fees", "p2p_paid"]].sum()
