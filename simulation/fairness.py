@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..market.sharing.coalitions import MOST_FOR_EVERY_GROUP, SharingGame, every_group, searched_groups
+from ..market.sharing.periods import SharingPeriods
 from ..market.sharing.rules import pro_rata
 from ..scenarios.arrays import Array, Mask
 from .record import RunRecord
 from .result import Result
 
 REBILLING_CELLS, _CELLS_A_MONTH = 2e8, 3e4  # slots times agents that may be billed again; a few seconds
+_PERIODS_AT_ONCE = 2000
+_READ = ("import_kwh", "export_kwh", "received_kwh", "sent_kwh", "import_price", "export_price")
 
 
 class PriceRange(NamedTuple):
@@ -64,7 +67,7 @@ def add_fairness(result: Result, record: RunRecord) -> None:
         figures["break_even_price"] = float((balance + paid[~is_member].sum()) / plant_kwh)
     game, held = _game(record, is_member)
     groups, worth = _groups(game, held, paid[is_member], taken_kwh[is_member], alone)
-    is_rebilled = _can_rebill(record, len(groups))
+    is_rebilled = len(own_names) <= MOST_FOR_EVERY_GROUP and _can_rebill(record, len(groups))
     if is_rebilled:
         held, worth = _with_thresholds(record, groups, held, worth)
     is_group = (groups.sum(axis=1) > 1) & (groups.sum(axis=1) < len(is_member))
@@ -105,19 +108,25 @@ def _game(record: RunRecord, is_member: Mask) -> tuple[SharingGame, Array]:
     """The members' game, and what each gets from sharing now, before the internal price and any dues."""
     pool, readings = record.pool, record.readings()
     assert pool is not None
-    rule, after, before = pool.rule, readings.reported, readings.metered
-    prices = pool.prices(slice(0, record.slot), after["import_price"], after["export_price"])
-    saved = (before["import_kwh"] - after["import_kwh"]) * prices.unbought + after[
-        "received_kwh"
-    ] * prices.received
-    saved += after["sent_kwh"] * prices.sent - (before["export_kwh"] - after["export_kwh"]) * prices.unsold
-    import_kwh, export_kwh = (before[name] * pool.takes_part for name in ("import_kwh", "export_kwh"))
-    values = import_kwh * (prices.unbought + prices.received), export_kwh * (prices.sent - prices.unsold)
-    tables = [rule.periods.total(each)[:, is_member] for each in (import_kwh, export_kwh, *values)]
-    can_share = tables[0].any(axis=1) & tables[1].any(axis=1)
-    return SharingGame(*(np.ascontiguousarray(each[can_share].T) for each in tables)), saved.sum(axis=0)[
-        is_member
-    ]
+    edges, held = pool.rule.periods.edges, np.zeros(len(is_member))
+    game, filled = np.empty((len(SharingGame._fields), is_member.sum(), len(edges) - 1)), 0
+    for first in range(0, len(edges) - 1, _PERIODS_AT_ONCE):
+        own = edges[first : first + _PERIODS_AT_ONCE + 1]
+        slots, periods = slice(own[0], own[-1]), SharingPeriods(own - own[0])
+        after, before = ({name: each[name][slots] for name in _READ} for each in readings[:2])
+        prices = pool.prices(slots, after["import_price"], after["export_price"])
+        unbought, unsold = (before[name] - after[name] for name in ("import_kwh", "export_kwh"))
+        saved = unbought * prices.unbought - unsold * prices.unsold
+        held += (saved + after["received_kwh"] * prices.received + after["sent_kwh"] * prices.sent).sum(
+            axis=0
+        )
+        wanted, spare = (before[name] * pool.takes_part[slots] for name in ("import_kwh", "export_kwh"))
+        values = wanted * (prices.unbought + prices.received), spare * (prices.sent - prices.unsold)
+        tables = np.array([periods.total(each)[:, is_member].T for each in (wanted, spare, *values)])
+        can_share = np.flatnonzero(tables[:2].any(axis=1).all(axis=0))
+        game[:, :, filled : filled + len(can_share)] = tables[:, :, can_share]
+        filled += len(can_share)
+    return SharingGame(*game[:, :, :filled]), held[is_member]
 
 
 def _groups(

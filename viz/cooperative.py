@@ -153,7 +153,9 @@ def method(result: Result) -> str:
             "half who gain least and from drawn groups, it added or dropped the members who raised the "
             "group's gain most. A group that it missed may gain more."
         )
-    estimate = (
+    spec = result.scenario.market.sharing
+    by_rule = " Pro rata shares more than keys do, so a part of any gain is that rule's."
+    estimate = by_rule * bool(spec and spec.rule != "pro-rata" and fair["leaving_group"]) + (
         f" It is an estimate, since it leaves out {_names(fair['left_out'])}." if fair["left_out"] else ""
     )
     return (

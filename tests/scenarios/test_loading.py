@@ -240,7 +240,7 @@ ROWS = [
         "pv.scale",
         "battery.capacity_kwh",
         "battery.power_kw",
-        "Owner",
+        "Tenant",
     ],
     ["007", 48.8566, 2.3522, "meter.csv", "meter.csv", 0.5, 6.4, 5, "A"],
     ["no", 51.5074, -0.1278, 1.25, None, None, None, None, "B"],

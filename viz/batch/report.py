@@ -18,7 +18,8 @@ def write_study_report(study: Study, folder: Path) -> None:
     """Write `report.html` and `figures/`."""
     sections = [_outcome(study)]
     if study.summary["finished"]:
-        parts = (design.section, _spread, _differences, _losses, _feeder, _settling)
+        sections[:0] = filter(None, [design.section(study)])
+        parts = (_spread, _differences, _losses, _feeder, _settling)
         sections += filter(None, (part(study) for part in parts))
     title = f"{wording.name_of(study.scenario)}: Monte Carlo study"
     shown = [*sections, _failures(study), _set_up(study)]

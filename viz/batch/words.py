@@ -33,7 +33,21 @@ def names(study: Study, table: pd.DataFrame) -> list[str]:
     """The variant of each row, by its swept values."""
     if not study.keys:
         return [study.scenario.market.mechanism] * len(table)
-    return [", ".join(map(_spelt, values)) for values in table[study.keys].astype(object).to_numpy()]
+    short = [_shortened(study, key) for key in study.keys]
+    return [
+        ", ".join(own.get(value) or _spelt(value) for own, value in zip(short, values, strict=True))
+        for values in table[study.keys].astype(object).to_numpy()
+    ]
+
+
+def _shortened(study: Study, key: str) -> dict[Any, str]:
+    """A design's sampled values, with as few digits as tell them apart."""
+    values = {variant.cells[key] for variant in study._plan.variants}
+    for digits in range(4, 17) if study._plan.design and isinstance(next(iter(values)), float) else ():
+        texts = {value: _spelt(float(f"{value:.{digits}g}")) for value in values}
+        if len(set(texts.values())) == len(texts):
+            return texts
+    return {}
 
 
 def _spelt(value: Any) -> str:
