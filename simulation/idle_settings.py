@@ -26,4 +26,7 @@ def idle_settings(inputs: Inputs, mechanism: Mechanism, links: Links) -> Iterato
                 concerned[f"{under} nobody {stage}, so misreport.{key} has no effect"].append(own.spec.name)
             elif not ports:
                 concerned[f"With no links, misreport.{key} has no effect"].append(own.spec.name)
+            elif key == "hidden_saving_per_day" and market.settlement == "marginal":
+                said = f"With the marginal settlement misreport.{key} has no effect, unless it ends the deal"
+                concerned[said].append(own.spec.name)
     yield from with_names(concerned)

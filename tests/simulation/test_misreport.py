@@ -94,6 +94,11 @@ def test_a_share_of_a_group_can_lie():
         ("sharing", {"agents.buyer.misreport.withheld_share": 0.1}, "withheld_share has no effect (buyer)"),
         ("auction", {"agents.buyer.misreport.hidden_saving_per_day": 1}, "Under auction nobody bargains"),
         ("auction", {"agents.buyer.misreport.price_shade": 1, "network.links": "none"}, "With no links"),
+        (
+            "admm",
+            {"agents.buyer.misreport.hidden_saving_per_day": 0.1, "market.settlement": "marginal"},
+            "no effect",
+        ),
         ("lyapunov", {"market.trace": True}, "market.trace has no effect"),
         ("central", {"market.rho": 0.1}, "market.rho has no effect"),
         ("admm", {"market.rho": 0.1, "network.links": "none"}, "With no links"),

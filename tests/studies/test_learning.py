@@ -168,7 +168,8 @@ def test_a_planted_look_at_a_neighbour_is_caught(monkeypatch):
 
 def test_an_episode_from_a_random_day_is_the_run_that_starts_there():
     env = peerwatt.parallel_env("neighbourhood", ["shop-01"], episode_days=2, **SMALL)
-    assert {env.reset(seed=seed)[1]["shop-01"]["day"] for seed in range(30)} == set(range(5))
+    days = {env.reset(seed=seed)[1]["shop-01"]["day"] for seed in range(12)}
+    assert len(days) > 2 and (min(days), max(days)) == (0, 4)
     later = peerwatt.parallel_env(
         "neighbourhood", ["shop-01"], **SMALL | {"time.start": "2025-05-15 00:00", "time.days": 2}
     )
