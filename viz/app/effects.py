@@ -31,12 +31,17 @@ def without_effect(setting: Setting) -> dict[str, str]:
     stores = bool(setting.has_battery.any())
     own_tariffs = not overseen and mechanism != "sharing"
     plain = not overseen and not any(spec.ev or spec.building or spec.shiftable_load for spec in specs)
+    is_ruled = not (mechanism == "sharing" and any(spec.serves == "community" for spec in specs))
     rules = [
-        (mechanism in _NO_BIDS, ["market.strategy"], f"{under} a plan or a rule runs every battery."),
+        (
+            is_ruled and mechanism in _NO_BIDS,
+            ["market.strategy"],
+            f"{under} a plan or a rule runs every battery.",
+        ),
         (all(spec.strategy for spec in specs), ["market.strategy"], "Every agent names its own."),
         (mechanism in _NO_BARGAINING, ["market.settlement"], f"{under} nobody bargains over contracts."),
         (mechanism != "sharing", _SHARING, "Only under “Sharing by a key”, and in its row on Compare."),
-        (plain and mechanism in (*_BY_RULE, "central"), _FORECAST, f"{under} nobody forecasts."),
+        (plain and is_ruled and mechanism in (*_BY_RULE, "central"), _FORECAST, f"{under} nobody forecasts."),
         (plain and real_time and not stores, _FORECAST, "There is no contract or battery to plan."),
         (
             plain and real_time and by_queue,
