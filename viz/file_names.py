@@ -8,7 +8,7 @@ from .wording import BOARD, REPORT
 
 _FIGURES = (
     "gains", "energy", "trade", "network", "outages", "ranking", "fairness", "months", "members", "payback",
-    "fair-price", "sizes",
+    "fair-price", "sizes", "sweep-1",
     "feeder-limits", "feeder-map", "feeder-prices", "feeder-losses", "retail-prices",
     "distributions", "differences", "losses", "settling", "residuals",
 )  # fmt: skip
