@@ -43,6 +43,9 @@ class StoredKernel:
                     _waiting.pop()()
             try:
                 entry = self.dispatcher.compile(types)
+            except ImportError:  # its files name a type of argument by a module that has since moved
+                self._discard()
+                entry = self.dispatcher.compile(types)
             except OSError:  # as on a full disk
                 self._keep_nothing()
                 entry = self.dispatcher.compile(types)

@@ -48,6 +48,16 @@ def run(tmp_path):
     return run
 
 
+def test_a_kernel_is_rebuilt_when_the_type_of_an_argument_has_moved(run, tmp_path):
+    own = tmp_path / "own"
+    main = (own / "main.py").read_text().replace("scaled(value)", "scaled(value[0])")
+    for module in ("first", "second"):
+        (own / f"{module}.py").write_text("import collections\nBox = collections.namedtuple('Box', 'kwh')")
+        (own / "main.py").write_text(f"from .{module} import Box" + main.replace("3.0", "Box(3.0)"))
+        assert run()[-1] == "6.0"
+        (own / f"{module}.py").unlink()
+
+
 def test_a_kernel_is_rebuilt_when_anything_that_it_was_built_from_changes(run, tmp_path):
     assert run() == ["6.0"]
     for name, old, new, answer in [
