@@ -1,25 +1,15 @@
 """A store's steps of value in one slot, and the blocks that it bids with."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from ..boundary.orders import Kind
 from ..boundary.signals import Prices
-from ..control.learned.bid_curve import BANDS
 from ..dispatch.blocks import Block
+from ..valuation.bid_curve import BANDS
+from ..valuation.marginal_value import Step, ValueSteps
 
 TIE_BREAK = 1e-4  # share of the price scale that decides between equal prices
 STEPS = BANDS  # of a bid, each way
-
-Step = tuple[float, float]
-"""An amount in kWh, and what each kWh of it is worth."""
-
-
-class Steps(NamedTuple):
-    """Each way from the smallest move that a store may make, in the order of use."""
-
-    up: list[Step]  # with a falling value
-    down: list[Step]  # with a rising cost
 
 
 def urgent_price(prices: Prices) -> float:
@@ -30,13 +20,13 @@ def urgent_price(prices: Prices) -> float:
 
 def held_steps(
     move_kwh: float, least_kwh: float, most_kwh: float, prices: Prices, gain: float = 1.0
-) -> Steps:
+) -> ValueSteps:
     """Steps that hold a store to a move within a range, at any price short of shedding load."""
     firm = (0.75 * prices.scale + 0.25 * max(float(prices.lost_load_price[0]), 1.01 * prices.scale)) / gain
     rest_kwh, move_kwh = (min(max(kwh, least_kwh), most_kwh) for kwh in (0.0, move_kwh))
     up = [(move_kwh - rest_kwh, firm), (most_kwh - max(move_kwh, rest_kwh), -firm)]
     down = [(rest_kwh - move_kwh, -firm), (min(move_kwh, rest_kwh) - least_kwh, firm)]
-    return Steps(*([step for step in side if step[0] > 0] for side in (up, down)))
+    return ValueSteps(*([step for step in side if step[0] > 0] for side in (up, down)))
 
 
 def as_blocks(kind: Kind, steps: Iterable[Step], prices: Prices) -> list[Block]:

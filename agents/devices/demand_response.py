@@ -12,10 +12,10 @@ from ..boundary.orders import Kind
 from ..dispatch.blocks import Block, Offer, Submeter, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
+from ..valuation.marginal_value import Conversion, MarginalValue
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
 from .bids import STEPS, TIE_BREAK, as_blocks, held_steps, urgent_price
 from .expectation import Ending, Place
-from .marginal_value import Conversion, MarginalValue
 from .ranges import expect_within
 from .store import LEAST_STORAGE_KWH, SHIFTED_LOAD, Store, StoreState, add_store
 

@@ -11,15 +11,15 @@ from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
 from ..boundary.orders import Kind
 from ..boundary.readings import Stay
-from ..control.learned.arrays import USUAL_CHARGING
 from ..dispatch.blocks import Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
+from ..valuation.arrays import USUAL_CHARGING
+from ..valuation.marginal_value import Conversion, MarginalValue, Step, ValueSteps
 from . import least_power
 from .base import Device, Schedule, ScheduledDevice
-from .bids import STEPS, TIE_BREAK, Step, Steps, as_blocks, held_steps, urgent_price
+from .bids import STEPS, TIE_BREAK, as_blocks, held_steps, urgent_price
 from .expectation import Place
-from .marginal_value import Conversion, MarginalValue
 from .plan_figures import CHEAP, MOST_DRAW, SHEDS
 from .stays import StayTimetable, as_store, lane_as_store
 from .store import LEAST_STORAGE_KWH, VEHICLE, StoreState, add_store
@@ -200,20 +200,20 @@ class Vehicles(ScheduledDevice):
 
     def _steps(
         self, vehicle: Vehicle, vehicles: list[Vehicle], now: Now, held_kwh: float | None
-    ) -> tuple[float, Steps]:
+    ) -> tuple[float, ValueSteps]:
         """What cannot wait, and its steps beyond that. Where it does not bid, they are its move."""
         least_kwh, most_kwh = moves_kwh = vehicle.range_kwh(now.slot, self.inverse_discharge_efficiency)
         firm_kwh = max(least_kwh, 0.0)
         if self.spec.min_power_kw:
             kwh = min(max(self._on_or_off_kwh(vehicle, vehicles, now, held_kwh), least_kwh), most_kwh)
-            return max(kwh, 0.0), Steps([], [(-kwh, -urgent_price(now.prices))])
+            return max(kwh, 0.0), ValueSteps([], [(-kwh, -urgent_price(now.prices))])
         if held_kwh is not None:
             return firm_kwh, held_steps(held_kwh, least_kwh, most_kwh, now.prices)
         if vehicle.planned_kwh is not None and not now.bids:
             kwh = min(max(self._wanted_kwh(vehicle, now), least_kwh), most_kwh)
-            return firm_kwh, Steps([(kwh - firm_kwh, 0.0)], [(-kwh, 0.0)])
+            return firm_kwh, ValueSteps([(kwh - firm_kwh, 0.0)], [(-kwh, 0.0)])
         if most_kwh <= least_kwh:
-            return firm_kwh, Steps([], [])
+            return firm_kwh, ValueSteps([], [])
         value, (dear, cheap) = self._value(vehicle, vehicles, now), now.tariff
         if now.bids:
             return firm_kwh, value.steps(now.slot, vehicle.level_kwh, moves_kwh, (dear, cheap))
@@ -246,7 +246,7 @@ class Vehicles(ScheduledDevice):
             moves.lend.sort(key=lambda move: move[0][1])
         return moves
 
-    def _against_tariff(self, steps: Steps, firm_kwh: float, now: Now) -> Steps:
+    def _against_tariff(self, steps: ValueSteps, firm_kwh: float, now: Now) -> ValueSteps:
         """The move of a vehicle that the plan lacks, on its owner's forecast. At a tie it charges."""
         t, prices = now.slot - self.expectation.day.start, now.prices
         cheap_kwh, most_kwh = (float(self.decisions[key][t]) for key in (CHEAP, MOST_DRAW))
@@ -258,7 +258,9 @@ class Vehicles(ScheduledDevice):
         dear, cheap = now.tariff
         drawn_kwh = max(gained(charge, dear, 1), min(gained(charge, cheap, 1), cheap_kwh - firm_kwh))
         lent_kwh = max(gained(lend, cheap, -1), min(gained(lend, dear, -1), -cheap_kwh))
-        return Steps([(min(drawn_kwh, most_kwh - firm_kwh), 0.0)], [(0.0 if drawn_kwh else lent_kwh, 0.0)])
+        return ValueSteps(
+            [(min(drawn_kwh, most_kwh - firm_kwh), 0.0)], [(0.0 if drawn_kwh else lent_kwh, 0.0)]
+        )
 
     def offer(self, now: Now) -> Offer:
         vehicles = self._plugged_in(now.slot)

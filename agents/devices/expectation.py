@@ -1,14 +1,16 @@
 """The scenarios against which a device values its stores: its neighbourhood's past days, or else its plan."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.simd import LANES
 from ...scenarios.arrays import Array, Indices, Records
 from ...scenarios.posting import horizon_steps
-from ..control.learned.arrays import (
+from ..forecasting.forecast import Forecast, Now
+from ..planning.solvers.program import Figure
+from ..valuation.arrays import (
     CONVERSION,
     LEVELS,
     RESIDUAL,
@@ -19,45 +21,16 @@ from ..control.learned.arrays import (
     USUAL_PUMPING,
     Learners,
 )
-from ..control.learned.backward_pass import NEAR_STEPS
-from ..control.learned.scenarios import mean_recalled
-from ..forecasting.forecast import Forecast, Now
-from ..planning.solvers.program import Figure
+from ..valuation.backward_pass import NEAR_STEPS
+from ..valuation.marginal_value import Conversion, MarginalValue
+from ..valuation.neighbourhood import Neighbourhood
+from ..valuation.scenarios import mean_recalled
 from .bids import urgent_price
-from .marginal_value import Conversion, MarginalValue
 from .plan_figures import CHEAP, GENERATOR, GENERATOR_PRICE, MOST_DRAW, MOST_FEED, PEAK_PRICE, SURCHARGE
 from .store import Store
 
 DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of a plan's cheap amount, as shares of it
-PLUGGED_IN = 0.25  # share of the other vehicles with which one expects to share a surplus
 CHECKPOINTS = 4  # tables that a store keeps through a day, at the most levels
-
-
-class Capacities(NamedTuple):
-    """In kWh of electricity: an agent's own stores, its neighbourhood's, and the vehicles among those."""
-
-    own_kwh: Any
-    all_kwh: Any
-    vehicle_kwh: Any
-
-    def part(self, kwh: Any, is_stationary: bool = True) -> Any:
-        """What a store of this size answers for, as a multiple of its owner's share.
-
-        Vehicles cannot wait, so they have first call on a surplus, and the other stores count them as load.
-        """
-        rivals_kwh = (
-            self.all_kwh - self.vehicle_kwh if is_stationary else kwh + PLUGGED_IN * (self.vehicle_kwh - kwh)
-        )
-        return kwh / self.own_kwh * (self.all_kwh / np.maximum(rivals_kwh, 1e-9))
-
-
-class Neighbourhood(NamedTuple):
-    """What an agent's controller has heard of it."""
-
-    learners: Learners
-    row: int
-    capacities: Capacities
-    is_agreed: bool  # whether the day's plan has settled with the neighbours which store does what
 
 
 class Place(NamedTuple):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...scenarios.arrays import Array
 from ...scenarios.schema.ev import EvSpec
 from ..boundary.readings import Stay
 from ..forecasting.forecast import Forecast
@@ -53,9 +52,9 @@ def lane_as_store(
         drift[at.start] += min(max(level_kwh, stay.due_kwh - most[at].sum()), stay.due_kwh)
         drift[at.stop] -= stay.due_kwh
     least[forecast.slots :] = 0
-    # A trace of cost keeps it from lending for no gain.
-    figures: list[Array] = [each[:-1] for each in (least, most, lowest, highest, drift)]
-    return own._make([*figures, spec.wear_per_kwh + trace, cost[:-1], *own[7:]])
+    lending_cost = spec.wear_per_kwh + trace  # which keeps it from lending for no gain
+    by_slot = least, most, lowest, highest, drift, np.full(len(cost), lending_cost), cost
+    return Store(*(figures[:-1] for figures in by_slot), *own[len(by_slot) :])
 
 
 class StayTimetable:

@@ -72,7 +72,7 @@ def add_store(program: Program, store: Store, slots: int, kept_kwh: float) -> St
     )
     given_kwh[0] += kept_kwh
     is_bound = np.isfinite(lowest_kwh) | np.isfinite(highest_kwh)
-    row_of_slot = np.cumsum(is_bound) - is_bound
+    row_of_slot: Indices = np.cumsum(is_bound) - is_bound
     levels = program.variables(int(is_bound.sum()), lowest_kwh[is_bound], highest_kwh[is_bound])
     owed_kwh: Array = -np.bincount(row_of_slot, given_kwh)
     rows = program.rows(len(levels), owed_kwh, owed_kwh)

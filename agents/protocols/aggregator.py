@@ -7,11 +7,11 @@ import numpy as np
 
 from ...scenarios.arrays import Array
 from ..boundary.readings import NetLoads
-from ..control.learned.arrays import UNLIMITED
-from ..devices.expectation import Capacities
 from ..devices.store import VEHICLE
 from ..site import Site
 from ..state import GroupState
+from ..valuation.arrays import UNLIMITED
+from ..valuation.neighbourhood import Capacities
 from .aggregation import IDLE, TO_ADD, TO_GROW, NetLoadSum, SupplySum, Tree
 from .spanning_tree import BRANCH, NODE
 

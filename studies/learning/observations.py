@@ -70,7 +70,7 @@ def _read_present(own: Own, is_over: bool, kwh: float, price: float, last_prices
     out[11], out[12] = squashed(own.now.import_price, price), squashed(own.now.export_value, price)
 
 
-class Outlook(NamedTuple):
+class LearnerOutlook(NamedTuple):
     """What is known of today and after, already scaled."""
 
     calendar: Array  # by slot of the episode
@@ -82,7 +82,7 @@ class Outlook(NamedTuple):
 
 @typed_once
 def _observe_each(
-    arrays: AgentArrays, rows: Indices, outlook: Outlook, slot: int, t: int, is_over: bool, out: Array
+    arrays: AgentArrays, rows: Indices, outlook: LearnerOutlook, slot: int, t: int, is_over: bool, out: Array
 ) -> None:
     first, series = len(CALENDAR) + len(PRESENT), outlook.ahead.shape[1]
     slots = (out.shape[1] - first) // series
@@ -115,7 +115,7 @@ class Sensors:
         self._longer = [at for at, site in enumerate(sites) if self.further[at] or self.stores[site.row]]
         self.scales = scales = scales or self._first_scales()
         kwh, nothing = scales.power_kw * state.clock.hours, np.zeros((0, 0, 0))
-        self._outlook = Outlook(self._calendar(), nothing, kwh, scales.price, last_prices)
+        self._outlook = LearnerOutlook(self._calendar(), nothing, kwh, scales.price, last_prices)
         self._posted: LaterPrices | None = None
         self._day = slice(0, 0)
         self._width = len(CALENDAR) + len(PRESENT) + len((*POSTED, *COMMON_SERIES)) * slots_ahead

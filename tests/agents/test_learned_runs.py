@@ -98,5 +98,5 @@ def test_fewer_checkpoints_change_no_digit(step_minutes, monkeypatch):
     market = HISTORY | {"memory_days": 1}
     scenario = community({"home": home}, "lyapunov", slots, step_minutes, grid=grid, market=market)
     many = costs(peerwatt.load(scenario), "lyapunov")
-    monkeypatch.setattr("peerwatt.agents.control.learned.scenarios._TABLE_BYTES", 0)
+    monkeypatch.setattr("peerwatt.agents.valuation.scenarios._TABLE_BYTES", 0)
     assert costs(peerwatt.load(scenario), "lyapunov") == many

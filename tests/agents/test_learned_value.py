@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from peerwatt.agents.control.learned.arrays import CHARGING, DISCHARGING, STORE, UNLIMITED, learner
-from peerwatt.agents.control.learned.backward_pass import replay, replayed_cost, restore
-from peerwatt.agents.control.learned.bid_curve import Moment, price_moves
-from peerwatt.agents.control.learned.scenarios import HistoricalScenarios
-from peerwatt.agents.control.learned.similarity import weigh
+from peerwatt.agents.valuation.arrays import CHARGING, DISCHARGING, STORE, UNLIMITED, learner
+from peerwatt.agents.valuation.backward_pass import replay, replayed_cost, restore
+from peerwatt.agents.valuation.bid_curve import Moment, price_moves
+from peerwatt.agents.valuation.scenarios import HistoricalScenarios
+from peerwatt.agents.valuation.similarity import weigh
 from scipy.optimize import linprog
 
 STEPS, POWER = 12, 2.0

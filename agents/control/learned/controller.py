@@ -8,16 +8,16 @@ from ....kernels.threads import in_chunks
 from ....scenarios.arrays import Array, Records
 from ....scenarios.posting import horizon_steps
 from ...boundary.readings import NOISY_DRAWS, NetLoads
-from ...devices.expectation import Capacities, Neighbourhood
 from ...protocols.aggregator import SupplyShares
 from ...site import Site
 from ...state import GroupState
+from ...valuation.arrays import RESIDUAL, STORE, UNLIMITED
+from ...valuation.bid_curve import BANDS
+from ...valuation.neighbourhood import Capacities, Neighbourhood
+from ...valuation.scenarios import HistoricalScenarios, mean_recalled
 from ..base import Controller
-from .arrays import RESIDUAL, STORE, UNLIMITED
-from .bid_curve import BANDS
 from .peak_shaving import PeakShaving
 from .pricing import price_each
-from .scenarios import HistoricalScenarios, mean_recalled
 
 ROWS_FOR_A_THREAD = 200
 _AS_STATED = "charge_efficiency", "discharge_efficiency", "retention", "wear_per_kwh", "wear_per_kwh2"

@@ -8,9 +8,9 @@ from ....kernels.decorators import jitable, kernel
 from ....scenarios.arrays import Array, Indices
 from ...site import Site
 from ...state import GroupState
-from .arrays import OWN, Learner, Learners, Scratch, learner
-from .backward_pass import replayed_cost
-from .scenarios import HistoricalScenarios
+from ...valuation.arrays import OWN, Learner, Learners, Scratch, learner
+from ...valuation.backward_pass import replayed_cost
+from ...valuation.scenarios import HistoricalScenarios
 
 _GOLDEN = 0.381966
 _TRIALS = 12

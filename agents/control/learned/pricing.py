@@ -8,11 +8,11 @@ from ...boundary.orders import CHARGE, DISCHARGE
 from ...devices.battery import kept_kwh
 from ...dispatch.slot import BATTERY, add_block, firm_price, offer_devices
 from ...state import AgentArrays, Own, own_rows
+from ...valuation.arrays import CHARGING, DISCHARGING, Learner, Learners, Scratch, learner
+from ...valuation.backward_pass import replay
+from ...valuation.bid_curve import BANDS, KWH, PRICE, Moment, price_moves
+from ...valuation.similarity import weigh
 from ..lyapunov import offer_battery, weigh_queue
-from .arrays import CHARGING, DISCHARGING, Learner, Learners, Scratch, learner
-from .backward_pass import replay
-from .bid_curve import BANDS, KWH, PRICE, Moment, price_moves
-from .similarity import weigh
 
 
 @jitable

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ...boundary.orders import Kind
 from ...dispatch.blocks import Block, flat
 from ...forecasting.forecast import Now
-from ..bids import Step, as_blocks, urgent_price
+from ...valuation.marginal_value import Step
+from ..bids import as_blocks, urgent_price
 from ..plan_figures import SHEDS
 from ..store import ROOM, TANK
 from .heat_pump import COP

@@ -59,7 +59,7 @@ class Building(ScheduledDevice):
         return max(cooling_kw, pumping_kw, spec.cchp.max_kw if spec.cchp else 0.0) / 2
 
     def usual_kw(self, series: dict[str, Array], clock: Clock) -> Array:
-        return sum(self.plant.usual_kw(series.__getitem__, len(clock.timeline)))
+        return np.add(*self.plant.usual_kw(series.__getitem__, len(clock.timeline)))
 
     def dearest_price(self, expected: Forecast) -> float:
         spec = self.spec

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ....scenarios.arrays import Array
-from ...control.learned.arrays import USUAL_PUMPING
 from ...forecasting.forecast import Now
-from ..bids import Steps, held_steps
+from ...valuation.arrays import USUAL_PUMPING
+from ...valuation.marginal_value import Conversion, MarginalValue, ValueSteps
+from ..bids import held_steps
 from ..expectation import Ending, Expectation, Place
-from ..marginal_value import Conversion, MarginalValue
 from ..store import ROOM, TANK
 from .heat_pump import COP
 from .plant import GAS_PRICE, Plant
@@ -26,7 +26,7 @@ class HeatValue:
         self._storage_kwh, self._learns = storage_kwh, expectation.neighbourhood is not None
         self._values: dict[str, MarginalValue] = {}
 
-    def steps(self, name: str, now: Now, idle_kwh: float, least_kwh: float, most_kwh: float) -> Steps:
+    def steps(self, name: str, now: Now, idle_kwh: float, least_kwh: float, most_kwh: float) -> ValueSteps:
         """The tank's or the room's, in kWh of heat."""
         cop = now.reading(COP) if self.plant.pump else None
         if name in now.held_kwh:

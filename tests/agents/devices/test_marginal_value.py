@@ -4,10 +4,10 @@ import pytest
 from communities import community, random_agent, run
 from peerwatt.agents.boundary.signals import Prices
 from peerwatt.agents.devices.expectation import Expectation, Place
-from peerwatt.agents.devices.marginal_value import Conversion
 from peerwatt.agents.devices.plan_figures import CHEAP, MOST_DRAW, MOST_FEED
 from peerwatt.agents.devices.store import Store
 from peerwatt.agents.forecasting.forecast import Forecast, Now
+from peerwatt.agents.valuation.marginal_value import Conversion
 from peerwatt.scenarios.inputs import resolve
 from scipy.optimize import linprog
 

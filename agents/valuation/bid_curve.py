@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.decorators import jitable
-from ....kernels.simd import LANES, bits, load, lowest_bit, spread, total, where, widen
-from ....scenarios.arrays import Array, Record
+from ...kernels.decorators import jitable
+from ...kernels.simd import LANES, bits, load, lowest_bit, spread, total, where, widen
+from ...scenarios.arrays import Array, Record
 from .arrays import CHARGING, Learner, Scratch
 from .backward_pass import growth, restore, terms
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ....kernels.simd import LANES
-from ....scenarios.arrays import Array, Indices, Records
-from ....scenarios.posting import horizon_steps
+from ...kernels.simd import LANES
+from ...scenarios.arrays import Array, Indices, Records
+from ...scenarios.posting import horizon_steps
 from .arrays import CONVERSION, LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
 from .backward_pass import NEAR_STEPS, VALUES_PER_STEP
 from .bid_curve import BANDS, BINS

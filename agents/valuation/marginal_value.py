@@ -5,15 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.decorators import typed_once
-from ..control.learned.arrays import CHARGING, DISCHARGING, Learners, Scratch, learner
-from ..control.learned.backward_pass import replay
-from ..control.learned.bid_curve import KWH, PRICE, Moment, price_moves
-from ..control.learned.scenarios import scratch_for
-from ..control.learned.similarity import weigh
 from ..planning.solvers.program import Figure
-from .bids import Steps
+from .arrays import CHARGING, DISCHARGING, Learners, Scratch, learner
+from .backward_pass import replay
+from .bid_curve import KWH, PRICE, Moment, price_moves
+from .scenarios import scratch_for
+from .similarity import weigh
 
 LEAST_KEPT = 0.9  # once so little of a store's charge would be left, its levels of value are chosen anew
+
+Step = tuple[float, float]
+"""An amount in kWh, and what each kWh of it is worth."""
+
+
+class ValueSteps(NamedTuple):
+    """Each way from the smallest move that a store may make, in the order of use."""
+
+    up: list[Step]  # with a falling value
+    down: list[Step]  # with a rising cost
 
 
 class Conversion(NamedTuple):
@@ -56,7 +65,7 @@ class MarginalValue:
         moves_kwh: tuple[float, float],
         tariff: tuple[float, float],
         gain: float | None = None,
-    ) -> Steps:
+    ) -> ValueSteps:
         """Between the least and the most move, from the level that no move would leave.
 
         No step spans the import or the export price of the `tariff`. `gain` is the slot's true one.
@@ -64,7 +73,7 @@ class MarginalValue:
         """
         least_kwh, most_kwh = moves_kwh
         if most_kwh <= least_kwh:
-            return Steps([], [])
+            return ValueSteps([], [])
         if self._retention ** (slot - self._first) < LEAST_KEPT:
             self._begin_at(slot)
         step, rest_kwh = slot - self._first, min(max(least_kwh, 0.0), most_kwh)
@@ -77,7 +86,7 @@ class MarginalValue:
             [(each[KWH], each[PRICE] / by_side[side]) for each in offers[side] if each[KWH] > 0]
             for side in (CHARGING, DISCHARGING)
         )
-        return Steps(up[::-1], down if by_side[DISCHARGING] > 0 else down[::-1])
+        return ValueSteps(up[::-1], down if by_side[DISCHARGING] > 0 else down[::-1])
 
     def _begin_at(self, slot: int) -> None:
         learners, past = self._learners, slot - self._first

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.decorators import inline
-from ....scenarios.arrays import Array, Mask, Record, Records, record_type
+from ...kernels.decorators import inline
+from ...scenarios.arrays import Array, Mask, Record, Records, record_type
 
 UNLIMITED = 1e15  # stands for no limit, where infinity less infinity would be undefined
 LEVELS = 40  # most levels of marginal value that a replay tells apart

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.decorators import inline, jitable
-from ....kernels.simd import LANES, Lanes, least, load, most, save, total, where, widen
-from ....scenarios.arrays import Array, Record
+from ...kernels.decorators import inline, jitable
+from ...kernels.simd import LANES, Lanes, least, load, most, save, total, where, widen
+from ...scenarios.arrays import Array, Record
 from .arrays import CHARGING, DISCHARGING, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
 
 PERSISTENCE = 0.75  # the share of today's difference from a scenario that is left after an hour

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ....kernels.decorators import jitable
-from ....kernels.simd import LANES, bits, count_bits, load, save, spread, where
-from ....scenarios.arrays import Array
+from ...kernels.decorators import jitable
+from ...kernels.simd import LANES, bits, count_bits, load, save, spread, where
+from ...scenarios.arrays import Array
 from .arrays import RESIDUAL, Learner
 
 RECENCY = 0.97  # a day counts this much less than the next, since the seasons move

@@ -1,0 +1,1 @@
+"""What stored energy is worth: the scenarios that a store replays, the backward pass, and its bids."""
