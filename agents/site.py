@@ -285,7 +285,7 @@ class Site:
 
     def _take_margin(self, dictated: Plan | None) -> None:
         """Its plan says how much of each threshold its prices bear. A planner's replaces its own view."""
-        plan, bill = self.plan, dictated and dictated.bill
+        plan, bill = self.plan, dictated.bill if dictated else None
         if dictated:
             self.shaves_peak = False
         elif self.weighs_thresholds and (thresholds := self.problem.thresholds):

@@ -121,7 +121,7 @@ def _convex(prices: Array, exports: np.ndarray) -> Array:
     return np.where(exports, [np.maximum(bought, sold), sold], [bought, np.minimum(bought, sold)])
 
 
-class Outlook(NamedTuple):
+class ExpectedRun(NamedTuple):
     """What a member expects of the whole run."""
 
     days: Array  # the `TOTALS` of each: as billed before the span, and as expected from there on
@@ -132,20 +132,25 @@ class Outlook(NamedTuple):
 
 
 def marginal_bill(
-    terms: BillTerms, calendar: BillCalendar, span: slice, posted: Array, flows_kwh: Array, outlook: Outlook
+    terms: BillTerms,
+    calendar: BillCalendar,
+    span: slice,
+    posted: Array,
+    flows_kwh: Array,
+    expected: ExpectedRun,
 ) -> MarginalBill:
     """For the whole days in `span`, with these posted prices and expected flows."""
-    return _Derivation(terms, calendar, span, posted, outlook).around(flows_kwh)
+    return _Derivation(terms, calendar, span, posted, expected).around(flows_kwh)
 
 
 class _Derivation:
     """Each line of the bill adds its prices and thresholds."""
 
     def __init__(
-        self, terms: BillTerms, calendar: BillCalendar, span: slice, posted: Array, outlook: Outlook
+        self, terms: BillTerms, calendar: BillCalendar, span: slice, posted: Array, expected: ExpectedRun
     ) -> None:
-        self.terms, self.calendar, self.posted, self.outlook = terms, calendar, posted, outlook
-        self.days = days = outlook.days
+        self.terms, self.calendar, self.posted, self.expected = terms, calendar, posted, expected
+        self.days = days = expected.days
         self.within, self.edges = (
             calendar.days_in(span),
             np.clip(calendar.edges, span.start, span.stop) - span.start,
@@ -192,12 +197,12 @@ class _Derivation:
         The margin then bears the chance of passing the threshold, and the step is split to both ends.
         """
         slots, to_come = self._slots(days), self.days[self.within.stop : days.stop].sum(axis=0)
-        error = self.outlook.doubt * float(np.abs(rates.total(to_come)).sum())
+        error = self.expected.doubt * float(np.abs(rates.total(to_come)).sum())
         parts = [(1.0, excess)]
         if abs(excess) < error:
             chance = (1 + excess / error) / 2
             parts = [(chance, excess + error), (1 - chance, excess - error)]
-        if error and self.outlook.trades:  # neighbours would take in a day what is to last for the period
+        if error and self.expected.trades:  # neighbours would take in a day what is to last for the period
             today = float(np.abs(rates.total(self.days[self.within].sum(axis=0))).sum())
             pace = (self.within.stop - self.within.start) / (days.stop - self.within.start)
             parts = [

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...scenarios.arrays import Array
 from ...scenarios.bill import BillCalendar
-from ...scenarios.marginal_bill import TOTALS, MarginalBill, Outlook, marginal_bill, totals_of
+from ...scenarios.marginal_bill import TOTALS, ExpectedRun, MarginalBill, marginal_bill, totals_of
 from ...scenarios.schema.bill import BillTerms
 
 DOUBT = 0.15  # share of the turnover to come by which it may mistake a period's balance
@@ -46,10 +46,10 @@ class Account:
 
     def expected(self, span: slice, posted: Array, flows_kwh: Array, trades: bool) -> MarginalBill:
         """Its bill in these slots, around these flows, by its own past."""
-        outlook = Outlook(self.days(span, posted, flows_kwh), DOUBT, trades)
-        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, outlook)
+        expected = ExpectedRun(self.days(span, posted, flows_kwh), DOUBT, trades)
+        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, expected)
 
     def foreseen(self, span: slice, posted: Array, flows_kwh: Array, to_come: Array) -> MarginalBill:
         """The same for a benchmark, which knows the days `to_come`."""
-        outlook = Outlook(self.days(span, posted, flows_kwh, to_come))
-        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, outlook)
+        expected = ExpectedRun(self.days(span, posted, flows_kwh, to_come))
+        return marginal_bill(self.terms, self.calendar, span, posted, flows_kwh, expected)

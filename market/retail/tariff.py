@@ -11,7 +11,7 @@ from ...scenarios.inputs import Inputs
 from ...scenarios.posting import Posting, horizon_steps, repeating
 from ...scenarios.schema.bill import BillTerms
 
-RESALE_MARGIN = 0.05  # share by which an export is valued under a negative import price
+RESALE_MARGIN = 0.01  # share by which an export is valued under a negative import price
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from ...scenarios.schema.bill import BillTerms
 from .billing import Columns
 
 _BY_MECHANISM = {
-    "sharing": "Under sharing, members weigh netting, tiers and the cap on credit by their own meters, before "
-    "anything is shared.",
-    "planner": "The planner goes by each slot's prices; netting, tiers and the cap on credit are only billed.",
+    "sharing": "Under sharing, members weigh netting, tiers and the cap on credit by their own meters, "
+    "before anything is shared.",
+    "planner": "The planner goes by each slot's prices; netting, tiers and a cap on credit are only billed.",
 }
 _PEAKS_BY_MECHANISM = {
     "admm": "Under admm, devices keep to a plan for one day, which ends with each battery at its final_soc. "
@@ -29,8 +29,9 @@ def bill_notices(
     if any(own.has_thresholds for own in terms):
         if causes := _not_convex(terms, calendar, columns):
             notices.append(
-                f"The bill is not convex ({'; '.join(causes)}). Decisions, central's too, approximate it by its "
-                "slope at the flows that are expected, and may miss the least bill. The bills themselves are exact."
+                f"The bill is not convex ({'; '.join(causes)}). Decisions, central's too, approximate it "
+                "by its slope at the flows that are expected, and may miss the least bill. The bills "
+                "themselves are exact."
             )
         notices += [_BY_MECHANISM[mechanism]] if mechanism in _BY_MECHANISM else []
         notices += _cut_tiers(terms, calendar)
@@ -38,7 +39,8 @@ def bill_notices(
         notices.append(_PEAKS_BY_MECHANISM[mechanism])
     if any((own.period_minutes or np.inf) < calendar.clock.step_minutes for own in charged):
         notices.append(
-            "grid.capacity.period_minutes is shorter than a slot, so the peak is that of a slot, which may be lower."
+            "grid.capacity.period_minutes is shorter than a slot, so the peak is that of a slot, which "
+            "may be lower."
         )
     return notices
 

@@ -6,7 +6,7 @@ import pytest
 from communities import community
 from peerwatt.scenarios.bill import BillCalendar
 from peerwatt.scenarios.inputs import resolve
-from peerwatt.scenarios.marginal_bill import LEAST_SHARE, Outlook, marginal_bill, totals_of
+from peerwatt.scenarios.marginal_bill import LEAST_SHARE, ExpectedRun, marginal_bill, totals_of
 from peerwatt.scenarios.schema.bill import BillTerms
 
 SLOTS = 12  # of six hours, across a month's end
@@ -47,7 +47,7 @@ def test_marginal_prices_are_the_slope_of_the_bill(terms, sun_kw):
     own, calendar = BillTerms.of(inputs.scenario.grid), BillCalendar.of(inputs.clock)
     posted = prices * np.array(own.vat_factors)[:, None]
     days = calendar.by_day(totals_of(6 * flows_kw, posted), run)
-    bought, sold = marginal_bill(own, calendar, run, posted, 6 * flows_kw, Outlook(days)).prices
+    bought, sold = marginal_bill(own, calendar, run, posted, 6 * flows_kw, ExpectedRun(days)).prices
 
     more_kw = 1e-5 * random.uniform(0, 1, SLOTS) * (flows_kw > 0)
     before, after = (
