@@ -80,7 +80,7 @@ def test_only_the_stated_benchmarks_see_past_the_boundary():
     }
     assert readers == {"market.benchmarks.disclosure"}
     users = {module for module, name in OWN_IMPORTS if is_in(name, "market.benchmarks.disclosure")}
-    central = "central", "decomposition", "windows", "optimality_gap"
+    central = "central", "decomposition", "windows", "hindsight_bills", "optimality_gap"
     assert users == {f"market.benchmarks.{name}" for name in (*central, "shapley", "planner.strategy")}
 
 
