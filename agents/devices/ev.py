@@ -1,7 +1,6 @@
 """Electric vehicles: charged between arrival and departure, and lending energy meanwhile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,43 +9,19 @@ from ...scenarios.arrays import Array
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
 from ..boundary.orders import Kind
-from ..boundary.readings import Stay
 from ..dispatch.blocks import Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
 from ..valuation.arrays import USUAL_CHARGING
-from ..valuation.marginal_value import Conversion, MarginalValue, Step, ValueSteps
+from ..valuation.marginal_value import Step
 from . import least_power
 from .base import Device, Schedule, ScheduledDevice
-from .bids import STEPS, TIE_BREAK, as_blocks, held_steps, urgent_price
+from .bids import STEPS, TIE_BREAK, as_blocks, urgent_price
 from .expectation import Place
-from .plan_figures import CHEAP, MOST_DRAW, SHEDS
-from .stays import StayTimetable, as_store, lane_as_store
+from .plan_figures import SHEDS
+from .stays import StayTimetable, lane_as_store
 from .store import LEAST_STORAGE_KWH, VEHICLE, StoreState, add_store
-
-MOVE_TOLERANCE = 1e-7  # share of a slot's full charge, below which a planned move is none
-
-
-@dataclass
-class Vehicle:
-    """A stay that is under way."""
-
-    stay: Stay
-    room_kwh: list[float]  # by slot of the stay: its most charge,
-    lendable_kwh: list[float]  # its most discharge,
-    lowest_kwh: list[float]  # and its least level at the slot's end
-    level_kwh: float = 0.0  # energy that went unserved counts as drawn
-    planned_kwh: Array | None = None  # its level at the end of each of today's slots, if the plan has it
-    value: MarginalValue | None = None
-    value_for: tuple = ()  # what `value` was worked out from
-
-    def range_kwh(self, slot: int, inverse_discharge_efficiency: float) -> tuple[float, float]:
-        """Its least and its most net charge in a slot."""
-        t = slot - self.stay.first
-        most_kwh = max(min(self.room_kwh[t], self.stay.due_kwh - self.level_kwh), 0.0)
-        if (lacking_kwh := self.lowest_kwh[t] - self.level_kwh) > 0:
-            return min(lacking_kwh, most_kwh), most_kwh
-        return max(-self.lendable_kwh[t], lacking_kwh / inverse_discharge_efficiency), most_kwh
+from .vehicle import Vehicle
 
 
 class Moves(NamedTuple):
@@ -77,11 +52,8 @@ class Vehicles(ScheduledDevice):
     def storage_kwh(self) -> dict[str, float]:
         """A daily stay's need, or else an hour's charge; and what it may lend."""
         spec = self.spec
-        return {
-            VEHICLE: max(
-                spec.count * ((spec.energy_kwh or spec.power_kw) + spec.spare_kwh), LEAST_STORAGE_KWH
-            )
-        }
+        each_kwh = (spec.energy_kwh or spec.power_kw) + spec.spare_kwh
+        return {VEHICLE: max(spec.count * each_kwh, LEAST_STORAGE_KWH)}
 
     def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
         """What is left for after midnight is priced as if tomorrow's tariff were today's."""
@@ -107,9 +79,8 @@ class Vehicles(ScheduledDevice):
             for stay in own if spec.min_power_kw else ():
                 passed = max(forecast.span.start - stay.first, 0)
                 at = slice(stay.first + passed - forecast.span.start, stay.stop - forecast.span.start)
-                least_kwh = least_power.least_kwh(stay, spec)[passed:] * (
-                    1 - least_power.SLACK * bool(passed)
-                )
+                slack = least_power.SLACK * bool(passed)  # for what an earlier plan has left
+                least_kwh = least_power.least_kwh(stay, spec)[passed:] * (1 - slack)
                 program.idle_or_at_least([charge[at]], least_kwh, np.asarray(store.most_kwh)[at])
         return schedule
 
@@ -118,115 +89,32 @@ class Vehicles(ScheduledDevice):
         self._offered = None
         self._planned = {stay.number for stay in self.timetable.known(expected)}
         for vehicle in self.present:
-            self._take_plan(vehicle)
-
-    def _take_plan(self, vehicle: Vehicle) -> None:
-        stay, plan = vehicle.stay, self.decisions
-        if stay.number in self._planned:
-            moves_kwh = plan[f"charge_{stay.lane}"] - self.inverse_discharge_efficiency * plan.get(
-                f"lent_{stay.lane}", 0.0
-            )
-            within = np.arange(len(moves_kwh)) >= stay.first - self.expected.span.start
-            vehicle.planned_kwh = vehicle.level_kwh + np.cumsum(moves_kwh * within)
+            vehicle.begin_day(self.expectation, vehicle.stay.number in self._planned)
 
     def _plugged_in(self, slot: int) -> list[Vehicle]:
+        """Those that are here together share the site in proportion to the power that each needs."""
         vehicles = list(self.present)
         for stay in self.timetable.arriving(slot):
-            least_kwh, most_kwh, lowest_kwh = (
-                np.asarray(part) for part in as_store(stay, self.spec, slot)[:3]
-            )
-            vehicles.append(Vehicle(stay, most_kwh.tolist(), (-least_kwh).tolist(), lowest_kwh.tolist()))
-            self._take_plan(vehicles[-1])
+            vehicles.append(Vehicle(stay, self.spec))
+            vehicles[-1].begin_day(self.expectation, stay.number in self._planned)
+        rates = [each.need_kwh / (each.stay.stop - slot) + 1e-9 for each in vehicles]
+        storage_kwh, all_rates = self.storage_kwh()[VEHICLE], sum(rates)
+        for vehicle, rate in zip(vehicles, rates, strict=True):
+            vehicle.place = Place(storage_kwh, USUAL_CHARGING, is_stationary=False, share=rate / all_rates)
         return vehicles
 
     def stores(self, now: Now | None) -> dict[str, StoreState]:
         """All that are plugged in, as one. The level is what they have drawn, and the capacity their need."""
         here = self._plugged_in(now.slot) if now else self.present
         level_kwh, due_kwh = sum(each.level_kwh for each in here), sum(each.stay.due_kwh for each in here)
-        ranges_kwh = (
-            [each.range_kwh(now.slot, self.inverse_discharge_efficiency) for each in here] if now else []
-        )
-        moves_kwh = np.sum([(0.0, 0.0) if now else (np.nan, np.nan), *ranges_kwh], axis=0).tolist()
-        return {VEHICLE: StoreState(float(level_kwh), float(due_kwh), *moves_kwh)}
-
-    def _place(self, vehicle: Vehicle, vehicles: list[Vehicle], slot: int) -> Place:
-        """Vehicles that are here together share the site in proportion to the power that each needs."""
-        own, *rates = (
-            (each.stay.due_kwh - each.level_kwh) / (each.stay.stop - slot) + 1e-9
-            for each in (vehicle, *vehicles)
-        )
-        return Place(self.storage_kwh()[VEHICLE], USUAL_CHARGING, is_stationary=False, share=own / sum(rates))
-
-    def _value(self, vehicle: Vehicle, vehicles: list[Vehicle], now: Now) -> MarginalValue:
-        basis = (*self.expectation.basis(now), *(each.stay.number for each in vehicles))
-        if vehicle.value is None or basis != vehicle.value_for:
-            alike = self.expectation.alike(slice(now.slot, vehicle.stay.stop))
-            store = as_store(vehicle.stay, self.spec, now.slot, 3 * TIE_BREAK * now.prices.scale)
-            place, sides = self._place(vehicle, vehicles, now.slot), (Conversion(), Conversion())
-            vehicle.value, vehicle.value_for = self.expectation.value(now, alike, store, sides, place), basis
-        return vehicle.value
-
-    def _wanted_kwh(self, vehicle: Vehicle, now: Now) -> float:
-        """The net charge that brings it to its plan."""
-        assert vehicle.planned_kwh is not None
-        wanted_kwh = float(vehicle.planned_kwh[now.slot - self.expectation.day.start]) - vehicle.level_kwh
-        if abs(wanted_kwh) <= MOVE_TOLERANCE * vehicle.room_kwh[now.slot - vehicle.stay.first]:
-            return 0.0
-        return wanted_kwh if wanted_kwh > 0 else wanted_kwh / self.inverse_discharge_efficiency
-
-    def _on_or_off_kwh(
-        self, vehicle: Vehicle, vehicles: list[Vehicle], now: Now, held_kwh: float | None
-    ) -> float:
-        """The net charge of a vehicle with a least power. It lends only by its plan, or when held to."""
-        t, need_kwh = now.slot - vehicle.stay.first, vehicle.stay.due_kwh - vehicle.level_kwh
-        least_kwh, most_kwh = (
-            least_power.least_kwh(vehicle.stay, self.spec)[t:],
-            np.array(vehicle.room_kwh[t:]),
-        )
-        if held_kwh is not None:
-            wanted_kwh = held_kwh
-        elif vehicle.planned_kwh is not None and (self.spec.discharge_kw or not now.bids):
-            return self._wanted_kwh(vehicle, now)
-        else:
-            alike = self.expectation.alike(slice(now.slot, vehicle.stay.stop))
-            place = self._place(vehicle, vehicles, now.slot)
-            prices = self.expectation.prices(now, alike)
-            prices[1] = np.minimum(np.maximum(prices[1], 0), prices[0])
-            prices += as_store(vehicle.stay, self.spec, now.slot, 3 * TIE_BREAK * now.prices.scale).up_cost
-            within_kwh = np.clip(self.decisions[MOST_DRAW][alike] * place.share, least_kwh, most_kwh)
-            cheap_kwh = self.expectation.cheap_kwh(now, alike, place)
-            wanted_kwh = least_power.cheapest_kwh(need_kwh, least_kwh, within_kwh, cheap_kwh, prices)
-        return least_power.allowed_kwh(wanted_kwh, need_kwh, least_kwh, most_kwh)
-
-    def _steps(
-        self, vehicle: Vehicle, vehicles: list[Vehicle], now: Now, held_kwh: float | None
-    ) -> tuple[float, ValueSteps]:
-        """What cannot wait, and its steps beyond that. Where it does not bid, they are its move."""
-        least_kwh, most_kwh = moves_kwh = vehicle.range_kwh(now.slot, self.inverse_discharge_efficiency)
-        firm_kwh = max(least_kwh, 0.0)
-        if self.spec.min_power_kw:
-            kwh = min(max(self._on_or_off_kwh(vehicle, vehicles, now, held_kwh), least_kwh), most_kwh)
-            return max(kwh, 0.0), ValueSteps([], [(-kwh, -urgent_price(now.prices))])
-        if held_kwh is not None:
-            return firm_kwh, held_steps(held_kwh, least_kwh, most_kwh, now.prices)
-        if vehicle.planned_kwh is not None and not now.bids:
-            kwh = min(max(self._wanted_kwh(vehicle, now), least_kwh), most_kwh)
-            return firm_kwh, ValueSteps([(kwh - firm_kwh, 0.0)], [(-kwh, 0.0)])
-        if most_kwh <= least_kwh:
-            return firm_kwh, ValueSteps([], [])
-        value, (dear, cheap) = self._value(vehicle, vehicles, now), now.tariff
-        if now.bids:
-            return firm_kwh, value.steps(now.slot, vehicle.level_kwh, moves_kwh, (dear, cheap))
-        tariff = dear - 2 * TIE_BREAK * now.prices.scale, cheap
-        return firm_kwh, self._against_tariff(
-            value.steps(now.slot, vehicle.level_kwh, moves_kwh, tariff), firm_kwh, now
-        )
+        ranges_kwh = [(0.0, 0.0), *(each.range_kwh(now.slot) for each in here)] if now else [(np.nan, np.nan)]
+        return {VEHICLE: StoreState(float(level_kwh), float(due_kwh), *np.sum(ranges_kwh, axis=0).tolist())}
 
     def _shared_kwh(self, vehicles: list[Vehicle], now: Now) -> list[float | None]:
         """A user's move for all, by vehicle. The first to leave is charged first."""
         if VEHICLE not in now.held_kwh:
             return [None] * len(vehicles)
-        ranges_kwh = [each.range_kwh(now.slot, self.inverse_discharge_efficiency) for each in vehicles]
+        ranges_kwh = [each.range_kwh(now.slot) for each in vehicles]
         moves_kwh = [max(least_kwh, 0.0) for least_kwh, _ in ranges_kwh]
         left_kwh = now.held_kwh[VEHICLE] - sum(moves_kwh)
         for place in sorted(range(len(vehicles)), key=lambda k: vehicles[k].stay.stop, reverse=left_kwh < 0):
@@ -235,9 +123,9 @@ class Vehicles(ScheduledDevice):
         return [*moves_kwh]
 
     def _moves(self, vehicles: list[Vehicle], now: Now) -> Moves:
-        moves = Moves([], [], [])
+        moves, company = Moves([], [], []), tuple(each.stay.number for each in vehicles)
         for place, held_kwh in enumerate(self._shared_kwh(vehicles, now)):
-            firm_kwh, (charge, lend) = self._steps(vehicles[place], vehicles, now, held_kwh)
+            firm_kwh, (charge, lend) = vehicles[place].steps(now, held_kwh, company)
             moves.firm_kwh.append(firm_kwh)
             moves.charge.extend((step, place) for step in charge if step[0] > 0)
             moves.lend.extend((step, place) for step in lend if step[0] > 0)
@@ -245,22 +133,6 @@ class Vehicles(ScheduledDevice):
             moves.charge.sort(key=lambda move: -move[0][1])
             moves.lend.sort(key=lambda move: move[0][1])
         return moves
-
-    def _against_tariff(self, steps: ValueSteps, firm_kwh: float, now: Now) -> ValueSteps:
-        """The move of a vehicle that the plan lacks, on its owner's forecast. At a tie it charges."""
-        t, prices = now.slot - self.expectation.day.start, now.prices
-        cheap_kwh, most_kwh = (float(self.decisions[key][t]) for key in (CHEAP, MOST_DRAW))
-        (charge, lend), tie_break = steps, TIE_BREAK * prices.scale
-
-        def gained(steps: list[Step], price: float, sign: int) -> float:
-            return sum(kwh for kwh, value in steps if sign * (value - price) + sign * tie_break > 0)
-
-        dear, cheap = now.tariff
-        drawn_kwh = max(gained(charge, dear, 1), min(gained(charge, cheap, 1), cheap_kwh - firm_kwh))
-        lent_kwh = max(gained(lend, cheap, -1), min(gained(lend, dear, -1), -cheap_kwh))
-        return ValueSteps(
-            [(min(drawn_kwh, most_kwh - firm_kwh), 0.0)], [(0.0 if drawn_kwh else lent_kwh, 0.0)]
-        )
 
     def offer(self, now: Now) -> Offer:
         vehicles = self._plugged_in(now.slot)

@@ -180,6 +180,25 @@ def test_one_that_looks_in_the_same_way_at_its_own_present_is_not(monkeypatch, s
     assert Recording(with_batteries("lyapunov", strategy)).replay_all() >= MATCHING
 
 
+@pytest.mark.parametrize("name", ["garage", "house", "shop"])
+def test_a_store_that_learns_from_another_s_memory_is_caught(monkeypatch, name):
+    """Those of a vehicle, of a tank and a room, and of shifted load."""
+    share_out = Learned._share_out
+
+    def from_the_first_row(self, place, is_agreed):
+        share_out(self, place, is_agreed)
+        for device in self._owners[place].scheduled:
+            device.expectation.neighbourhood = device.expectation.neighbourhood._replace(row=0)
+
+    monkeypatch.setattr(Learned, "_share_out", from_the_first_row)
+    scenario = street("lyapunov", links="complete")
+    recording = Recording(
+        scenario | {"agents": [a for a in scenario["agents"] if a["name"] in ("roof", name)]}
+    )
+    with pytest.raises(Departure, match=name):
+        recording.replay(recording.tapes[1])
+
+
 def test_the_replay_notices_an_agent_with_other_settings():
     recording = Recording(with_batteries("lyapunov"))
     tape = recording.tapes[0]

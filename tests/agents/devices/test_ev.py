@@ -202,3 +202,62 @@ def test_the_usual_draw_of_a_vehicle_is_its_need_over_the_cheaper_half_of_its_st
         price = np.array(by_hour)[inputs.clock.slot_of_day]
         usual_kw = usual_charging_kw(inputs.agents[0].spec.ev, inputs.clock, price)
         assert np.allclose(usual_kw.reshape(-1, 24)[1:-1], expected_kw)
+
+
+EVERY = ["none", "admm", *BIDDING, "central"]
+
+
+@pytest.mark.parametrize("mechanism", EVERY)
+def test_a_charger_with_a_least_power_tops_up_a_thin_surplus_in_as_few_slots_as_it_can(mechanism):
+    ev = {"arrival": "01:00", "departure": "08:00", "energy_kwh": 7, "power_kw": 7, "min_power_kw": 3}
+    result = run(
+        {"a": {"pv": [0, 0, 1, 2, 1.5, 1, 0, 0], "ev": ev}}, mechanism, slots=8, grid={"export_price": 0}
+    )
+    charged = result.slots["ev_charge_kwh"].to_numpy()
+    assert np.flatnonzero(charged > 1e-6).tolist() == [3, 4] and charged[3:5].min() > 3 - 1e-5
+    assert result.summary["total_cost"] == pytest.approx(0.3 * (7 - 2 - 1.5), abs=1e-4)
+
+
+@pytest.mark.parametrize("mechanism", ["none", "lyapunov"])
+def test_stays_that_come_unannounced_keep_to_the_least_power_and_to_a_fuse(mechanism):
+    ev = {"stays": [stay(1, 9, 9)], "power_kw": 7, "min_power_kw": 4}
+    home = {"load": [1, 3, 3, 0.2, 3, 0.2, 3, 3, 3] + [1] * 15, "ev": ev, "connection": {"import_kw": 6}}
+    result = run({"a": home | {"load": home["load"] * 2}}, mechanism, slots=48, market={"forecast": "noisy"})
+    assert np.flatnonzero(result.slots["ev_charge_kwh"] > 1e-6).tolist() == [3, 5]
+    assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("mechanism", EVERY)
+def test_a_need_that_no_slots_add_up_to_lowers_the_least_power_and_says_so(mechanism):
+    ev = {"arrival": "00:00", "departure": "04:00", "energy_kwh": 7, "power_kw": 5, "min_power_kw": 4}
+    result = run({"a": {"ev": ev}}, mechanism, slots=4)
+    assert sorted(result.slots["ev_charge_kwh"]) == pytest.approx([0, 0, 3.5, 3.5], abs=1e-4)
+    assert any("below ev.min_power_kw" in text for text in result.summary["notices"])
+
+
+def test_the_audit_catches_a_charger_below_its_least_power():
+    model = peerwatt.MarketModel(community({"a": {"ev": NIGHT | {"min_power_kw": 3}}}, "none", slots=6))
+    model.run_model()
+    model.columns["ev_charge_kwh"][:] = 1
+    with pytest.raises(AuditError, match="least power"):
+        model.result()
+
+
+@pytest.mark.parametrize("mechanism", EVERY)
+@pytest.mark.parametrize("step_minutes", [15, 60])
+def test_at_equal_prices_a_vehicle_is_full_before_the_last_third_of_its_stay(mechanism, step_minutes):
+    ev = {"arrival": "00:00", "departure": "09:00", "energy_kwh": 15, "power_kw": 7}
+    outage = {"grid_outages": [{"start": "2024-06-03 06:00", "hours": 3}]}
+    result = run(
+        {"a": {"ev": ev}}, mechanism, slots=540 // step_minutes, step_minutes=step_minutes, network=outage
+    )
+    assert result.summary["ev_charge_kwh"] == pytest.approx(15, abs=1e-3)
+
+
+@pytest.mark.parametrize("mechanism", ["none", "two-settlement", "central"])
+def test_a_daily_stay_that_the_spring_night_cuts_short_counts_what_it_lacks(mechanism):
+    ev = {"arrival": "01:00", "departure": "06:00", "energy_kwh": 14, "power_kw": 3}
+    scenario = community({"a": {"ev": ev}}, mechanism)
+    scenario["time"] = {"start": "2024-03-10 00:00", "days": 1, "timezone": "America/New_York"}
+    summary = peerwatt.run(scenario).summary
+    assert (summary["ev_charge_kwh"], summary["unserved_kwh"]) == pytest.approx((12, 2), abs=1e-4)

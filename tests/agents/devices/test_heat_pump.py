@@ -129,3 +129,20 @@ def test_generated_heat_is_demandlibs_profile_under_the_generated_weather():
     expected = HeatBuilding(hours, temperature=outdoor_c, **keys).get_bdew_profile()
     assert np.allclose(plain["building.heat_load"], expected, rtol=2e-3)
     assert noisy["building.heat_load"].sum() == pytest.approx(9000, rel=0.03)
+
+
+@pytest.mark.parametrize("mechanism", ["none", "admm", "mid-market", *BIDDING])
+def test_a_tank_keeps_the_heat_that_a_mild_day_has_no_use_for(mechanism):
+    house = home(heat_load=[3] * 24 + [0.5] * 24, heat_storage=TANK | {"final_soc": 0})
+    grid = {"import_price": [0.1] * 6 + [0.4] * 18}
+    summary = run({"a": house}, mechanism, slots=48, grid=grid, market={"forecast": "history"}).summary
+    assert summary["heat_vented_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("mechanism", ["none", "admm", "central", *BIDDING])
+def test_a_pump_that_is_too_small_serves_the_heat_load_before_the_room(mechanism):
+    house = home(heat_load=7, indoor=ROOM | {"heating_kw": 5})  # the room needs 2 kW, and the pump has 8
+    slots = run({"a": house}, mechanism, slots=12).slots
+    assert slots[["heat_unserved_kwh", "heating_kwh"]].to_numpy() == pytest.approx(
+        np.tile([0, 1], (12, 1)), abs=1e-4
+    )

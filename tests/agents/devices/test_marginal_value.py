@@ -1,7 +1,7 @@
 import numpy as np
 import peerwatt
 import pytest
-from communities import community, random_agent, run
+from communities import community, random_agent, run, shared_case
 from peerwatt.agents.boundary.signals import Prices
 from peerwatt.agents.devices.expectation import Expectation, Place
 from peerwatt.agents.devices.plan_figures import CHEAP, MOST_DRAW, MOST_FEED
@@ -9,6 +9,7 @@ from peerwatt.agents.devices.store import Store
 from peerwatt.agents.forecasting.forecast import Forecast, Now
 from peerwatt.agents.valuation.marginal_value import Conversion
 from peerwatt.scenarios.inputs import resolve
+from peerwatt.simulation.runner import simulate
 from scipy.optimize import linprog
 
 
@@ -98,3 +99,47 @@ def test_any_home_passes_the_audit_and_uses_all_the_electricity_that_it_wins(see
     parts = ["heat_pump_kwh", "air_conditioner_kwh", "ev_charge_kwh", "ev_short_kwh", "shifted_kwh"]
     fixed_kwh = 2 * np.column_stack([agent["load"] for agent in scenario["agents"]]).ravel()
     assert np.allclose(slots["load_kwh"], fixed_kwh + slots.filter(parts).sum(axis=1), rtol=0, atol=1e-8)
+
+
+DAY = np.arange(24)
+SUNNY_ROOF = {"pv": np.tile(np.where((DAY >= 11) & (DAY < 15), 3, 0), 3).tolist()}
+CHEAP_NIGHT = {"import_price": np.where(DAY < 6, 0.2, 0.3).tolist(), "export_price": 0.02}
+TANK = {"capacity_kwh": 20, "power_kw": 9, "initial_soc": 0, "final_soc": 0}
+HEAT = {
+    "heat_load": np.tile(2.0 * (DAY >= 16), 3).tolist(),
+    "heat_pump": {"max_kw": 12, "cop": 4},
+    "heat_storage": TANK,
+}
+
+
+@pytest.mark.parametrize(
+    ("member", "column"),
+    [
+        ({"building": HEAT}, "heat_pump_kwh"),
+        ({"ev": {"arrival": "00:00", "departure": "23:00", "energy_kwh": 8, "power_kw": 4}}, "ev_charge_kwh"),
+    ],
+    ids=["tank", "vehicle"],
+)
+def test_a_store_passes_up_the_night_s_tariff_once_it_has_heard_of_a_neighbour_s_sun(member, column):
+    def drawn_at_night(**network):
+        keys = {"grid": CHEAP_NIGHT, "market": {"forecast": "history"}, "network": network}
+        slots = run({"a": member, "roof": SUNNY_ROOF}, "lyapunov", slots=72, **keys).slots
+        return slots.query("agent == 'a'")[column].to_numpy().reshape(3, 24)[1:, :6].sum(axis=1)
+
+    assert drawn_at_night() == pytest.approx([0, 0], abs=1e-6)
+    assert drawn_at_night(links=[]).min() > 3.9
+
+
+@pytest.mark.parametrize(
+    ("start", "forecast", "mechanism", "none", "central", "share"),
+    [
+        ("03-10", "history", "two-settlement", 418.1, 285.7, 0.85),
+        ("05-12", "history", "lyapunov", 267.1, 173.0, 0.92),
+        ("10-06", "history", "lyapunov", 333.7, 229.8, 0.85),
+        ("03-10", "perfect", "two-settlement", 418.1, 285.7, 0.95),
+    ],
+)
+def test_electrified_homes_reach_their_share(start, forecast, mechanism, none, central, share):
+    scenario = shared_case("electrified-homes", time__start=f"2025-{start} 00:00", market__forecast=forecast)
+    cost = simulate(resolve(scenario), mechanism, baseline=False).summary["total_cost"]
+    assert share < (none - cost) / (none - central) < 1
