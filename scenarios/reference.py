@@ -78,9 +78,9 @@ def _block(spec: type[Spec], title: str, titles: dict[type[Spec], str]) -> str:
     lines = [f"### {title}", "", _one_line(spec.__doc__), "", "| Key | Value | Default | Meaning |"]
     lines.append("| --- | --- | --- | --- |")
     for name, field in sorted(spec.model_fields.items(), key=lambda pair: not pair[1].is_required()):
-        choices = (
-            CHOICES.get(name) if field.annotation in (str, str | None) or field.default is None else None
-        )
+        is_text = field.annotation in (str, str | None)
+        kind = "forecaster" if name == "forecast" and is_text else name
+        choices = CHOICES.get(kind) if is_text or field.default is None else None
         value = ", ".join(f"`{choice}`" for choice in choices or [])
         value = value or _value(field.rebuild_annotation(), titles)
         lines.append(

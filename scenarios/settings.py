@@ -3,6 +3,7 @@
 from typing import TypeVar
 
 from .paths import marked_fields
+from .schema.agent import AgentSpec
 from .schema.base import Spec
 from .schema.ev import EvSpec
 from .schema.series import Quantity
@@ -19,6 +20,8 @@ def settings_of(spec: Block) -> Block:
             continue
         if name in series:
             changes[name] = 0.0
+        elif isinstance(spec, AgentSpec) and name == "forecast":
+            changes[name] = {key: each if isinstance(each, str) else 0.0 for key, each in value.items()}
         elif isinstance(spec, EvSpec) and name == "stays":
             changes[name] = []
         elif isinstance(value, Spec) and (inner := settings_of(value)) is not value:

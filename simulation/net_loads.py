@@ -12,6 +12,7 @@ from ..agents.dispatch.blocks import Offer
 from ..agents.forecasting.forecast import Forecast
 from ..agents.site import Site
 from ..scenarios.arrays import Array
+from ..scenarios.clock import Clock
 from ..scenarios.posting import horizon_steps
 from .arrivals import usual_charging_kw
 from .world import World
@@ -32,6 +33,19 @@ def _of_slot_devices(site: Site, span: slice, series: Callable[[str], Array], pr
     return net_kwh
 
 
+def _of_scheduled(
+    site: Site, clock: Clock, series: dict[str, Array], charging_kw: Array | None
+) -> tuple[Array, Array | float]:
+    """Over a clock's timeline, in kWh: what these devices usually draw, and its heat pump's part of that."""
+    usual_kw = [each.usual_kw(series, clock) for each in site.scheduled]
+    pumping_kw: Array | float = 0.0
+    for building in (each for each in site.scheduled if isinstance(each, Building)):
+        pumping_kw = building.plant.usual_kw(series.__getitem__, len(clock.timeline))[0]
+    if charging_kw is not None:
+        usual_kw.append(charging_kw)
+    return clock.hours * np.sum(usual_kw, axis=0), pumping_kw * clock.hours
+
+
 class NetLoadMeters:
     """Agents' net load for the neighbourhood's sums: each slot once it has begun, or a forecast."""
 
@@ -46,18 +60,16 @@ class NetLoadMeters:
             np.zeros((len(world.sites), 2, len(clock.timeline)), np.float32) if any_scheduled else None
         )
         for row, (site, series) in enumerate(zip(world.sites, world.series, strict=True)):
+            charging_kw = None
+            if vehicles := world.inputs.agents[row].spec.ev:
+                charging_kw = usual_charging_kw(vehicles, clock, self._usual_price(site))
             self._kwh[row] = _of_slot_devices(
                 site, slice(-clock.past, clock.slots), series.__getitem__, self._prices[row]
             )
             if site.scheduled and self._usual_kwh is not None:
-                usual_kw = [each.usual_kw(series, clock) for each in site.scheduled]
-                for building in (each for each in site.scheduled if isinstance(each, Building)):
-                    pumping_kw = building.plant.usual_kw(series.__getitem__, len(clock.timeline))[0]
-                    self._usual_kwh[row, 0] = pumping_kw * clock.hours
-                if vehicles := world.inputs.agents[row].spec.ev:
-                    usual_kw.append(usual_charging_kw(vehicles, clock, self._usual_price(site)))
-                    self._usual_kwh[row, 1] = usual_kw[-1] * clock.hours
-                self._kwh[row] += (usual_kwh := clock.hours * np.sum(usual_kw, axis=0))
+                usual_kwh, self._usual_kwh[row, 0] = _of_scheduled(site, clock, series, charging_kw)
+                self._usual_kwh[row, 1] = 0.0 if charging_kw is None else charging_kw * clock.hours
+                self._kwh[row] += usual_kwh
                 if world.market.forecast == "noisy":
                     self._scheduled_kwh[row] = usual_kwh
         self._any_inverter = any(site.spec.inverter_kw is not None for site in world.sites)
@@ -76,25 +88,71 @@ class NetLoadMeters:
         return None if self._usual_kwh is None else self._usual_kwh[:, :, entries].copy()
 
     def as_day_begins(self, day: slice) -> Iterator[NetLoads]:
-        """Each forecast of the horizon; or, before the first slot, the days before the run, one at a time."""
-        clock, market = self.clock, self.world.market
-        if market.forecast != "history":
-            yield from self._forecasts(
-                slice(day.start, min(day.start + horizon_steps(clock.hours), clock.slots))
-            )
-        elif day.start == 0:
-            today = clock.date_number[clock.past]
-            edges = clock.date_number[: clock.past].searchsorted(
-                np.arange(today - market.memory_days, today + 2)
-            )
-            for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-                if stop > start:
-                    yield self._true(slice(start, stop))
+        """Each forecast of the horizon; or past days, one at a time.
+
+        Those before the run come once as they were. Where agents have forecasts of their own, all that are
+        remembered come each day, as they would have been under these.
+        """
+        clock, forecasts = self.clock, self.world.forecasts
+        if self.world.market.foresees:
+            stop = min(day.start + horizon_steps(clock.hours), clock.slots)
+            for draw in self._forecasts(slice(day.start, stop)):
+                yield self._with_own_forecasts(draw, day)
+            return
+        if day.start == 0:
+            yield from (self._true(clock.on_timeline(each)) for each in forecasts.days_before(0))
+        if forecasts.issued:
+            yield from self._conditioned(day)
+
+    def _conditioned(self, day: slice) -> Iterator[NetLoads]:
+        clock, forecasts = self.clock, self.world.forecasts
+        dates = clock.date_number
+        days = [clock.on_timeline(each) for each in forecasts.days_before(day.start)]
+        days = [each for each in days if dates[each.start] < dates[clock.past + day.start]]
+        whole = self._true(entries := slice(days[0].start, days[-1].stop))
+        for row in forecasts.issued:
+            self._restate(whole, row, forecasts.scenarios(row, entries, day))
+        for number, each in enumerate(days):
+            part = slice(each.start - entries.start, each.stop - entries.start)
+            kwh, pv_kwh, usual_kwh = (None if kwh is None else kwh[..., part].copy() for kwh in whole[1:4])
+            assert kwh is not None
+            yield NetLoads(each, kwh, pv_kwh, usual_kwh, number, is_conditioned=True)
+
+    def _with_own_forecasts(self, draw: NetLoads, day: slice) -> NetLoads:
+        """A forecast of the horizon, with agents' own in place. These repeat tomorrow."""
+        world = self.world
+        span = slice(day.start, draw.entries.stop - self.clock.past)
+        if world.forecasts.issued and draw.pv_kwh is not None:
+            draw = draw._replace(pv_kwh=draw.pv_kwh.copy())
+        for row, issued in world.forecasts.issued.items():
+            series = {key: world.values(row, span, key).copy() for key in world.sites[row].keys}
+            for key, values in series.items():
+                if world.market.forecast == "noisy":
+                    values[:] = world.possible(row, key, span, NOISY_DRAWS)[draw.draw]
+                if key in issued:
+                    own = world.forecasts.of_day(row, key, day)
+                    values[:] = values[0] if own is None else np.resize(own, len(values))
+            self._restate(draw, row, series)
+        return draw
+
+    def _restate(self, loads: NetLoads, row: int, changed: dict[str, Array]) -> None:
+        """Work an agent's row out again, with other values for some of its series."""
+        site, clock, entries = self.world.sites[row], self.clock, loads.entries
+        series = {key: self.world.series[row][key][entries] for key in site.keys} | changed
+        span = slice(entries.start - clock.past, entries.stop - clock.past)
+        loads.kwh[row] = _of_slot_devices(site, span, series.__getitem__, self._prices[row])
+        if site.scheduled and loads.usual_kwh is not None:
+            within = Clock(clock.timeline[entries], 0, clock.step_minutes)
+            charging_kw = loads.usual_kwh[row, 1] / clock.hours
+            usual_kwh, loads.usual_kwh[row, 0] = _of_scheduled(site, within, series, charging_kw)
+            loads.kwh[row] += usual_kwh
+        if site.limits.has_pv and loads.pv_kwh is not None:
+            loads.pv_kwh[row] = series["pv"] * clock.hours
 
     def in_slot(self, day: slice, slot: int) -> NetLoads | None:
         """The slots since the last reading, about once an hour."""
         is_due = (slot + 1 - day.start) % self._every == 0 or slot + 1 == day.stop
-        if not is_due or self.world.market.forecast != "history":
+        if not is_due or self.world.market.foresees:
             return None
         start, self._shown = self._shown, self.clock.past + slot + 1
         return self._true(slice(start, self._shown))

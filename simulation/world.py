@@ -13,11 +13,10 @@ from ..agents.planning.problem import Problem
 from ..agents.site import Site
 from ..scenarios.arrays import Array, Mask
 from ..scenarios.errors import within
+from ..scenarios.forecasts import FORECAST
 from ..scenarios.inputs import Inputs
-from ..scenarios.randomness import stream
 from .arrivals import stays_in_run
-
-ERROR_MEMORY_HOURS = 4.0  # a noisy forecast's errors fade over this time
+from .forecasts import ForecastService
 
 
 class World:
@@ -37,13 +36,14 @@ class World:
                     series = series | device.prepare(series, self.clock)
                 if own.spec.ev:
                     self._expect_vehicles(row, tells_stays_ahead or self.market.forecast == "perfect")
-            site.keys = [key for key in series if not key.startswith("grid.")]
+            site.keys = [key for key in series if not key.startswith(("grid.", FORECAST))]
             self.series.append(series)
         self.first_series = np.cumsum([0, *(len(site.keys) for site in self.sites)])  # by agent
         self._flat = [
             series[key] for site, series in zip(self.sites, self.series, strict=True) for key in site.keys
         ]
         self._shown = first_entry(self.clock, self.market.history_days)  # the entries that agents have had
+        self.forecasts = ForecastService(inputs, self.sites, self.series)
 
     def _expect_vehicles(self, row: int, are_foreseen: bool) -> None:
         spec = self.inputs.agents[row].spec.ev
@@ -85,14 +85,17 @@ class World:
         """What has happened before a day, its first slot, and whatever is known of the rest."""
         now = self.clock.past + day.start
         table, self._shown = self.table(slice(min(self._shown, now), now + 1)), max(self._shown, now)
+        self.forecasts.issue(day)
         ahead = [self._ahead(row, key, day) for row, site in enumerate(self.sites) for key in site.keys]
         arrivals = self.arrivals(day.start)
         return DayReadings(day, table[:, :-1], table[:, -1], ahead, arrivals)
 
     def _ahead(self, row: int, key: str, span: slice) -> Array | None:
+        if key in self.forecasts.issued.get(row, ()):
+            return self.forecasts.of_day(row, key, span)
         if key in self.sites[row].known or self.market.forecast == "perfect":
             return self.values(row, span, key).copy()
-        return self._noisy(row, key, span) if self.market.forecast == "noisy" else None
+        return self.forecasts.noisy(row, key, span) if self.market.forecast == "noisy" else None
 
     def values(self, row: int, span: slice, key: str) -> Array:
         """One series in any slots."""
@@ -102,20 +105,8 @@ class World:
         """Draws by slots around the `noisy` forecast, in opposite pairs. They tell no more than it."""
         if key in self.sites[row].known:
             return np.tile(self.values(row, span, key), (count, 1))
-        errors = self._errors("possible", row, key, span, count // 2)
-        return self._noisy(row, key, span) * np.maximum(1 + np.vstack([errors, -errors]), 0)
-
-    def _noisy(self, row: int, key: str, span: slice) -> Array:
-        return self.values(row, span, key) * np.maximum(1 + self._errors("forecast", row, key, span, 1)[0], 0)
-
-    def _errors(self, purpose: str, row: int, key: str, span: slice, count: int) -> Array:
-        from scipy.signal import lfilter
-
-        random = stream(self.inputs.scenario.seed, purpose, self.sites[row].name, key, span.start)
-        draws = random.standard_normal((count, span.stop - span.start))
-        memory = np.exp(-self.clock.hours / ERROR_MEMORY_HOURS)
-        draws[:, 1:] *= np.sqrt(1 - memory**2)
-        return self.market.forecast_error * lfilter([1], [1, -memory], draws)
+        errors = self.forecasts.errors("possible", row, key, span, count // 2)
+        return self.forecasts.noisy(row, key, span) * np.maximum(1 + np.vstack([errors, -errors]), 0)
 
     def hindsight(
         self, row: int, span: slice, prices: Prices | None = None, grid_up: Mask | None = None

@@ -32,7 +32,7 @@ class DayReadings(NamedTuple):
     day: slice
     past: BySeries[Array]  # by entry of the timeline: all that has happened since the last such readings
     present: BySeries[Array]  # in the day's first slot
-    ahead: BySeries[list[Array | None]]  # the day's values of a setting, or a `perfect` or `noisy` forecast
+    ahead: BySeries[list[Array | None]]  # the day's values of a setting, or of a forecast that it receives
     arrivals: ByAgent[list[list[Stay]] | None]  # or stays that are known ahead
 
 
@@ -56,6 +56,7 @@ class NetLoads(NamedTuple):
     pv_kwh: ByAgent[Array | None]  # behind an inverter
     usual_kwh: ByAgent[Array | None]  # the parts of `kwh` that its heat pump, and then its vehicles, draw
     draw: int | None = None  # the number of the forecast
+    is_conditioned: bool = False  # whether it is a past day, as that would have been under today's forecasts
 
 
 NOISY_DRAWS = 6  # forecasts of net load under `noisy`

@@ -43,8 +43,12 @@ class MeterHistory:
         """The present slot's value."""
         return float(self._log.present[self._rows[key]])
 
+    def is_told_ahead(self, key: str) -> bool:
+        """Whether it has been given the day's values, or a forecast of them."""
+        return self._log.ahead[self._rows[key]] is not None
+
     def ahead(self, key: str) -> Array:
-        """The day's values of one of its owner's settings, or as a `perfect` or `noisy` forecast has them."""
+        """The day's values of one of its owner's settings, or of a forecast that it has received."""
         values = self._log.ahead[self._rows[key]]
         assert values is not None
         return values

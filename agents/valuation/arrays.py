@@ -32,6 +32,7 @@ STORE = record_type(
     ints="levels "  # how many the last replay told apart
     "places_replayed "  # how many of today's it knew
     "usual "  # the channel that holds what it usually draws
+    "as_happened "  # where forecasts have reshaped the days: how many channels on they stand as they were
     "stride "  # steps from one of its checkpoints to the next
     "steps steps_today",  # of the horizon
     flags="charges_from_grid ends_run "  # whether the horizon ends with the run

@@ -203,6 +203,7 @@ def _recall(own: Learner, channel: int, step: Record, column: int, hidden: int) 
     if own.today and step.day == 0:
         more_kwh = DAILY_PERSISTENCE * (days[own.today - 1] - load(days, column - 1))
         return where(more_kwh == more_kwh, kwh + more_kwh, kwh)
+    days = own.memory[channel + own.store.as_happened, step.place]
     for later in range(column + max(step.day - 1, 1), column + step.day + 1):
         known = where(load(_LANE_NUMBERS, 0) == hidden - later, kwh, load(days, later))
         kwh = where(known == known, known, kwh)

@@ -38,6 +38,7 @@ class HistoricalScenarios:
     def __init__(self, stores: Records, hours: float, count: int, channels: int, are_forecasts: bool) -> None:
         rows, blocks, steps = len(stores), math.ceil(count / LANES), horizon_steps(hours)
         self.count, self.today = count, 0 if are_forecasts else count + 1  # today's column
+        self.channels = channels
         places, span = (
             steps if are_forecasts else round(24 / hours),
             math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
@@ -63,9 +64,18 @@ class HistoricalScenarios:
 
     def remember(self, channels: list[Array], places: Indices, days_ago: int) -> None:
         """Note slots of one day that have happened. Each channel is rows by slots."""
+        memory = self.arrays.memory
+        for channel in range(memory.shape[1]):
+            memory[:, channel, places, self.today - days_ago] = channels[channel % self.channels]
+        self.arrays.stores["is_weighed"] = False
+
+    def condition(self, channels: list[Array], places: Indices, days_ago: int) -> None:
+        """Note a past day as it would have been under today's forecasts. Later days replay it as it was."""
+        if self.arrays.memory.shape[1] == self.channels:
+            self.arrays = self.arrays._replace(memory=np.tile(self.arrays.memory, (1, 2, 1, 1)))
+            self.arrays.stores["as_happened"] = self.channels
         for channel, values in enumerate(channels):
             self.arrays.memory[:, channel, places, self.today - days_ago] = values
-        self.arrays.stores["is_weighed"] = False
 
     def foresee(self, draw: int, channels: list[Array]) -> None:
         """Note one forecast of the horizon."""

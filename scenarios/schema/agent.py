@@ -1,8 +1,8 @@
 """One participant and its devices."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, field_validator, model_validator
 
 from .base import Spec
 from .building import BuildingSpec
@@ -10,6 +10,7 @@ from .choices import StrategyName
 from .demand import FlexibleDemandSpec, ReducibleLoadSpec, ShiftableLoadSpec, check_response
 from .devices import BatterySpec, ConnectionSpec, ElasticLoadSpec, GeneratorSpec
 from .ev import EvSpec
+from .forecast import SeriesForecast, by_dotted_key
 from .grid import AgentGridSpec
 from .meter import MeterSpec
 from .outages import Moment
@@ -99,6 +100,14 @@ class AgentSpec(Spec):
     """Electric vehicles to be charged."""
     building: BuildingSpec | None = None
     """Heat, gas and carbon: CCHP, boiler, heat storage, indoor temperature and carbon capture."""
+    forecast: dict[str, SeriesForecast] | None = None
+    """By the key of a series, such as `load` or `wind_turbine.wind_speed`: its forecast, as a series of which
+    each day is known as it begins, or as a forecaster's name. Default: `market.forecast`."""
+
+    @field_validator("forecast", mode="before")
+    @classmethod
+    def _forecasts_name_series(cls, forecasts: Any) -> Any:
+        return by_dotted_key(forecasts, cls)
 
     @model_validator(mode="after")
     def _meter_replaces_load(self) -> Self:

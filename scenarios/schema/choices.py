@@ -22,6 +22,7 @@ CHOICES: dict[str, list[str]] = {
     "settlement": ["nash", "contribution", "marginal", "shapley"],
     "strategy": ["learned", "lyapunov", "zhu", "zhu-running-cost", "zero-intelligence"],
     "matching": ["delivered-price", "payoff", "nearest"],
+    "forecaster": ["history", "perfect", "noisy"],
 }
 BUILT_IN = {kind: frozenset(names) for kind, names in CHOICES.items()}
 
@@ -46,4 +47,5 @@ def _one_of(kind: str) -> AfterValidator:
 MechanismName = Annotated[str, _one_of("mechanism")]
 SettlementName = Annotated[str, _one_of("settlement")]
 StrategyName = Annotated[str, _one_of("strategy")]
+ForecasterName = Annotated[str, _one_of("forecaster")]
 MatchingName = Annotated[str, _one_of("matching")]

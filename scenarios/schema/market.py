@@ -1,11 +1,9 @@
 """The rules of the market."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from .base import Spec
-from .choices import MatchingName, MechanismName, SettlementName, StrategyName
+from .choices import ForecasterName, MatchingName, MechanismName, SettlementName, StrategyName
 from .sharing import SharingSpec
 
 
@@ -16,9 +14,10 @@ class MarketSpec(Spec):
     """The market design."""
     sharing: SharingSpec | None = None
     """The rule of `mechanism: sharing`. Default: `pro-rata`."""
-    forecast: Literal["history", "perfect", "noisy"] = "history"
+    forecast: ForecasterName = "history"
     """`history`: the mean of the same slot over the last days. `perfect`: the truth.
-    `noisy`: the truth with a seeded error."""
+    `noisy`: the truth with a seeded error. Or the name of a registered forecaster. An agent's own
+    `forecast` comes first."""
     history_days: int = Field(7, ge=1, le=366)
     """Days that a `history` forecast looks back."""
     memory_days: int = Field(28, ge=1, le=366)
@@ -55,3 +54,8 @@ class MarketSpec(Spec):
     central_gap: bool | None = None
     """Whether to solve each day's plans centrally too, and report how far ADMM is from that optimum.
     Default: only with on/off decisions, in a community of up to 10 agents."""
+
+    @property
+    def foresees(self) -> bool:
+        """Whether forecasts are made from the truth, and controllers replay those in place of past days."""
+        return self.forecast in ("perfect", "noisy")

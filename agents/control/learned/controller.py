@@ -55,8 +55,8 @@ class Learned(Controller):
         self._owner_rows = self.rows[state.batteries.present[self.rows] | is_scheduled]  # of any store
         self._owners = [self.sites[row] for row in self._owner_rows.tolist()]
         self._has_devices = np.array([bool(site.scheduled) for site in self._owners], dtype=bool)
-        self._foresees = market.forecast != "history"
-        count = {"history": market.memory_days, "perfect": 1, "noisy": NOISY_DRAWS}[market.forecast]
+        self._foresees = market.foresees
+        count = {"perfect": 1, "noisy": NOISY_DRAWS}.get(market.forecast, market.memory_days)
         has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
         channels = 5 if is_scheduled.any() else 2 + has_inverter
         self.scenarios = HistoricalScenarios(
@@ -82,17 +82,18 @@ class Learned(Controller):
             self.scenarios.pass_midnight()
 
     def hear_net_load(self, own: NetLoads, share_kwh: Array) -> None:
-        clock, rows, wanted = self.state.clock, self._owner_rows, self.scenarios.arrays.memory.shape[1]
+        clock, rows, wanted = self.state.clock, self._owner_rows, self.scenarios.channels
         channels = [own.kwh.take(rows, axis=0), share_kwh.take(rows, axis=0)]
         if wanted > len(channels):
             channels.append(np.zeros_like(channels[0]) if own.pv_kwh is None else own.pv_kwh[rows])
         if wanted > len(channels) and own.usual_kwh is not None:
             channels.extend(own.usual_kwh[rows].swapaxes(0, 1))
-        if own.draw is not None:
+        if own.draw is not None and not own.is_conditioned:
             self.scenarios.foresee(own.draw, channels)
-        else:
-            days_ago = clock.date_number[clock.past + self.state.slot] - clock.date_number[own.entries.start]
-            self.scenarios.remember(channels, clock.slot_of_day[own.entries], days_ago)
+            return
+        days_ago = clock.date_number[clock.past + self.state.slot] - clock.date_number[own.entries.start]
+        note = self.scenarios.condition if own.is_conditioned else self.scenarios.remember
+        note(channels, clock.slot_of_day[own.entries], days_ago)
 
     def hear_later_prices(self) -> None:
         self.scenarios.post(*self._prices(self._day))
