@@ -161,8 +161,9 @@ class Timetable:
         length = max(math.ceil(round(outage.hours / self.clock.hours, 6)), 1)
         random, mean_gap = stream(self.seed, *purpose), 24 / self.clock.hours / outage.per_day
         begins = random.exponential(mean_gap)
-        while begins < self.clock.slots:
-            yield int(begins), int(begins) + length
+        while begins < self.clock.skipped + self.clock.slots:
+            first = int(begins) - self.clock.skipped
+            yield first, first + length
             begins += random.exponential(mean_gap)
 
     def _agents(self, outage: SilenceSpec | GridOutageSpec) -> dict[int, list[str]]:

@@ -15,12 +15,14 @@ class Clock:
     """A regular timeline whose first `past` entries lie before the run. Slot 0 is entry `past`.
 
     The first `older` of them lie before the days that forecasts read, and a fault there is only a gap.
+    A run that is cut from a longer one has `skipped` slots of that, and its draws go on from there.
     """
 
     timeline: pd.DatetimeIndex
     past: int
     step_minutes: int
     older: int = 0
+    skipped: int = 0
 
     @classmethod
     def of(cls, time: TimeSpec, history_days: int, memory_days: int = 0) -> "Clock":

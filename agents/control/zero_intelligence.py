@@ -17,12 +17,14 @@ from .rules import FollowPlan
 
 
 @typed_once
-def _bid_at_random(arrays: AgentArrays, rows: Indices, seeds: Indices, steps: int, clearing: int) -> None:
+def _bid_at_random(
+    arrays: AgentArrays, rows: Indices, seeds: Indices, slot: int, steps: int, clearing: int
+) -> None:
     for row in rows:
         own = own_rows(arrays, row)
         own.me.stale = True
         if bid_truthfully(own, steps, clearing):
-            seed, slot = seeds[row], own.me.slot
+            seed = seeds[row]
             mark_up(own, random_draw(seed, slot, 2 * clearing), random_draw(seed, slot, 2 * clearing + 1))
 
 
@@ -36,6 +38,6 @@ class ZeroIntelligence(FollowPlan):
             self._seeds[site.row] = stream(state.rules.seed, "zero-intelligence", site.name).integers(2**62)
 
     def bid(self) -> None:
-        state = self.state
+        state, slot = self.state, self.state.clock.skipped + self.state.slot
         prepare_to_balance(state, self.rows)
-        _bid_at_random(state.arrays, self.rows, self._seeds, state.market.price_steps, state.clearing)
+        _bid_at_random(state.arrays, self.rows, self._seeds, slot, state.market.price_steps, state.clearing)

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...scenarios.errors import ScenarioError
 from ...scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ def parallel_env(
     from .episodes import Episodes
     from .for_pettingzoo import MarketEnv
 
+    if "learner" in settings:
+        raise ScenarioError("parallel_env takes a list, as learners=[NAME]; for one name, use gym_env")
     return MarketEnv(Episodes(scenario, learners, **settings))
 
 
@@ -41,10 +44,11 @@ def gym_env(
 ) -> "HomeEnv":
     """The same for one `learner`, as a Gymnasium `Env`. It must be named, unless there is only one agent."""
     _need("gymnasium")
-    from ...scenarios.errors import ScenarioError
     from .episodes import Episodes
     from .for_gymnasium import HomeEnv
 
+    if "learners" in settings or not isinstance(learner, str | None):
+        raise ScenarioError("gym_env takes one name, as learner=NAME; for a list of them, use parallel_env")
     episodes = Episodes(scenario, None if learner is None else [learner], **settings)
     if len(episodes.learners) > 1:
         raise ScenarioError(f"learner: name one of the agents, as in learner={episodes.learners[0]!r}")

@@ -1,5 +1,6 @@
 """Runs that stop in each slot for the learners' actions. They know nothing of either library."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -42,7 +43,7 @@ def window(inputs: Inputs, slots: slice) -> Inputs:
     return replace(
         inputs,
         scenario=inputs.scenario.model_copy(update={"time": time.model_copy(update=span)}),
-        clock=replace(clock, timeline=clock.timeline[entries]),
+        clock=replace(clock, timeline=clock.timeline[entries], skipped=slots.start),
         series=cut(inputs.series),
         agents=[replace(own, series=cut(own.series)) for own in inputs.agents],
         feeder=feeder and replace(feeder, background_factors=feeder.background_factors[:, slots]),
@@ -61,6 +62,10 @@ class _LearningModel(MarketModel):
         if not self.mechanism.clearing:
             name = inputs.scenario.market.mechanism
             self.notices.append(f"Under {name} nobody bids, so the learners' prices had no effect.")
+        if stated := [own.spec.name for own in inputs.agents if own.spec.strategy and own.spec.name in names]:
+            self.notices.append(
+                f"A learner follows its actions, so strategy had no effect ({listing(stated)})."
+            )
 
 
 class Episodes:
@@ -108,7 +113,7 @@ class Episodes:
         self, random: np.random.Generator, options: Mapping[str, Any] | None
     ) -> tuple[list[Array], dict[str, Any]]:
         """The first observations, and the day on which the episode starts."""
-        last, day = len(self.inputs.clock.days) - self.days, (options or {}).get("day")
+        last, day = len(self.inputs.clock.days) - self.days, _stated_day(options)
         if day is None:
             day = random.integers(last + 1)
         elif isinstance(day, bool) or not isinstance(day, int | np.integer) or not 0 <= day <= last:
@@ -161,6 +166,15 @@ class Episodes:
         if self.model is None or not self.model.slot:
             raise ScenarioError("no slot has run yet; call reset() and step() first")
         return self.model.result()
+
+
+def _stated_day(options: Mapping[str, Any] | None) -> Any:
+    """Wrappers pass options of their own, so one that is unknown gets only a warning."""
+    if not isinstance(options, Mapping | None):
+        raise ScenarioError(f"options is {options!r}; give a dict, such as {{'day': 0}}")
+    if unknown := [key for key in options or () if key not in ("day", "options")]:  # PettingZoo's test
+        warnings.warn(f"options: {listing(unknown)} has no effect; the only option is 'day'", stacklevel=4)
+    return (options or {}).get("day")
 
 
 def _checked_learners(learners: Iterable[str] | None, inputs: Inputs, agent_class: AgentClasses) -> list[str]:

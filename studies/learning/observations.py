@@ -70,7 +70,7 @@ def _read_present(own: Own, is_over: bool, kwh: float, price: float, last_prices
     out[11], out[12] = squashed(own.now.import_price, price), squashed(own.now.export_value, price)
 
 
-class LearnerOutlook(NamedTuple):
+class ScaledInputs(NamedTuple):
     """What is known of today and after, already scaled."""
 
     calendar: Array  # by slot of the episode
@@ -82,18 +82,18 @@ class LearnerOutlook(NamedTuple):
 
 @typed_once
 def _observe_each(
-    arrays: AgentArrays, rows: Indices, outlook: LearnerOutlook, slot: int, t: int, is_over: bool, out: Array
+    arrays: AgentArrays, rows: Indices, scaled: ScaledInputs, slot: int, t: int, is_over: bool, out: Array
 ) -> None:
-    first, series = len(CALENDAR) + len(PRESENT), outlook.ahead.shape[1]
+    first, series = len(CALENDAR) + len(PRESENT), scaled.ahead.shape[1]
     slots = (out.shape[1] - first) // series
     for place, row in enumerate(rows):
         for at in range(len(CALENDAR)):
-            out[place, at] = outlook.calendar[slot, at]
-        kwh, price, present = outlook.kwh[place], outlook.price[place], out[place, len(CALENDAR) :]
-        _read_present(own_rows(arrays, row), is_over, kwh, price, outlook.last_prices[row], present)
+            out[place, at] = scaled.calendar[slot, at]
+        kwh, price, present = scaled.kwh[place], scaled.price[place], out[place, len(CALENDAR) :]
+        _read_present(own_rows(arrays, row), is_over, kwh, price, scaled.last_prices[row], present)
         for each in range(series):
             for later in range(slots):
-                out[place, first + each * slots + later] = outlook.ahead[place, each, t + later]
+                out[place, first + each * slots + later] = scaled.ahead[place, each, t + later]
 
 
 class Sensors:
@@ -115,7 +115,7 @@ class Sensors:
         self._longer = [at for at, site in enumerate(sites) if self.further[at] or self.stores[site.row]]
         self.scales = scales = scales or self._first_scales()
         kwh, nothing = scales.power_kw * state.clock.hours, np.zeros((0, 0, 0))
-        self._outlook = LearnerOutlook(self._calendar(), nothing, kwh, scales.price, last_prices)
+        self._scaled = ScaledInputs(self._calendar(), nothing, kwh, scales.price, last_prices)
         self._posted: LaterPrices | None = None
         self._day = slice(0, 0)
         self._width = len(CALENDAR) + len(PRESENT) + len((*POSTED, *COMMON_SERIES)) * slots_ahead
@@ -161,7 +161,7 @@ class Sensors:
         after = (places[-1] + 1 + np.arange(self.slots_ahead)) % (1440 // clock.step_minutes)
         self._slots = np.append(np.arange(len(places)), np.abs(places - after[:, None]).argmin(axis=1))
         scale = np.column_stack([scales.price, scales.price, scales.power_kw, scales.power_kw])[:, :, None]
-        self._outlook = self._outlook._replace(ahead=squashed(today, scale).take(self._slots, axis=2))
+        self._scaled = self._scaled._replace(ahead=squashed(today, scale).take(self._slots, axis=2))
         self._day = day
 
     def _hear_later_prices(self, later: LaterPrices) -> None:
@@ -169,7 +169,7 @@ class Sensors:
             self._begin_day(day)
         for series, prices in enumerate((later.import_price, later.export_value)):
             known = squashed(prices[self.rows, : self.slots_ahead], self.scales.price[:, None])
-            self._outlook.ahead[:, series, day.stop - day.start :][:, : known.shape[1]] = known
+            self._scaled.ahead[:, series, day.stop - day.start :][:, : known.shape[1]] = known
         self._posted = later
 
     def observe(self) -> list[Array]:
@@ -179,7 +179,7 @@ class Sensors:
             self._hear_later_prices(state.later)
         slot = state.slot + state.is_settled
         t = slot - self._day.start
-        _observe_each(state.arrays, self.rows, self._outlook, slot, t, state.is_settled, out)
+        _observe_each(state.arrays, self.rows, self._scaled, slot, t, state.is_settled, out)
         observations = list(out)
         for place in self._longer:
             observations[place] = np.concatenate([out[place], *self._more(place, t)], dtype=np.float32)
@@ -187,7 +187,7 @@ class Sensors:
 
     def _more(self, place: int, t: int) -> list[Array]:
         site, keys, scale = self.sites[place], self.further[place], self.scales.series[place]
-        slots, kwh = self._slots[t : t + self.slots_ahead], self._outlook.kwh[place]
+        slots, kwh = self._slots[t : t + self.slots_ahead], self._scaled.kwh[place]
         parts = [squashed(np.array([site.history.reading(key) for key in keys]), scale)]
         parts += [squashed(site.expected[key][slots], own) for key, own in zip(keys, scale, strict=True)]
         for store in self.hands[site.row].stores().values() if self.stores[site.row] else ():

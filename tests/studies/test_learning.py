@@ -177,6 +177,36 @@ def test_an_episode_from_a_random_day_is_the_run_that_starts_there():
     assert env.result().slots["time"].equals(later.result().slots["time"])
 
 
+def test_an_episode_meets_the_random_draws_of_its_own_days():
+    """Were they the same in every episode, a learner could tell them from the clock."""
+    outages = {"grid_outages": [{"per_day": 2, "hours": 5}]}
+    agents = {"roof": {"pv": 5, "strategy": "zero-intelligence"}, "flat": {"load": 4}}
+    scenario = community(agents, "auction", 72, network=outages)
+
+    def seen(day, **keys):
+        env = peerwatt.gym_env(scenario, "flat", **keys)
+        steps = [env.reset(options={"day": day})[0]]
+        steps += [env.step([1, 0])[0] for _ in range(24 * keys["episode_days"] - 1)]
+        names = ("grid_up", "last_purchase_price")
+        return np.array(steps)[:, [env.observation_names.index(name) for name in names]]
+
+    whole = seen(0, episode_days=3).reshape(3, 24, -1)[:, 1:]
+    assert (whole[0] != whole[2]).any(axis=0).all()
+    assert seen(2, episode_days=1)[1:] == pytest.approx(whole[2])
+
+
+def test_what_a_learner_ignores_says_so():
+    env = peerwatt.gym_env(pair(), "roof", **{"agents.roof.strategy": "lyapunov"})
+    with pytest.warns(UserWarning, match="'dya' has no effect"):
+        env.reset(options={"dya": 1})
+    env.step([0, 0, 0])
+    assert any("strategy had no effect ('roof')" in each for each in env.result().summary["notices"])
+    with pytest.raises(peerwatt.ScenarioError, match="give a dict"):
+        env.reset(options=1)
+    with pytest.raises(peerwatt.ScenarioError, match="use parallel_env"):
+        peerwatt.gym_env(pair(), learners=["roof"])
+
+
 def test_a_copy_in_mid_episode_goes_on_alike():
     env = peerwatt.gym_env("neighbourhood", "home-01", **SMALL | {"time.days": 2})
     env.reset()
@@ -227,6 +257,7 @@ def test_a_wrong_action_is_named_and_the_episode_can_go_on(actions, words):
     [
         ({"learners": ["rooof"]}, "no agent is named 'rooof'; did you mean 'roof'"),
         ({"learners": "roof"}, "give a list"),
+        ({"learner": "roof"}, "use gym_env"),
         ({"learners": []}, "none are named"),
         ({"learners": ["roof", "roof"]}, "named 2 times"),
         ({"episode_days": 3}, "episode_days is 3, but the scenario has 1"),
