@@ -38,7 +38,7 @@ LOWER_BOUND = (
 LADDERS = {
     "price_shade": (0.05, 0.1, 0.25, 0.5, 0.7, 0.9),  # of the mean gap between the grid's prices
     "withheld_share": (0.1, 0.25, 0.5, 0.75),
-    "hidden_saving_per_day": (0.05, 0.25, 0.5, 0.8),  # of what all agents plan to gain in a day
+    "hidden_saving_per_day": (0.05, 0.25, 0.5, 0.8, 2),  # of all agents' gain in a day; 2 ends the deal
 }
 _ROUND = np.array([1, 1.5, 2, 3, 5, 7, 10])
 _NEGLIGIBLE = 1e-7  # of the money or energy at stake
@@ -131,7 +131,7 @@ def incentives(
     honest = _honest_runs(inputs, rules, agent_class, lambda doing: say(0, 1, doing))
     rules = [rule for rule in rules if str(rule) in honest.results]
     lies = {rule: list(_lies(honest.results[str(rule)], rule)) for rule in rules}
-    remarks += [f"Under {rule} nobody has a trade to lie about." for rule in rules if not lies[rule]]
+    remarks += [_why_none(rule) for rule in rules if not lies[rule]]
     rows: list[tuple[Any, ...]] = []
     for rule in rules:
         truth = honest.against_baseline[str(rule)]
@@ -149,14 +149,7 @@ def market_rules(
 ) -> list[MarketRule]:
     """Checked names, from lists or from text with commas."""
     names = scenario.mechanisms() if mechanisms is None else chosen_mechanisms(mechanisms, scenario)
-    if isinstance(settlements, str):
-        settlements = [name.strip() for name in settlements.split(",") if name.strip()]
-    splits = [scenario.market.settlement] if settlements is None else list(dict.fromkeys(settlements))
-    for name in (name for name in splits or [""] if name not in CHOICES["settlement"]):
-        raise ScenarioError(
-            f"settlements: unknown settlement {name!r}; {suggestion(name, CHOICES['settlement'])}"
-            f"choose from {', '.join(CHOICES['settlement'])}"
-        )
+    splits = [scenario.market.settlement] if settlements is None else _checked_settlements(settlements)
     from ..market.mechanisms import MECHANISMS
 
     open_to_lies = [name for name, each in MECHANISMS.items() if each.misreports]
@@ -175,6 +168,19 @@ def market_rules(
         for name in names
         for split in (splits if MECHANISMS[name].negotiates else [""])
     ]
+
+
+def _checked_settlements(settlements: Iterable[str]) -> list[str]:
+    known = CHOICES["settlement"]
+    cure = f"choose from {', '.join(known)}"
+    if isinstance(settlements, str):
+        settlements = [name.strip() for name in settlements.split(",") if name.strip()]
+    if not isinstance(settlements, Iterable) or not (names := list(dict.fromkeys(map(str, settlements)))):
+        raise ScenarioError(f"settlements: none are named; {cure}")
+    for name in names:
+        if name not in known:
+            raise ScenarioError(f"settlements: unknown settlement {name!r}; {suggestion(name, known)}{cure}")
+    return names
 
 
 def _under(inputs: Inputs, rule: MarketRule) -> Inputs:
@@ -228,6 +234,13 @@ def _lies(honest: Result, rule: MarketRule) -> Iterator[tuple[int, str, str, flo
             elif units[key] > 0:
                 amounts = dict.fromkeys(_rounded(share * units[key]) for share in LADDERS[key])
                 yield from ((row, role, key, amount) for amount in amounts)
+
+
+def _why_none(rule: MarketRule) -> str:
+    from ..market.mechanisms import MECHANISMS
+
+    cause = "has a trade to lie about" if MECHANISMS[rule.mechanism].misreports else "bids or bargains"
+    return f"Under {rule} nobody {cause}, so no lie was tried."
 
 
 def _rounded(amount: float) -> float:

@@ -87,6 +87,7 @@ def ladders(study: Incentives, tried: pd.DataFrame) -> Figure:
                 points = [0, *line["amount"]], [0, *line["extra_gain"]]
                 axes.plot(*points, marker=".", color=_COLOURS[role], label=f"{role}: {short(agent)}")
             axes.set_xlabel(LIES[lie])
+            axes.locator_params(axis="x", nbins=6)
         panels[0].set_ylabel(wording.with_currency("Extra gain", study.scenario))
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
@@ -97,9 +98,8 @@ def _market(study: Incentives, place: int, rule: MarketRule, tried: pd.DataFrame
         [str(row["agent"]), row["role"], _lie(row), *_gains(study, row)] for row in tried.to_dict("records")
     ]
     header = ["Agent", "Role", "Lie", "Honest gain", "Extra gain", "Others' loss"]
-    chart = Chart(
-        f"lies-{place}", ladders(study, tried), "Above zero, the lie pays. All the others are honest."
-    )
+    caption = "Above zero, the lie pays. All the others are honest. Liars who gain alike share a line."
+    chart = Chart(f"lies-{place}", ladders(study, tried), caption)
     return Section(str(rule), [chart, page.folded("Every lie", page.table(header, rows, left=(0, 1, 2)))])
 
 

@@ -29,6 +29,7 @@ def test_the_best_lies_are_those_worked_by_hand():
     assert (nash["amount"], nash["extra_gain"]) == pytest.approx((1.5, 1.0), abs=1e-3)
     assert marginal["extra_gain"] == 0 and marginal["lies_tried"] and not sharing["lies_tried"]
     assert study.markets["share_of_attainable_saving"].tolist() == pytest.approx([1] * 4, abs=2e-3)
+    assert "Under sharing nobody bids or bargains, so no lie was tried." in study.notices
     roles = dict(study.deviations[["agent", "role"]].to_numpy())
     assert roles == {"<b>shop": "largest buyer", "flat": "typical buyer", "roof": "largest seller"}
 
@@ -43,6 +44,14 @@ def test_a_row_can_be_repeated_with_the_key_and_the_scenario_s_own_lies_are_left
     gain = peerwatt.run(lied).agents.set_index("agent")["gain"][best["agent"]]
     assert gain == pytest.approx(best["honest_gain"] + best["extra_gain"])
     assert "lower bound" in study.notices[0] and "left out" in study.notices[1]
+
+
+def test_ending_the_deal_is_among_the_lies():
+    # Surplus makes the marginal price that of an export. With no contracts, the price is midway.
+    study = peerwatt.incentives(community(AGENTS), ["two-settlement"], settlements=["marginal"])
+    best = study.markets.iloc[0]
+    assert (best["agent"], best["misreport"]) == ("roof", "hidden_saving_per_day")
+    assert best["extra_gain"] == pytest.approx(8 * 0.1, abs=0.01)
 
 
 def test_going_without_energy_is_no_gain():
@@ -89,6 +98,7 @@ def test_the_command_writes_the_tables_and_a_report(tmp_path):
         ({"mechanisms": ["auktion"]}, "did you mean 'auction'"),
         ({"mechanisms": ["none", "sharing"]}, "under none, sharing nobody bids or bargains"),
         ({"settlements": ["nahs"]}, "unknown settlement 'nahs'; did you mean 'nash'"),
+        ({"settlements": []}, "settlements: none are named"),
         ({"mechanisms": ["auction"], "settlements": ["nash"]}, "none of these mechanisms has one"),
     ],
 )
