@@ -14,6 +14,7 @@ from ...scenarios.paths import find
 from .sweeps import OWN_SEEDS, Sweep, plain
 
 _EMPTY: Any = object()
+_NULL = "null for the key's default; in a DataFrame that is None, in a column of dtype object"
 _FORMS = "give a DataFrame with a column for each dotted key, a file of one, or SALib's sampled ProblemSpec"
 
 
@@ -46,7 +47,7 @@ def _values(key: str, cells: list[Any]) -> list[Any]:
     for case, cell in enumerate(cells):
         with within(f"case {case}, {key}"):
             if cell is _EMPTY:
-                raise ScenarioError("it has no value; give one, or null for the key's default")
+                raise ScenarioError("it has no value; give one, or {_NULL}")
             values.append(plain(cell))
     return values
 
@@ -63,6 +64,8 @@ def _of_object(design: Any) -> list[tuple[Any, list[Any]]]:
         design = pd.DataFrame(np.asarray(samples), columns=list(design["names"]))
     if not isinstance(design, pd.DataFrame):
         raise ScenarioError(f"it is a {type(design).__name__}; {_FORMS}")
+    if keys := [name for name in design.index.names if "." in str(name)]:
+        raise ScenarioError(f"{keys[0]} is its index, which is not read; call reset_index() first")
     return [
         (key, [_EMPTY if cell is not None and pd.isna(cell) is True else cell for cell in cells.tolist()])
         for key, cells in design.items()

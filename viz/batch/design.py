@@ -19,9 +19,12 @@ def scatter(study: Study) -> Figure:
     with canvas(height=0.4 + 2.6 * down) as figure:
         panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
         for axes, key in zip(panels, keys, strict=False):
-            values = table[key] if table[key].dtype.kind in "if" else table[key].map(short)
+            is_number = table[key].dtype.kind in "if"
+            values = table[key] if is_number else table[key].map(short)
             axes.plot(values, table["mean"], "o", color=palette.BLUE, markersize=4, alpha=0.6)
             axes.set_xlabel(short(key, 40))
+            if not is_number:
+                axes.set_xticks(range(values.nunique()), values.unique(), rotation=30, ha="right")
         for axes in panels[len(keys) :]:
             axes.set_visible(False)
         for axes in panels[::across]:

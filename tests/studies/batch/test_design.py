@@ -101,6 +101,7 @@ def test_a_user_s_strategy_forecaster_and_class_go_to_the_workers(monkeypatch):
         ),
         ({"design": DESIGN.assign(seed=1)}, "seed: each replication has a seed"),
         ({"design": DESIGN[[FEE, FEE]]}, "2 columns are headed network.fee_per_kwh"),
+        ({"design": DESIGN.set_index(FEE)}, "network.fee_per_kwh is its index"),
         ({"design": DESIGN[:0]}, "it has no cases"),
         ({"design": DESIGN.to_numpy()}, "it is a ndarray; give a DataFrame"),
         ({"design": pd.DataFrame(DESIGN.to_numpy())}, "a column is headed 0"),
