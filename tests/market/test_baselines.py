@@ -54,6 +54,38 @@ def test_the_last_pair_sets_both_prices_and_the_long_side_gives_up_equal_amounts
     assert outcome["paid"].tolist() == pytest.approx([-0.45, -0.15, 0, 0, 0.66, 0.22, 0, 0])
 
 
+BY_HAND = {  # asks and bids as (kWh, price), best first; what each trades; the sellers' and the buyers' price
+    "buyers are long, and give up 1.5 kWh each": (
+        [(2, 0.11), (9, 0.14), (1, 0.29)], [(3, 0.28), (2, 0.25), (4, 0.2)],
+        [2, 0, 0, 1.5, 0.5, 0], (0.14, 0.2),
+    ),
+    "a buyer with less than its cut drops out": (
+        [(4, 0.11), (9, 0.14)], [(5, 0.28), (0.5, 0.27), (3, 0.25), (2, 0.2), (9, 0.12)],
+        [4, 0, 3, 0, 1, 0, 0], (0.14, 0.2),
+    ),
+    "supply runs out, so a dear bid sets the price": (
+        [(1, 0.11), (2, 0.13)], [(2, 0.29), (2, 0.26), (2, 0.22)], [1, 0, 1, 0, 0], (0.13, 0.26),
+    ),
+    "the only ask that crosses sets the price, so nobody trades": (
+        [(9, 0.12), (1, 0.29)], [(1, 0.28), (1, 0.26), (1, 0.2)], [0] * 5, (0, 0),
+    ),
+    "nothing crosses": ([(1, 0.25), (1, 0.27)], [(1, 0.2), (1, 0.15)], [0] * 4, (0, 0)),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("book", BY_HAND)
+def test_a_book_worked_by_hand(book, monkeypatch):
+    *sides, kwh, (seller_price, buyer_price) = BY_HAND[book]
+    asks, bids = (
+        [Order(f"{name}{k}", *order) for k, order in enumerate(side)]
+        for name, side in zip("sb", sides, strict=True)
+    )
+    outcome = auctioned(asks, bids, monkeypatch)
+    assert outcome["kwh"].abs().tolist() == pytest.approx(kwh)
+    prices = [-seller_price] * len(asks) + [buyer_price] * len(bids)
+    assert outcome["paid"].tolist() == pytest.approx(np.multiply(kwh, prices).tolist())
+
+
 def test_one_that_has_less_than_its_share_of_the_cut_drops_out():
     assert rationed_kwh(np.array([5, 0.5, 3]), 4).tolist() == [3, 0, 1]
 
