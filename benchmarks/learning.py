@@ -19,6 +19,8 @@ from public_cases import homes_keys, written
 
 DAYS, REPEATS = 28, 5
 STEPS = 24 * DAYS
+MARKETS = [{"market.mechanism": name} for name in ("none", "auction", "lyapunov", "two-settlement")]
+MARKETS.append(MARKETS[-1] | {"market.tolerance": 0.02})
 
 
 def episode(env: Any, actions: list[dict[str, np.ndarray]]) -> None:
@@ -40,12 +42,14 @@ if __name__ == "__main__":
         path = written(
             Path(folder, "homes.yaml"), {"time": {"start": "2016-08-08 00:00", "days": DAYS}, **keys}
         )
-        for mechanism in ("none", "auction", "lyapunov", "two-settlement"):
-            env = peerwatt.parallel_env(path, **{"market.mechanism": mechanism})
+        for settings in MARKETS:
+            env = peerwatt.parallel_env(path, **settings)
             draws = np.random.default_rng(0).uniform(-1, 1, (STEPS, len(env.possible_agents), 3))
             actions = [dict(zip(env.possible_agents, each, strict=True)) for each in draws.astype(np.float32)]
             ours = cpu_seconds(partial(episode, env, actions), REPEATS)[0]
+            summary = env.result().summary
             print(
-                f"{mechanism}: {STEPS / ours:,.0f} steps a second, {peer / ours:.1f} times as many; "
-                f"{env.result().summary['shared_kwh']:,.0f} kWh shared"
+                f"{settings}: {STEPS / ours:,.0f} steps a second, {peer / ours:.1f} times as many; "
+                f"{summary['shared_kwh']:,.0f} kWh shared, planned gain {summary['planned_gain']:.0f}, "
+                f"total cost {summary['total_cost']:,.0f}"
             )

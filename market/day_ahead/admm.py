@@ -32,7 +32,8 @@ class Admm:
         self, community: Community, day: slice, opening: OpenAdmm, trace: Trace | None = None
     ) -> None:
         self.community, self.agents, self._trace = community, community.agents, trace
-        self.group = community.links.groups(community.open_slots(day).sum(axis=1) > 0)
+        is_open = community.open_slots(day).any(axis=1)
+        self.group = community.links.island if is_open.all() else community.links.groups(is_open)
         self.conversation = Conversation(community, phases.ADMM, day.stop - day.start)
         self.conversation.open(opening, "admm", day.start, self.group)
         self.agreed = np.ones(len(self.group), dtype=bool)  # by agent

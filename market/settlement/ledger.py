@@ -143,6 +143,8 @@ class Ledger:
         trading = flow_kwh[::2] != 0
         differ = ((flow_kwh[::2] != -flow_kwh[1::2]) | (trading & (price[::2] != price[1::2]))).any(axis=1)
         asked = differ | trading.any(axis=1)
+        if not differ.any():
+            return asked
         group = self.links.groups(asked)[self.links.a]
         return asked & ~np.isin(group, group[differ])
 
