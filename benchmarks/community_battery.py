@@ -75,6 +75,29 @@ def hindsight(wanted, spare, price, fee: float, kwh: float, kw: float) -> float:
     return bill(wanted + best.x[:count], spare + best.x[count : 2 * count], price, fee)
 
 
+def hindsight_under_relative(without: peerwatt.Result, price, fee: float, kwh: float, kw: float) -> float:
+    """The most that it could save with an equal key. In `without`, the last agent has that key only.
+
+    Each home is offered an equal part of a discharge, so less of it is shared as one after another is met.
+    """
+    wanted, spare = (
+        (without.slots[f"{a}_kwh"] + without.slots[f"{b}_kwh"]).to_numpy().reshape(len(price), -1)[:, :-1]
+        for a, b in REGISTERS
+    )
+    (count, others), offered = wanted.shape, spare.sum(axis=1) / wanted.shape[1]
+    met_at = others * np.sort((wanted - offered[:, None] + spare / others).clip(min=0))
+    steps = np.diff(met_at.clip(max=kw), prepend=0, append=kw).T
+    earned = EXPORT + np.outer(np.linspace(1, 0, others + 1), price - EXPORT - fee)
+    cost = np.concatenate([np.full(count, EXPORT + fee), price, -earned.ravel(), np.zeros(count)])
+    most = np.concatenate(
+        [offered.clip(max=kw), (kw - offered).clip(min=0), steps.ravel(), np.full(count, kwh)]
+    )
+    one = sparse.eye(count)
+    moves = [-EFFICIENCY * one] * 2 + [one / EFFICIENCY] * len(steps)
+    stored = sparse.hstack([*moves, one - sparse.eye(count, k=-1)])
+    return -linprog(cost, A_eq=stored, b_eq=np.zeros(count), bounds=np.column_stack([0 * most, most])).fun
+
+
 def measure(keys: dict, names: list[str]) -> None:
     """Print each case's shares."""
     for name in names:
@@ -100,6 +123,11 @@ def measure(keys: dict, names: list[str]) -> None:
             f"a plain dispatch {simple / best:.3f}",
             flush=True,
         )
+        if name == "the rule relative":
+            keyed = peerwatt.run(peerwatt.load(community, changes | {"agents.store.battery.capacity_kwh": 0}))
+            key_cost = keyed.summary["total_cost"] - without.summary["total_cost"]
+            best = hindsight_under_relative(keyed, *data[2:], kwh, kw) - key_cost
+            print(f"  {ours / best:.3f} of {best:,.0f} under that rule; its key costs {key_cost:,.0f}")
 
 
 if __name__ == "__main__":

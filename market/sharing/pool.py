@@ -186,7 +186,7 @@ class SharingPool:
                 "With no market.sharing.keys, an equal share also goes to those who export and import "
                 f"next to nothing: {listing(names[plants], 5)}. State the keys, or drop their meter.import."
             )
-        said += self._serving_notices(names)
+        said += self._serving_notices(names) + self._key_notices(names, columns)
         own_use = self._has_battery & ~self._is_serving
         idle = own_use & (
             columns["load_kwh"].sum(axis=0) <= _NEXT_TO_NOTHING * columns["generation_kwh"].sum(axis=0)
@@ -207,14 +207,35 @@ class SharingPool:
 
     def _serving_notices(self, names: Array) -> list[str]:
         has_store = self._has_battery | self._has_other_store
+        has_periods = len(self.rule.periods.edges) <= len(self.takes_part)
         troubles = {
             "`serves: community` has no effect where there is no store or flexible load: {}.": ~has_store,
             "The keys give nothing to {}, so its store cannot charge from the others; give it a key.": (
                 has_store & ~self.rule.has_key
             ),
+            "The store of {} goes by each slot. What it moves within one of market.sharing.period_minutes "
+            "would have been shared without it, and may cost more than it saves.": has_store & has_periods,
         }
         concerned = ((text, names[self._is_serving & applies]) for text, applies in troubles.items())
         return [text.format(listing(who, 5)) for text, who in concerned if len(who)]
+
+    def _key_notices(self, names: Array, columns: Columns) -> list[str]:
+        """Under a rule that does not offer again what is refused, a store may cost more than it saves."""
+        rule, serving = self.rule, self._is_serving & self.rule.has_key
+        if rule.spec.rule in ("pro-rata", "repeated") or not serving.any():
+            return []
+        said = (
+            f"Under the rule {rule.spec.rule} the keys limit what {listing(names[serving], 5)} can take from "
+            "the others and give to them, so a store saves less than under pro-rata or repeated."
+        )
+        if (serving & (columns["load_kwh"].sum(axis=0) == 0)).any() and not (
+            rule.spec.keys or rule.spec.sources
+        ):
+            said += (
+                " With no market.sharing.keys it also takes an equal share from the members, which can cost "
+                "more than it saves; state the keys."
+            )
+        return [said]
 
     def release(self) -> None:
         """Let go of the registers of a finished run."""

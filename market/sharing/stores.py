@@ -59,17 +59,35 @@ class CommunityStores:
 
     def sum_net_load(self, slots: int) -> None:
         """And the net load that the members have just read."""
-        self._sum(Stage.OPEN_NET_LOAD_SUM)
+        self._sum(Stage.OPEN_NET_LOAD_SUM, slots)
 
-    def _sum(self, opening: Stage) -> None:
+    def _sum(self, opening: Stage, slots: int = 0) -> None:
         agents, members = self.community.agents, self.community.conditions.members(self.slot)
         agents.notify(opening)
         parts = agents.report(SumPart).figures
         self._hear(members, "sum part", "figures", parts)
         total, told = parts[members].sum(axis=0), members & self.is_serving
+        if slots and told.any() and self.rule.spec.rule != "pro-rata":
+            net_kwh = np.ascontiguousarray(parts[:, -slots:].T * (members & ~told))
+            total[-slots:] += self._within_reach(net_kwh, members) - net_kwh.sum(axis=1)
         self._tell(told, self.slot, "sum total", figures=total)
         agents.notify(SumTotal(np.where(told[:, None], total, parts)))
         agents.notify(Stage.CLOSE_SUM)
+
+    def _within_reach(self, net_kwh: Array, members: Mask) -> Array:
+        """By slot, the part of the others' need, or surplus if negative, that the keys leave to the stores.
+
+        It is how much more would be shared if the stores met all of it. `net_kwh` is slots by members.
+        """
+        serving, total_kwh = members & self.is_serving, net_kwh.sum(axis=1)
+
+        def shared_kwh(draws_kwh: Array) -> Array:
+            import_kwh, export_kwh = np.maximum(draws_kwh, 0), np.maximum(-draws_kwh, 0)
+            left_kwh = self.rule.in_cases(self.slot, import_kwh, export_kwh, members).import_kwh
+            return (import_kwh - left_kwh).sum(axis=1)
+
+        more_kwh = shared_kwh(net_kwh - np.outer(total_kwh, serving / serving.sum())) - shared_kwh(net_kwh)
+        return np.sign(total_kwh) * np.maximum(more_kwh, 0)
 
     def dispatch(self, slot: int) -> None:
         """Once the members have priced their blocks, tell each store how much of its draw will be shared."""

@@ -5,6 +5,7 @@ import peerwatt
 import pytest
 from communities import column, community, random_community, run, shared_case
 from peerwatt.agents.control.learned.controller import Learned
+from peerwatt.market.sharing.stores import CommunityStores
 from peerwatt.scenarios.schema.sharing import RULES
 from replays import Departure, Recording, street
 
@@ -141,3 +142,29 @@ def test_any_mix_of_stores_plant_rules_and_dues_passes_the_audit_and_keeps_its_b
     assert account["margin"] == pytest.approx(0.1 * result.summary["traded_kwh"], abs=1e-9)
     assert [agents["cost_without_market"][0], account["plant"]] == pytest.approx([0, -agents["cost"][0]])
     assert agents["gain"].sum() == pytest.approx(result.summary["saving"])
+
+
+def test_under_keys_it_hears_only_of_the_surplus_and_need_within_its_reach(monkeypatch):
+    heard, tell = [], CommunityStores._tell
+    monkeypatch.setattr(
+        CommunityStores, "_tell", lambda *given, **content: heard.append(content) or tell(*given, **content)
+    )
+    served(VILLAGE | {"store": STORE}, 0.01, {"rule": "fixed", "keys": {"flat": 0.75, "store": 0.25}})
+    # Its key gives it 1 of the 3 kWh that are spare, and the flat is offered three quarters of what it gives.
+    totals = [content["figures"][-4:].tolist() for content in heard if "figures" in content]
+    assert pytest.approx([-1, -1, 1.5, 6.75]) in totals
+
+
+@pytest.mark.parametrize(
+    ("sharing", "said"),
+    [
+        ({"rule": "fixed"}, "takes an equal share from the members"),
+        ({"period_minutes": 240}, "within one of"),
+    ],
+)
+def test_a_store_that_may_cost_more_than_it_saves_gets_a_notice(sharing, said):
+    small = STORE | {"battery": IDEAL | {"capacity_kwh": 0.1, "power_kw": 5}}
+    village = VILLAGE | {"flat": {"meter": {"import": [3, 3, 2, 9]}}}
+    without, result = (served(village | more, 0.01, sharing).summary for more in ({}, {"store": small}))
+    assert result["saving"] < without["saving"]
+    assert [any(said in text for text in each["notices"]) for each in (without, result)] == [False, True]
