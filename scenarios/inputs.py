@@ -7,6 +7,7 @@ from .clock import Clock
 from .equipment import equipped
 from .errors import ScenarioError, within
 from .examples import examples_notice
+from .forecasts import days_before_run, forecast_series
 from .groups import expand
 from .netting import netting_notices
 from .places import on_flat_map
@@ -31,9 +32,7 @@ def resolve(scenario: Scenario) -> Inputs:
 def _as_stated(scenario: Scenario) -> Inputs:
     specs = [*on_flat_map(scenario.agents, scenario._label), *expand(scenario)]
     market = scenario.market
-    learns = "learned" in (market.strategy, *(spec.strategy for spec in specs))
-    remembers = learns and market.forecast == "history"
-    clock = Clock.of(scenario.time, market.history_days, market.memory_days if remembers else 0)
+    clock = Clock.of(scenario.time, market.history_days, days_before_run(market, specs))
     with within(scenario._label):
         check_drawn([spec.ev for spec in specs if spec.ev], clock)
     resolver = SeriesResolver(scenario, clock)
@@ -42,7 +41,10 @@ def _as_stated(scenario: Scenario) -> Inputs:
         _check_co2(shared[CO2][clock.past :], scenario._label)
     if scenario.retailer:
         shared |= resolver.all_in(scenario.retailer, prefix="retailer.")
-    agents = [AgentInputs(spec, resolver.all_in(spec, agent=spec.name)) for spec in specs]
+    agents = [
+        AgentInputs(spec, resolver.all_in(spec, agent=spec.name) | forecast_series(resolver, spec))
+        for spec in specs
+    ]
     resolver.check_by_the_sun(agents)
     inputs = Inputs(scenario, clock, shared, agents, tuple(resolver.notes))
     if scenario.feeder:
