@@ -51,8 +51,9 @@ def run(
     examples, notes = wording.examples_apart(result.summary["notices"])
     terminal.show_notices(examples)
     terminal.show_table(*wording.headline(result))
-    parts = wording.outcome, faults.fairness, cooperative.books, cooperative.fair_price, cooperative.leaving
-    for sentence in (sentence for part in (*parts, faults.sentences) for sentence in part(result)):
+    money = cooperative.beside_the_bills, cooperative.books, cooperative.fair_price, cooperative.leaving
+    parts = wording.outcome, faults.fairness, *money, faults.sentences
+    for sentence in (sentence for part in parts for sentence in part(result)):
         terminal.say(sentence)
     if "outages" in result.tables:
         terminal.show_table(*faults.outages(result))

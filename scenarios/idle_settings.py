@@ -1,4 +1,4 @@
-"""Settings that a scenario changes from their defaults, and that its mechanism does not read."""
+"""Settings that a scenario states, and that its mechanism does not read."""
 
 from collections.abc import Iterator
 
@@ -36,17 +36,28 @@ def _changed(block: Spec, prefix: str, keys: tuple[str, ...]) -> Iterator[str]:
             yield prefix + key
 
 
+def _stated(block: Spec, prefix: str, keys: tuple[str, ...]) -> Iterator[str]:
+    """Those changed, and those spelt out at their default, unless all are: a saved scenario has every key."""
+    is_saved = all(key in block.model_fields_set for key, value in block if value is not None)
+    spelt = () if is_saved else block.model_fields_set
+    for key in keys:
+        if (key in spelt and isinstance(getattr(block, key), str | float | int)) or any(
+            _changed(block, "", (key,))
+        ):
+            yield prefix + key
+
+
 def _of_agents(inputs: Inputs, *keys: str) -> Iterator[str]:
     yield from dict.fromkeys(key for own in inputs.agents for key in _changed(own.spec, "an agent's ", keys))
 
 
 def _under_sharing(inputs: Inputs) -> Iterator[str]:
     market, network = inputs.scenario.market, inputs.scenario.network
-    yield from _changed(market, "market.", _OF_MARKETS)
-    yield from _changed(network, "network.", _OF_LINKS)
+    yield from _stated(market, "market.", _OF_MARKETS)
+    yield from _stated(network, "network.", _OF_LINKS)
     yield from _of_agents(inputs, "bargaining_weight")
     if not any(own.spec.serves == "community" for own in inputs.agents):
-        yield from _changed(market, "market.", ("strategy",))
+        yield from _stated(market, "market.", ("strategy",))
     if any(own.spec.strategy and own.spec.serves != "community" for own in inputs.agents):
         yield "the strategy of an agent that serves only its meter"
     if market.sharing and market.sharing.virtual:

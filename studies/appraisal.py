@@ -102,12 +102,20 @@ def appraise(
     return Appraisal(
         scenario,
         summary,
-        pd.DataFrame(each.figures() for each in chosen),
+        pd.DataFrame(map(_figures, chosen, tried)),
         pd.concat([each.cash_flows() for each in chosen], ignore_index=True),
         pd.concat([each.members() for each in chosen], ignore_index=True),
         pd.DataFrame(curve).filter(kept),
         pd.DataFrame([row for each in chosen for row in each.by_future()] if terms.futures else None),
     )
+
+
+def _figures(best: Weighed, by_size: dict[float, Weighed]) -> dict[str, Any]:
+    """Where it is best to buy nothing, the cost that breaks even is that at which some size first would."""
+    figures, key = best.figures(), "break_even_outlay_each"
+    if best.size == 0:
+        figures[key] = max(each.figures()[key] for size, each in by_size.items() if size)
+    return figures
 
 
 def _npv(by_size: dict[float, Weighed]) -> dict[float, float]:
@@ -161,7 +169,7 @@ class _Plan:
                 self._whole[option.name] = True
 
     def _key(self, future: FutureSpec, option: OptionSpec | None = None) -> str:
-        keys = [f"appraisal.futures.{future.name}"] * bool(future.name)
+        keys = [f"appraisal.futures.{future.name}"] * bool(future.set)
         return ": ".join([*keys, f"appraisal.options.{option.name}"] if option else keys)
 
     def _case(self, place: int, option: OptionSpec | None = None, size: float | None = None) -> AppraisalCase:

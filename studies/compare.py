@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 RANKING, MEMBERS, HINDSIGHT_KEYS = "ranking.csv", "members.csv", "hindsight-keys.csv"
 ALL_RULES = "rules"
 Progress = Callable[[int, int, str], None]
+_OFF_THE_BILLS = ("margin", "member_fees", "running_costs")  # of the cooperative's account
 _NEGLIGIBLE = 1e-7  # of the money or energy at stake: the solvers' own error
 
 
@@ -123,6 +124,13 @@ class Comparison:
         if rules.HINDSIGHT in self.results:
             notices.append(rules.HINDSIGHT_NOTICE)
         sharing = [run for run in self.results.values() if run.summary["mechanism"] == "sharing"]
+        if any(
+            run.summary.get("community_account", {}).get(key) for run in sharing for key in _OFF_THE_BILLS
+        ):
+            notices.append(
+                "Under sharing, costs and gains count the members' dues, though the cooperative keeps them, "
+                "and leave out its running costs. `peerwatt run` gives its account."
+            )
         if self.optimum and any(_burden(run) < _burden(self.optimum) - 1e-6 for run in sharing):
             notices.append(
                 "Sharing can beat central, which is the best trade over links: sharing loses nothing, may "

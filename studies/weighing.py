@@ -125,6 +125,8 @@ class Weighed:
     def remarks(self) -> list[str]:
         """What the user should know of it, each once. One that the first future lacks names its own."""
         said: dict[str, str] = {}
+        if self.size == 0:
+            return []
         for future, life, savings in zip(self.futures, self.lives, self._savings, strict=True):
             for topic, text in _remarks(future.reference.year(0), life.year(0), savings).items():
                 said.setdefault(topic, text if future is self.futures[0] else f"In {future.name}: {text}")

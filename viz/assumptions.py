@@ -70,7 +70,7 @@ def _stated(value: Any) -> str:
 
 def _price(value: Any, scenario: Scenario, per: str = "a kWh") -> str:
     unit = f"{scenario.currency} {per}".strip()
-    return f"{value:g} {unit}" if isinstance(value, float) else _stated(value)
+    return f"{value:,.10g} {unit}" if isinstance(value, float) else _stated(value)
 
 
 def _changed(block: Spec, but: set[str]) -> str:
@@ -139,21 +139,23 @@ def _sharing(scenario: Scenario, result: Result | None) -> list[Row]:
 def _internal_price(spec: SharingSpec, scenario: Scenario, result: Result | None) -> str:
     if spec.virtual:
         return "There is none: suppliers bill every kWh."
-    stated = {
-        key: getattr(spec, key) for key in ("buy_price", "sell_price") if getattr(spec, key) is not None
-    }
-    price = (
-        "Midway between the import and the export price"
-        if spec.price is None
-        else _price(spec.price, scenario)
-    )
-    parts = [price] * (len(stated) < 2) + [
-        f"{key} {_price(value, scenario)}" for key, value in stated.items()
-    ]
-    said = f"{'; '.join(parts)}."
-    if result and (fair := result.summary.get("fairness")) and (stated or not isinstance(spec.price, float)):
-        got, paid = fair["price"], fair["price"] + fair["margin"]
-        said += f" On average senders got {got:.4g}, and receivers paid {paid:.4g}."
+    paid, got = (spec.price if each is None else each for each in (spec.buy_price, spec.sell_price))
+    has_both = None not in (spec.buy_price, spec.sell_price)
+    is_flat = isinstance(paid, float) and isinstance(got, float)
+    if has_both and isinstance(paid, float) and isinstance(got, float):
+        got, paid = sorted((paid, got))
+    midway = "midway between the import and the export price"
+    pays, gets = (midway if each is None else _price(each, scenario) for each in (paid, got))
+    said = f"Receivers pay {pays}, and senders get {gets}."
+    if paid == got:
+        said = f"{pays[0].upper()}{pays[1:]}."
+    elif has_both and not is_flat:
+        said = (
+            f"Receivers pay the price that is higher on average, and senders get the other: {pays}; {gets}."
+        )
+    if result and (fair := result.summary.get("fairness")) and not is_flat:
+        mean, margin = fair["price"], fair["margin"]
+        said += f" On average senders got {mean:.4g}, and receivers paid {mean + margin:.4g}."
     return said
 
 
@@ -173,5 +175,6 @@ def _plant(scenario: Scenario) -> list[Row]:
 
 def _co2(scenario: Scenario) -> str:
     if (stated := scenario.grid.co2_kg_per_kwh) is None:
-        return f"{EXAMPLE_CO2_KG_PER_KWH} kg for each kWh imported, as an example."
-    return f"{_stated(stated)}{' kg' if isinstance(stated, float) else ', in kg'} for each kWh imported."
+        return f"{EXAMPLE_CO2_KG_PER_KWH} kg for each kWh imported or exported, as an example."
+    unit = " kg" if isinstance(stated, float) else ", in kg"
+    return f"{_stated(stated)}{unit} for each kWh imported or exported."

@@ -62,6 +62,7 @@ def write_board_report(result: Result, path: Path, further: Sequence[Section | N
         ),
         months=Chart("months", by_month(accounts), "What the members used, by where it came from."),
         accounts=accounts,
+        beside_the_bills=cooperative.beside_the_bills(result),
         statements=islice(accounts.statements(), MOST_STATEMENTS),
         left_out=max(summary["agents"] - MOST_STATEMENTS, 0),
         page_each=len(accounts.energy) > 4,
@@ -142,7 +143,7 @@ def _fairness(result: Result) -> Section | None:
         return None
     parts: list[str | Chart] = []
     if cooperative.fair_price(result):
-        caption = "What each member would save at one price for the whole period. The total stays the same."
+        caption = "What each member would save at one price for the whole period. It only moves money."
         parts.append(Chart("fair-price", gains_by_price(result), caption))
     if leaving := cooperative.leaving(result):
         parts += [*leaving, cooperative.method(result)]
@@ -181,10 +182,10 @@ def _days(accounts: Accounts) -> float:
 def _figures(accounts: Accounts) -> list[tuple[str, str]]:
     summary, scenario = accounts.result.summary, accounts.result.scenario
     money = ("Bills", accounts.bills["total"].sum())
-    co2 = ("CO₂ (kg)", _emissions_kg(summary))
+    co2 = ("CO₂ of imports (kg)", _emissions_kg(summary, scenario)[0])
     if accounts.compared:
         money = ("Saving", cooperative.whole_saving(accounts.result))
-        co2 = ("CO₂ avoided (kg)", _emissions_kg(summary["without_market"]) - co2[1])
+        co2 = ("CO₂ avoided (kg)", _avoided_kg(summary, scenario))
     return [
         (wording.with_currency(money[0], scenario), accounts.money(money[1])),
         ("Shared (kWh)", accounts.kwh(accounts.energy["shared_kwh"].sum())),
@@ -219,7 +220,8 @@ def _saving(accounts: Accounts) -> str:
     if cooperative.has_books(result) or len(members) < len(result.agents):
         rest = cooperative.whole_saving(result) - (gain := members["gain"].sum())
         whose = "the cooperative's account" if cooperative.has_books(result) else "the community's own plant"
-        said += f", so they gain {accounts.amount(gain)}. Add {accounts.amount(rest)} for {whose}"
+        said += f", so they {'gain' if gain >= 0 else 'lose'} {accounts.amount(abs(gain))}."
+        said += f" {'Add' if rest >= 0 else 'Take off'} {accounts.amount(abs(rest))} for {whose}"
         said += ", before the outlay for the plant" * ("owner" in result.agents)
     elif before > 0 and cost >= 0 and not wording.undelivered(result):
         change = wording.percent(abs(before - cost) / before)
@@ -286,22 +288,42 @@ def _own(accounts: Accounts) -> str:
     return said
 
 
-def _emissions_kg(figures: dict) -> float:
-    return figures.get(EMISSIONS, assumptions.EXAMPLE_CO2_KG_PER_KWH * figures["import_kwh"])
+def _emissions_kg(figures: dict, scenario: Scenario) -> tuple[float, float]:
+    """What the imports cause, and what the exports displace."""
+    stated = scenario.grid.co2_kg_per_kwh
+    factor = stated if isinstance(stated, float) else assumptions.EXAMPLE_CO2_KG_PER_KWH
+    if EMISSIONS in figures and figures["import_kwh"]:
+        factor = figures[EMISSIONS] / figures["import_kwh"]
+    return factor * figures["import_kwh"], figures.get(
+        "displaced_emissions_kg", factor * figures["export_kwh"]
+    )
+
+
+def _avoided_kg(summary: dict, scenario: Scenario) -> float:
+    """On the grid as a whole. A kWh that a neighbour takes was displacing the grid's power already."""
+    after, before = (
+        np.subtract(*_emissions_kg(each, scenario)) for each in (summary, summary["without_market"])
+    )
+    return float(before - after)
 
 
 def _co2(accounts: Accounts) -> str:
     summary, scenario = accounts.result.summary, accounts.result.scenario
-    said = f"The members' imports cause {accounts.kwh(kg := _emissions_kg(summary))} kg"
-    if EMISSIONS not in summary:
+    said = f"The members' imports cause {accounts.kwh(_emissions_kg(summary, scenario)[0])} kg"
+    if scenario.grid.co2_kg_per_kwh is None:
         said += f", at {assumptions.EXAMPLE_CO2_KG_PER_KWH} kg a kWh (an example: set grid.co2_kg_per_kwh)"
     said += "."
     if accounts.compared:
-        before = _emissions_kg(summary["without_market"])
-        change = f"{'avoids' if kg <= before else 'adds'} {accounts.kwh(abs(before - kg))} kg"
-        said += f" Without the community they would cause {accounts.kwh(before)} kg, so it {change}."
+        before, kg = _emissions_kg(summary["without_market"], scenario)[0], _avoided_kg(summary, scenario)
+        change = f"{'avoids' if kg > 0 else 'adds'} {accounts.kwh(abs(kg))} kg"
+        change = "avoids none" if accounts.kwh(abs(kg)) == accounts.kwh(0) else change
+        said = (
+            f"The community {change}. Only new output counts, and what is stored or lost: an export "
+            "displaces the grid's power already. "
+            f"{said} Without the community they would cause {accounts.kwh(before)} kg."
+        )
     if summary["mechanism"] == "sharing":
-        said += " That is their own footprint: sharing moves no power, and lowers exports as much as imports."
+        said += " That is on paper: sharing moves no power."
     if any(agent.generator or agent.building for agent in scenario.agents):
         said += " Fuel that members burn is not counted."
     return said

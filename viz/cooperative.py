@@ -25,6 +25,22 @@ def whole_saving(result: Result) -> float:
     return result.summary["saving"] + sum(value for key, value in account.items() if key != "plant")
 
 
+def beside_the_bills(result: Result) -> list[str]:
+    """Why the community's saving is not the fall in the bills, where it is not."""
+    lines, summary = result.summary.get("community_account"), result.summary
+    if not lines or summary.get("saving") is None:
+        return []
+    dues, costs = lines["margin"] + lines["member_fees"], -lines["running_costs"]
+    if not (dues or costs):
+        return []
+    whole = whole_saving(result)
+    return [
+        f"The bills include {amount(result, dues)} of dues, which stay with the cooperative, and not its "
+        f"running costs of {amount(result, costs)}. With both, the community "
+        f"{'saves' if whole >= 0 else 'loses'} {amount(result, abs(whole))}."
+    ]
+
+
 def account(result: Result) -> Table:
     """Its lines that are in use. The last is the balance."""
     money, lines = money_format(result), result.summary["community_account"]
@@ -107,12 +123,15 @@ def fair_price(result: Result) -> list[str]:
 
 def break_even_price(result: Result) -> list[str]:
     """Where the cooperative's plant sells or buys on balance, the price at which its account is 0."""
-    price = result.summary.get("fairness", {}).get("break_even_price")
-    return (
-        []
-        if price is None
-        else [f"With the present fee, it breaks even at an internal price of {_price(result, price)} a kWh."]
-    )
+    fair = result.summary.get("fairness", {})
+    if (price := fair.get("break_even_price")) is None:
+        return []
+    said = f"With the present fee, it breaks even at an internal price of {_price(result, price)} a kWh"
+    if fair["price_low"] is not None and price < fair["price_low"]:
+        said += f", at which {fair['low_set_by']} would be worse off than alone"
+    elif fair["price_high"] is not None and price > fair["price_high"]:
+        said += f", at which {fair['high_set_by']} would be worse off than alone"
+    return [f"{said}."]
 
 
 def leaving(result: Result) -> list[str]:

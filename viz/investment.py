@@ -1,6 +1,7 @@
 """An appraisal in words, the same in the terminal and in the report."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,8 @@ from .wording import Table, count, number, percent
 
 if TYPE_CHECKING:
     from ..studies.appraisal import Appraisal
+
+_SIZE_UNITS = {"kwh": "kWh", "kw": "kW"}  # by the end of the key
 
 
 def money_format(appraisal: "Appraisal") -> Callable[[float], str]:
@@ -59,14 +62,26 @@ def verdicts(appraisal: "Appraisal") -> list[str]:
 
     ranked = appraisal.options.sort_values("npv", ascending=False, kind="stable")
     rows = [{key: value for key, value in row.items() if value == value} for row in ranked.to_dict("records")]
+    keys = {option.name: option.size.key for option in appraisal.terms.options if option.size}
+    for row in rows:
+        row["size_unit"] = _SIZE_UNITS.get(re.split("[._]", keys.get(row["option"], ""))[-1], "")
     return [" ".join([_pays(row, years, amount), *_details(row, amount, unit)]) for row in rows]
 
 
 def _pays(row: dict[Any, Any], years: str, amount: Callable[[float], str]) -> str:
     name, npv = row["option"], row["npv"]
+    if row.get("size") == 0 and npv <= 0:
+        return f"{name}: no size pays."
     if "size" in row:
-        name += f", at its best size of {row['size']:,.10g}"
+        name += f", at its best size of {row['size']:,.10g} {row['size_unit']}".rstrip()
     years += ", on average," * ("chance_of_loss" in row)
+    if "applicant_npv" in row:
+        theirs, own = row["present_members_npv"], row["applicant_npv"]
+        return (
+            f"{name}: over {years} the present members {'gain' if theirs >= 0 else 'lose'} "
+            f"{amount(abs(theirs))} in today's money, and the applicant {'gains' if own >= 0 else 'loses'} "
+            f"{amount(abs(own))}. The NPV of {amount(npv)} is their sum."
+        )
     if amount(npv) == amount(0):
         return f"{name}: breaks even over {years.rstrip(',')}."
     if npv < 0:
@@ -80,13 +95,13 @@ def _details(row: dict[Any, Any], amount: Callable[[float], str], unit: str) -> 
     said = []
     if "applicant_npv" in row:
         said.append(
-            f"Of that NPV, {amount(row['applicant_npv'])} is the applicant's own and "
-            f"{amount(row['present_members_npv'])} the present members'. In the first year the applicant "
-            f"saves {amount(row['applicant_saving'])}, and they save {amount(row['present_members_saving'])}."
+            f"In the first year the present members save {amount(row['present_members_saving'])}, and the "
+            f"applicant {amount(row['applicant_saving'])}."
         )
     if row.get("break_even_outlay_each", 0) > 0:
+        which = "That size breaks" if row["size"] else "Some size would break"
         each = f"{number(row['break_even_outlay_each'], 2)} {unit}".strip()
-        said.append(f"That size breaks even at {each} a unit.")
+        said.append(f"{which} even at {each} a {row['size_unit'] or 'unit'}.")
     elif row["outlay"] and "size" not in row and row["break_even_outlay"] > 0:
         said.append(f"It breaks even at an outlay of {amount(row['break_even_outlay'])}.")
     if "chance_of_loss" in row:

@@ -93,11 +93,18 @@ class SharingRule:
             f"market.sharing.{key} has no effect under the rule {self.spec.rule}."
             for key in idle_keys(self.spec)
         ]
-        turned = (
-            f"{BUY_PRICE} is below sell_price, so both are read from the cooperative's side: it buys from "
-            "members at buy_price, and sells to them at sell_price."
-        )
-        return said + [turned] * bool(self._is_turned)
+        if self._is_turned:
+            said.append(
+                f"{BUY_PRICE} is below sell_price, so both are read from the cooperative's side: it buys "
+                "from members at buy_price, and sells to them at sell_price. For it to pay more than it "
+                "charges, state `price` in place of sell_price."
+            )
+        elif (margin := self.margin.mean()) < -1e-12:
+            said.append(
+                f"The cooperative loses {-margin:.4g} on a shared kWh, on average: {BUY_PRICE} is what a "
+                "member pays it, sell_price is what a member gets, and the one that is left out is `price`."
+            )
+        return said
 
     def allocate(self, period: slice, import_kwh: Array, export_kwh: Array, takes_part: Mask) -> Allocation:
         """Share the registers of one period's slots.

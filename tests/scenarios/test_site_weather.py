@@ -92,6 +92,12 @@ def test_prices_of_another_year_meet_the_same_weekday_and_hour_within_a_week_of_
     assert "2016-08-01 is its 2024-07-29" in inputs.notices[0]
 
 
+def test_a_file_of_another_year_is_refused_with_the_key_that_takes_it():
+    grid = {"import_price": {"file": hourly("2024-01-01", 2, lambda times: 1)}}
+    with pytest.raises(peerwatt.ScenarioError, match="or set `align: calendar`"):
+        data({"home": {"load": 1}}, days=1, grid=grid)
+
+
 def test_a_file_without_the_runs_season_is_refused():
     grid = {"import_price": {"file": hourly("2024-01-01", 60, lambda times: 1), "align": "calendar"}}
     with pytest.raises(peerwatt.ScenarioError, match="no Monday within a week of 01 August"):

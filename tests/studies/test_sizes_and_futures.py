@@ -8,6 +8,7 @@ import pytest
 import yaml
 from peerwatt.cli.app import app
 from peerwatt.studies import sizing
+from peerwatt.viz.investment import verdicts
 from typer.testing import CliRunner
 
 IDEAL = {"power_kw": 20, "charge_efficiency": 1, "discharge_efficiency": 1, "min_soc": 0, "initial_soc": 0}
@@ -101,6 +102,19 @@ def test_an_applicants_gain_stands_apart_and_its_fee_stays_in_the_community():
     assert row["yearly_saving"] == pytest.approx(0.2 * shared_kwh)
     assert row["applicant_npv"] == pytest.approx(10 * (0.18 * shared_kwh - 50))
     assert row["present_members_npv"] == pytest.approx(10 * (0.02 * shared_kwh + 50))
+
+
+def test_an_applicant_whose_gain_is_the_members_loss_is_not_said_to_pay():
+    village = HOME | {"market": {"mechanism": "sharing", "sharing": {"price": 0.05}}}
+    option = {"name": "shop", "set": {"agents.shop": {"meter": {"import": [1, 0]}}}}
+    (said,) = verdicts(peerwatt.appraise(weighing(option, village)))
+    assert "present members lose 2,190 in today's money, and the applicant gains 10,950" in said
+
+
+def test_where_no_size_pays_it_says_at_what_cost_one_would():
+    option = BATTERY | {"outlay": 0, "size": BATTERY["size"] | {"between": [0, 12], "outlay_each": 900}}
+    appraisal = peerwatt.appraise(weighing(option))
+    assert verdicts(appraisal) == ["battery: no size pays. Some size would break even at 730.00 a kWh."]
 
 
 def test_an_option_that_sheds_load_saves_nothing_by_it():

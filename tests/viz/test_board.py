@@ -8,6 +8,7 @@ import subprocess
 
 import peerwatt
 import pytest
+from communities import community
 from peerwatt.viz.report import write_run_report
 from peerwatt.viz.statements import Ruled
 
@@ -48,7 +49,8 @@ def test_it_answers_in_plain_words_and_names_who_loses(report):
         f"1 member loses: {HOSTILE} (217.20 <i>).",
         "25.0% is made in the community",
         "100.0% stays in it",
-        "Without the community they would cause 8,688 kg, so it avoids 2,172 kg",
+        "The community avoids none.",
+        "imports cause 6,516 kg. Without the community they would cause 8,688 kg",
         "so you are 217.20 <i> worse off",
         "Feb 2025 604.80 33.60 638.40 806.40 168.00",
         "No member is worse off than alone at a price from 0.1 to 0.3 <i> a kWh.",
@@ -107,5 +109,30 @@ def test_the_books_add_up_to_the_headline_and_example_prices_come_first(tmp_path
     text = words(tmp_path / "report.html")
     # A fifth of a year: 1,752 kWh are shared at 0.05, two members pay 2 each, and it costs 500 to run.
     assert text.index("Example prices are still in use") < text.index("The community saves 25.60")
-    assert "so they gain 434.00 <i>. Add -408.40 <i> for the cooperative's account" in text
+    assert "so they gain 434.00 <i>. Take off 408.40 <i> for the cooperative's account" in text
     assert "a fee of 1,031.00 <i> for each member and year, at which shed would be worse off" in text
+    assert "The bills include 4.00 <i> of dues" in text and "With both, the community saves 25.60" in text
+
+
+def board_of(folder, agents, grid=(), sharing=()):
+    scenario = community(agents, "sharing", 2, grid=grid, market={"sharing": dict(sharing)})
+    write_run_report(peerwatt.run(scenario), folder)
+    return words(folder / "report.html")
+
+
+ROOF, FLAT = {"meter": {"export": [10, 0]}}, {"meter": {"import": [2, 9]}}
+LOSSY = {"capacity_kwh": 9, "power_kw": 9, "charge_efficiency": 0.75, "discharge_efficiency": 1}
+STORE = {"serves": "community", "owner": "community", "battery": LOSSY | {"min_soc": 0, "initial_soc": 0}}
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [({"roof": ROOF | {"owner": "community"}}, "avoids 5.00 kg"), ({"store": STORE}, "adds 1.00 kg")],
+)
+def test_a_new_roof_avoids_co2_and_a_batterys_loss_adds_some(tmp_path, more, said):
+    assert said in board_of(tmp_path, {"roof": ROOF, "flat": FLAT} | more, {"co2_kg_per_kwh": 0.5})
+
+
+def test_the_assumptions_say_who_pays_which_price_from_either_side(tmp_path):
+    text = board_of(tmp_path, {"roof": ROOF, "flat": FLAT}, sharing={"buy_price": 0.12, "sell_price": 0.2})
+    assert "Receivers pay 0.2 a kWh, and senders get 0.12 a kWh." in text

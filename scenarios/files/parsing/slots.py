@@ -62,6 +62,8 @@ def _check_cover(signal: Signal, window: Window, gaps: str) -> None:
         cure = "set `stamps: end` if its times are the ends of intervals, or " + cure
     elif lacking < DAY:
         cure += f", set `timezone` if its clock is not {signal.zone}, or `gaps: zero` if nothing flowed then"
+    elif first >= window.edges[-1] or last <= window.run_start:
+        cure += ", or set `align: calendar` to take the like days of another year"
     raise ScenarioError(
         f"it runs {window.show(first, last)}, which does not cover the run "
         f"{window.show(window.run_start, window.edges[-1])}; {cure}"

@@ -52,8 +52,21 @@ def test_the_cooperative_keeps_its_margin_and_fees_and_says_what_fee_breaks_even
     assert any("cooperative's side" in text for text in summary["notices"]) == (prices[0] < prices[1])
 
 
-def test_a_setting_that_sharing_does_not_read_is_named():
-    result = run(PAIR, "sharing", slots=2, market={"settlement": "shapley"})
+def test_a_cooperative_that_pays_more_than_it_charges_is_told_so():
+    summary = shared(PAIR, {"price": 0.2, "buy_price": 0.15}).summary
+    assert summary["community_balance"] == pytest.approx(-3 * 0.05)
+    assert any("loses 0.05 on a shared kWh" in text for text in summary["notices"])
+
+
+def test_the_defaults_that_a_saved_scenario_spells_out_get_no_notice(tmp_path):
+    result = shared(PAIR)
+    result.save(tmp_path)
+    assert peerwatt.run(tmp_path / "scenario.yaml").summary["notices"] == result.summary["notices"]
+
+
+@pytest.mark.parametrize("settlement", ["shapley", "nash"])
+def test_a_setting_that_sharing_does_not_read_is_named(settlement):
+    result = run(PAIR, "sharing", slots=2, market={"settlement": settlement})
     assert any("market.settlement" in text and "no effect" in text for text in result.summary["notices"])
 
 
@@ -145,3 +158,10 @@ def test_the_search_comes_near_the_best_of_all_groups():
         )
         shares.append(found / best)
     assert min(shares) > 0.8 and np.mean(shares) > 0.97, shares
+
+
+def test_a_comparison_says_that_its_costs_include_dues():
+    for fee in (0, 50):
+        scenario = community(PAIR, "sharing", 2, community={"member_fee_per_year": fee})
+        notices = peerwatt.compare(scenario, ["sharing", "mid-market"]).notices
+        assert any("members' dues" in text for text in notices) == bool(fee)
