@@ -16,7 +16,8 @@ Show = Callable[[Any], str]
 def extent(study: Study) -> str:
     """How many runs of how many variants."""
     replications, planned = study.summary["replications"], study.summary["planned"]
-    variants = f" of {count(planned // replications, 'variant')}" if study.keys else ""
+    row = "variant" if study._plan.design is None else "case"
+    variants = f" of {count(planned // replications, row)}" if study.keys else ""
     return f"{count(replications, 'replication')}{variants}, from seed {study.summary['seed']}"
 
 
