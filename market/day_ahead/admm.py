@@ -32,7 +32,7 @@ class Admm:
         self, community: Community, day: slice, opening: OpenAdmm, trace: Trace | None = None
     ) -> None:
         self.community, self.agents, self._trace = community, community.agents, trace
-        is_open = community.open_slots(day).any(axis=1)
+        is_open = community.open_slots(day).sum(axis=1) > 0
         self.group = community.links.island if is_open.all() else community.links.groups(is_open)
         self.conversation = Conversation(community, phases.ADMM, day.stop - day.start)
         self.conversation.open(opening, "admm", day.start, self.group)
