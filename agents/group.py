@@ -206,6 +206,8 @@ class LocalGroup:
                 self.draws.feeder_draw_kw = signal.feeder_draw_kw
             case told.Offtake():
                 take_offtake(state.arrays, signal.kwh)
+            case told.SparedImbalance():
+                state.bills.schedules.hear_spared(signal.kwh)
             case told.Caps():
                 self.draws.start_again(signal)
             case sharing.SumTotal():
@@ -243,6 +245,8 @@ class LocalGroup:
                     site.advice = told.Advice(price, down_kwh, up_kwh, signal.negotiated)
             case told.StandingContracts():
                 self._contract_kwh = signal.flow_kwh
+            case told.ImbalancePrices():
+                self.state.bills.hear_imbalance_prices(signal)
             case told.BeginDay():
                 contracting.begin_day()
                 for row, (agent, has_contracts) in enumerate(
@@ -353,6 +357,7 @@ _REPORTS: dict[type, Callable[[LocalGroup], Any]] = {
     ),
     reports.LodgedContracts: lambda own: own.contracting.bargaining.lodged(),
     reports.PlannedImports: LocalGroup._planned_imports,
+    reports.LodgedSchedules: lambda own: reports.LodgedSchedules(own.state.bills.schedules.kwh.copy()),
     reports.Book: lambda own: book_of(own.state.arrays),
     reports.Sales: lambda own: reports.Sales(own.state.arrays.me["sold_kwh"].copy()),
     reports.LodgedTrades: lambda own: reports.LodgedTrades(copied(own.state.arrays.ports)),

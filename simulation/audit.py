@@ -10,6 +10,7 @@ import numpy as np
 from ..agents.devices.battery import Batteries
 from ..market.settlement.billing import Readings
 from ..market.settlement.bills import Bills, Payments
+from ..market.settlement.imbalance import IMBALANCE, IMBALANCE_COST, SCHEDULED, imbalance_prices
 from ..market.settlement.ledger import STAGES
 from ..market.sharing.pool import SharingPool
 from ..network.substation import SubstationLine
@@ -55,6 +56,8 @@ def audit(record: RunRecord, readings: Readings, bills: Bills) -> Carried:
     on_paper = Payments(*np.zeros((len(Payments._fields), len(record.inputs.agents))))
     if record.pool:
         on_paper = _sharing(record.pool, dict(readings.reported), size_kwh)
+    if record.inputs.scenario.grid.imbalance:
+        _imbalance(record, columns, bills, size_kwh)
     _bills(record, dict(readings.billed), bills, on_paper.premium)
     if not record.inputs.scenario.market.battery_to_battery:
         _stored_energy(record, columns, size_kwh)
@@ -140,11 +143,25 @@ def _bills(record: RunRecord, columns: dict[str, Array], bills: Bills, premium: 
     bought, sold = total(drawn, "import_price"), total(fed, "export_price")
     size = float(np.abs(bought).sum() + np.abs(sold).sum() + np.abs(columns["import_price"]).max())
     ledger, size = record.community.ledger, size + float(np.abs(bills).sum())
-    due = bought + _tiers(record, drawn) - sold + bills.monthly_lines.sum(axis=0) - premium
+    due = bought + _tiers(record, drawn) - sold + (bills.monthly_lines + bills.imbalance).sum(axis=0) - premium
     expect_zero("grid bills follow the meters", ledger.grid_bill - due, size)
     paid = ledger.grid_bill + ledger.p2p_paid + ledger.fees
     expect_zero("the lines of the bills add up to the accounts", bills.total.sum(axis=0) - paid, size)
     expect_zero("operating costs are numbers", 0 * ledger.operating_cost, 0)
+
+
+def _imbalance(record: RunRecord, columns: dict[str, Array], bills: Bills, size_kwh: float) -> None:
+    off_kwh = columns["import_kwh"] - columns["export_kwh"] - columns[SCHEDULED]
+    size_kwh = max(size_kwh, float(np.abs(off_kwh).max()))
+    expect_zero("imbalance is net import less the schedule", columns[IMBALANCE] - off_kwh, size_kwh)
+    prices = np.array(imbalance_prices(record.inputs, slice(0, record.slot)))[:, :, None]
+    sides_kwh = np.maximum([off_kwh, -off_kwh], 0)  # short and long
+    if (stated := record.inputs.scenario.grid.imbalance) and stated.party == "community":
+        whole_kwh = sides_kwh.sum(axis=2, keepdims=True)
+        sides_kwh *= np.maximum(whole_kwh - whole_kwh[::-1], 0) / np.where(whole_kwh > 0, whole_kwh, 1)
+    due, size = (prices * sides_kwh).sum(axis=0), size_kwh * float(np.abs(prices).max())
+    expect_zero("imbalance is charged at its prices", columns[IMBALANCE_COST] - due, size)
+    expect_zero("the bills state the imbalance", bills.imbalance.sum(axis=0) - due.sum(axis=0), size * len(due))
 
 
 def _tiers(record: RunRecord, import_kwh: Array) -> Array:

@@ -24,6 +24,7 @@ from ..market.real_time.slots import RealTime
 from ..market.retail.suppliers import choose_supplier
 from ..market.retail.tariff import Tariff, TariffBoard
 from ..market.settlement.billing import Billing
+from ..market.settlement.imbalance import ImbalanceSettlement
 from ..market.settlement.ledger import Ledger
 from ..market.sharing.pool import SharingPool
 from ..network.channel import Channel
@@ -102,6 +103,9 @@ class MarketModel(mesa.Model):
         self.real_time = RealTime(community, clearing, self.supplier.name, lines)
         self.pool = SharingPool(inputs, community, self.supplier.name) if mechanism.shares_on_paper else None
         self.billing = Billing(inputs, self.ledger, lines)
+        self.imbalance = scenario.grid.imbalance and ImbalanceSettlement(
+            inputs, population, self.ledger, mechanism.scheduler.sees_ahead
+        )
 
         self.notices = [
             *inputs.notices,
@@ -163,6 +167,8 @@ class MarketModel(mesa.Model):
         agents.notify(Stage.SETTLE)
         measured = agents.report(Metered).measured
         columns = meters.columns(slot, agents.report(DeviceUse)) if meters.has_columns else {}
+        if self.imbalance:
+            columns |= self.imbalance.settle(slot, measured)
         record.add_slot(measured, meters.value_of("lost_load_price", slot), columns | market.book(measured))
         self.supplier.supplied(slot, record.columns["import_kwh"][slot], record.columns["export_kwh"][slot])
         if self.pool and (shared := self.pool.hear(slot, record.columns)):
@@ -195,7 +201,11 @@ class MarketModel(mesa.Model):
         self._news_slot = self.community.tariffs.posting.slot_in(day)
         self._post_later_prices(day, day.start)
         plan = self.scheduler.schedule(day, tariff)
+        if self.imbalance:
+            self.imbalance.post(day)
         self.real_time.begin_day(day, plan)
+        if self.imbalance:
+            self.imbalance.take_schedules()
         if self.pool:
             self.pool.begin_day(day, tariff)
         self._meters = Meters(self.world, self.links, plan.contracts.flow_kwh, self.conditions.grid_up(day))

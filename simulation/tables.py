@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..agents.boundary.signals import Balances
 from ..market.benchmarks.optimality_gap import sum_up_gap
-from ..market.settlement.bill_notices import bill_notices
+from ..market.settlement.bill_notices import bill_notices, imbalance_notices
+from ..market.settlement.imbalance import IMBALANCE_COST
 from ..market.settlement.ledger import STAGES
 from ..network.topology import positions_km
 from ..scenarios.idle_settings import idle_settings
@@ -41,6 +42,8 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     if has_community_plant(record.inputs):
         agents["owner"] = [own.spec.owner for own in record.inputs.agents]
     totals = device_totals(record.world.sites, columns)
+    if scenario.grid.imbalance:
+        totals[IMBALANCE_COST] = columns[IMBALANCE_COST].sum(axis=0)
     agents = agents.assign(unserved_kwh=columns["unserved_kwh"].sum(axis=0), **totals)
     agents = agents.assign(**shortfall_columns(record.world.sites, columns, community.clock.hours))
     if EMISSIONS in (columns := _with_emissions(record, columns)):
@@ -65,6 +68,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     if cut_kwh > 1e-4 * by_stage[0]:
         notices.append(f"{cut_kwh:.4g} kWh of contracts could not be kept, and were cut back and refunded.")
     notices += bill_notices(record.billing.terms, record.billing.calendar, columns, scenario.market.mechanism)
+    notices += imbalance_notices(record.inputs, record.slot)
     gap, remarks = sum_up_gap(days)
     notices += remarks
     summary = {

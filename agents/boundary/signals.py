@@ -150,6 +150,13 @@ class StandingContracts(NamedTuple):
     flow_kwh: ByPort[Array]
 
 
+class ImbalancePrices(NamedTuple):
+    """By slot, without VAT. An agent that is told these makes a schedule as it takes up its plan."""
+
+    short_per_kwh: Array
+    long_per_kwh: Array
+
+
 class BeginDay(NamedTuple):
     """Each agent takes up its plan."""
 
@@ -211,6 +218,12 @@ class Caps(NamedTuple):
     moved: ByAgent[Mask]  # whether its draw must change
 
 
+class SparedImbalance(NamedTuple):
+    """Where the community is the party: the part of its deviation in this slot that was not charged."""
+
+    kwh: ByAgent[Array]
+
+
 class Balances(NamedTuple):
     """Each agent's `ACCOUNT` with the ledger."""
 
@@ -220,5 +233,5 @@ class Balances(NamedTuple):
 Signal = (
     Stage | DayTariff | LaterPrices | OpenAdmm | Allowance | CloseAdmm | SplitRules | OpenOutlines | Advice
     | StandingContracts | BeginDay | LinkStatus | MatchingRules | Rebid | KeepApart | PoolTrades | Congestion
-    | Caps | Offtake | PoolSignal | Balances
+    | Caps | Offtake | PoolSignal | Balances | ImbalancePrices | SparedImbalance
 )  # fmt: skip

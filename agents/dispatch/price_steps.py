@@ -18,8 +18,11 @@ from .merit_order import merit_order
 
 EAGERNESS = 1.5 * TIE_BREAK  # room under a peak does not keep, so at equal prices a store fills now
 
-STEP = record_type("on_import on_export excess weight")
-"""A `Threshold` in one slot. Its excess is that with no flow in this slot."""
+STEP = record_type("on_import on_export excess weight shift", flags="counts_resale")
+"""A `Threshold` in one slot, or the schedule. Its excess is that with no flow in this slot.
+
+The grid's prices move by `shift` on both of its sides.
+"""
 
 PEAK = record_type("allowed_kwh price battery_price")
 """The draw in one slot past which the capacity charge grows, and what a kWh past it costs."""
@@ -29,7 +32,7 @@ class PriceSteps(NamedTuple):
     """Every agent's, in the present slot."""
 
     steps: Records  # agents by thresholds
-    resale_places: Indices  # of the block of export that no threshold counts, or -1
+    resale_places: Indices  # of the block of export that a threshold does not count, or -1
     peaks: Records
 
 
@@ -57,17 +60,17 @@ def _shift(block: Record, amount: float) -> None:
 def _step_grid(own: Own, step: Record, kind: int, resale_place: int) -> None:
     """The grid's blocks bear the step's `weight`. Give them all of it past the threshold, and none before."""
     height = step.on_import if kind == IMPORT else step.on_export
-    if height == 0:
+    if height == 0 and step.shift == 0:
         return
     is_past, place = step.excess > 0, 0
     growth = height if kind == IMPORT else -height
-    left_kwh = abs(step.excess / height) if (growth > 0) != is_past else np.inf
+    left_kwh = abs(step.excess / height) if height != 0 and (growth > 0) != is_past else np.inf
     while place < own.me.blocks:
         block = own.blocks[place]
-        if block.kind == kind and block.origin != resale_place:
+        if block.kind == kind and (step.counts_resale or block.origin != resale_place):
             if 0 < left_kwh < block.width_kwh:
                 _split(own, place, left_kwh)
-            _shift(block, height * ((is_past == (left_kwh > 0)) - step.weight))
+            _shift(block, height * ((is_past == (left_kwh > 0)) - step.weight) + step.shift)
             left_kwh -= block.width_kwh if left_kwh < np.inf else 0.0
         place += 1
 

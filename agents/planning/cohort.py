@@ -83,6 +83,10 @@ class Problems(Sequence[Problem]):
             lambda k: sites[k].problem,
         )
 
+    def cohorts(self) -> Iterator[tuple[Indices, Problem]]:
+        """Each joint problem, after the rows of its owners."""
+        return zip(self._owners, self._joint, strict=True)
+
     def each(self, figure: Callable[[Problem], Any]) -> Array:
         """One figure for each agent."""
         found = [np.ravel(figure(problem)) for problem in self._joint]

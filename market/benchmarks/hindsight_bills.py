@@ -82,7 +82,7 @@ class HindsightBills:
             np.bincount(calendar.period["month"], each)[:, None] for each in days.T
         )
         nothing = 0 * bought
-        usage = Usage(bought, sold, nothing, nothing, nothing, charge, credit, nothing)
+        usage = Usage(bought, sold, nothing, nothing, nothing, charge, credit, nothing, nothing)
         paid = Payments(*[nothing] * len(Payments._fields))
         return float(draw_up(usage, paid, [replace(terms, vat=0.0)], calendar.months).total.sum())
 

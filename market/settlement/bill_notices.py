@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...scenarios.bill import BillCalendar
+from ...scenarios.run_data import Inputs
 from ...scenarios.schema.bill import BillTerms
 from .billing import Columns
+from .imbalance import imbalance_prices
 
 _BY_MECHANISM = {
     "sharing": "Under sharing, members weigh netting, tiers and the cap on credit by their own meters, "
@@ -43,6 +45,29 @@ def bill_notices(
             "may be lower."
         )
     return notices
+
+
+def imbalance_notices(inputs: Inputs, slots: int) -> list[str]:
+    """Where the prices of imbalance, in so many slots, could not be planned for."""
+    if not inputs.scenario.grid.imbalance:
+        return []
+    short, long = imbalance_prices(inputs, slice(0, slots))
+    mechanism = inputs.scenario.market.mechanism
+    negative, concave = int((np.minimum(short, long) < 0).sum()), int((short + long < 0).sum())
+    troubles = {
+        "Both prices of grid.imbalance are 0, so schedules are reported and nothing is charged.": not (
+            short.any() or long.any()
+        ),
+        f"A price of grid.imbalance is negative in {negative} of {slots} slots. That cannot be planned for, "
+        "since a false schedule would earn without bound, so there agents schedule just their plans. central "
+        "has no imbalance to be paid for, and is then no strict bound.": negative,
+        f"The two prices of grid.imbalance add up to less than 0 in {concave} of {slots} slots. The bill is "
+        "not convex there, so bids go by the tariff alone. The bills themselves are exact.": concave,
+        "Under sharing, schedules and imbalance are those of the members' own meters, before anything is "
+        "shared.": mechanism == "sharing",
+        "Under the planner, devices keep to its plan; imbalance is only billed.": mechanism == "planner",
+    }
+    return [text for text, applies in troubles.items() if applies]
 
 
 def _not_convex(terms: Sequence[BillTerms], calendar: BillCalendar, columns: Columns) -> list[str]:

@@ -14,6 +14,7 @@ from ...scenarios.months import Months
 from ...scenarios.run_data import Inputs
 from ...scenarios.schema.bill import BillTerms
 from .bills import Bills, Payments, Usage, draw_up
+from .imbalance import IMBALANCE_COST
 from .ledger import Ledger
 
 Columns = Mapping[str, Array]
@@ -64,7 +65,7 @@ def _check_peak_periods(terms: list[BillTerms], inputs: Inputs) -> None:
 
 
 class Billing:
-    """The ledger books energy at each slot's prices. The other lines of a bill follow as each month ends."""
+    """The ledger books energy and imbalance in each slot. The other lines of a bill follow as each month ends."""
 
     def __init__(self, inputs: Inputs, ledger: Ledger, line: SubstationLine | None) -> None:
         self.clock, self.ledger, self.line = inputs.clock, ledger, line
@@ -114,6 +115,7 @@ class Billing:
             charge=np.einsum("ta,ta->a", bought, billed["import_price"][month]) + tier_charge,
             credit=np.einsum("ta,ta->a", sold, billed["export_price"][month]),
             tier_charge=tier_charge,
+            imbalance=metered.get(IMBALANCE_COST, np.zeros((0, len(self.terms))))[month].sum(axis=0),
         )
 
     def _billed_kwh(self, billed: Columns, slots: slice) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ class Usage(NamedTuple):
     charge: Array  # the import at its prices, with their tiers
     credit: Array  # the export at its prices
     tier_charge: Array  # the part of the charge that the tiers add
+    imbalance: Array
 
 
 class Payments(NamedTuple):
@@ -42,6 +43,7 @@ class Bills(NamedTuple):
     credit_lost: Array
     standing: Array
     capacity: Array
+    imbalance: Array
     fees: Array
     vat: Array
     p2p_paid: Array
@@ -54,7 +56,7 @@ class Bills(NamedTuple):
 
     @property
     def monthly_lines(self) -> Array:
-        """What is added to the energy's charge and credit."""
+        """What is added to the lines that the ledger books in each slot."""
         return self.netting + self.credit_lost + self.standing + self.capacity + self.vat
 
 
@@ -78,8 +80,9 @@ def draw_up(usage: Usage, paid: Payments, terms: Sequence[BillTerms], months: Mo
         credit_lost=credit - granted,
         standing=standing,
         capacity=capacity,
+        imbalance=usage.imbalance,
         fees=paid.fees,
-        vat=term("vat") * (charge - granted * capped + standing + capacity + paid.fees),
+        vat=term("vat") * (charge - granted * capped + standing + capacity + paid.fees + usage.imbalance),
         p2p_paid=paid.p2p_paid,
         premium=-paid.premium,
         dues=paid.dues,

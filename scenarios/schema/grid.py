@@ -1,7 +1,7 @@
 """The connection to the public grid."""
 
 from datetime import date
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -52,6 +52,19 @@ class SubstationSpec(Spec):
     """Share of the energy that the transformer loses."""
 
 
+class ImbalanceSpec(Spec):
+    """Each agent schedules its net import from the grid a day ahead, and pays on top of the tariff for
+    deviating."""
+
+    short_per_kwh: PriceSeries = 0.0
+    """Charge on each kWh by which net import lies above the schedule. A negative one is a payment."""
+    long_per_kwh: PriceSeries = 0.0
+    """Charge on each kWh by which it lies below. Under single pricing it is minus `short_per_kwh`."""
+    party: Literal["agent", "community"] = "agent"
+    """Who is responsible. Under `community` only the sum of all deviations is charged, and those who
+    deviated that way share it."""
+
+
 class GridSpec(Spec):
     """The tariff and the limits that apply to each agent."""
 
@@ -88,6 +101,8 @@ class GridSpec(Spec):
     """A charge on each month's peak import. Default: none."""
     tiers: TiersSpec | None = None
     """Steps in the import price, by the amount imported in a period. Default: none."""
+    imbalance: ImbalanceSpec | None = None
+    """Charges on deviations from a day-ahead schedule. Default: none."""
     vat: float = Field(0.0, ge=0, le=1)
     """VAT on charges and fees; 0.21 for 21%. Every price is stated without it."""
     co2_kg_per_kwh: LevelSeries | None = None
