@@ -10,8 +10,10 @@ from .result import Result, only_members
 from .shortfalls import undelivered_value, worse_service
 
 TOTALS = ("load_kwh", "generation_kwh", "curtailed_kwh", "import_kwh", "export_kwh", "unserved_kwh")
-EMISSIONS = "grid_emissions_kg"
-COMPARED = ("total_cost", *TOTALS, "self_sufficiency", "peak_import_kw", "retailer_profit", EMISSIONS)
+EMISSIONS, DISPLACED = "grid_emissions_kg", "displaced_emissions_kg"  # by imports, and by exports
+COMPARED = (
+    "total_cost", *TOTALS, "self_sufficiency", "peak_import_kw", "retailer_profit", EMISSIONS, DISPLACED,
+)  # fmt: skip
 WORSE_SERVICE = "Against no market, this run leaves "
 BETTER_SERVICE = (
     "Trading changed how much load went unserved. Savings and gains put no value on load that is served "
@@ -22,7 +24,7 @@ BETTER_SERVICE = (
 def physical_indicators(columns: dict[str, Array], hours: float) -> dict[str, float | None]:
     """Energy totals, self-sufficiency and peak import, from columns that are slots by agents."""
     totals = {name: float(columns[name].sum()) for name in TOTALS}
-    for name in ("substation_loss_kwh", EMISSIONS):
+    for name in ("substation_loss_kwh", EMISSIONS, DISPLACED):
         if name in columns:
             totals[name] = float(columns[name].sum())
     load_kwh, outside_kwh = totals["load_kwh"], totals["import_kwh"] + totals["unserved_kwh"]

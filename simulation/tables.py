@@ -19,7 +19,7 @@ from .audit import audit
 from .congestion import add_congestion
 from .device_reports import agent_notices, device_totals
 from .feeder import add_power_flow
-from .indicators import EMISSIONS, physical_indicators
+from .indicators import DISPLACED, EMISSIONS, physical_indicators
 from .long_tables import LongTables
 from .record import RunRecord
 from .result import Result
@@ -142,11 +142,11 @@ def without_sharing(record: RunRecord, result: Result) -> Result:
 
 
 def _with_emissions(record: RunRecord, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """With the CO2 of the imports, where the scenario gives a factor."""
+    """With the CO2 of the imports and that which exports displace, where the scenario gives a factor."""
     if (kg_per_kwh := record.inputs.series.get(CO2)) is None:
         return columns
-    in_run = kg_per_kwh[record.inputs.clock.on_timeline(slice(0, record.slot))]
-    return columns | {EMISSIONS: columns["import_kwh"] * in_run[:, None]}
+    in_run = kg_per_kwh[record.inputs.clock.on_timeline(slice(0, record.slot)), None]
+    return columns | {EMISSIONS: columns["import_kwh"] * in_run, DISPLACED: columns["export_kwh"] * in_run}
 
 
 def _stored_value(record: RunRecord, columns: dict[str, np.ndarray]) -> float:
