@@ -8,7 +8,7 @@ import numpy as np
 from ..network.mail import Mail
 from ..scenarios.arrays import Indices, Records, copied, copy_into
 from .billing.keeper import BillKeeper
-from .boundary import reports, sharing
+from .boundary import imbalance, reports, sharing
 from .boundary import signals as told
 from .boundary.group import MarketRules, Report
 from .boundary.readings import DayReadings, NetLoads, Readings, SlotReadings, Stay
@@ -206,7 +206,7 @@ class LocalGroup:
                 self.draws.feeder_draw_kw = signal.feeder_draw_kw
             case told.Offtake():
                 take_offtake(state.arrays, signal.kwh)
-            case told.SparedImbalance():
+            case imbalance.SparedImbalance():
                 state.bills.schedules.hear_spared(signal.kwh)
             case told.Caps():
                 self.draws.start_again(signal)
@@ -245,7 +245,7 @@ class LocalGroup:
                     site.advice = told.Advice(price, down_kwh, up_kwh, signal.negotiated)
             case told.StandingContracts():
                 self._contract_kwh = signal.flow_kwh
-            case told.ImbalancePrices():
+            case imbalance.ImbalancePrices():
                 self.state.bills.hear_imbalance_prices(signal)
             case told.BeginDay():
                 contracting.begin_day()
@@ -357,7 +357,7 @@ _REPORTS: dict[type, Callable[[LocalGroup], Any]] = {
     ),
     reports.LodgedContracts: lambda own: own.contracting.bargaining.lodged(),
     reports.PlannedImports: LocalGroup._planned_imports,
-    reports.LodgedSchedules: lambda own: reports.LodgedSchedules(own.state.bills.schedules.kwh.copy()),
+    imbalance.LodgedSchedules: lambda own: imbalance.LodgedSchedules(own.state.bills.schedules.kwh.copy()),
     reports.Book: lambda own: book_of(own.state.arrays),
     reports.Sales: lambda own: reports.Sales(own.state.arrays.me["sold_kwh"].copy()),
     reports.LodgedTrades: lambda own: reports.LodgedTrades(copied(own.state.arrays.ports)),

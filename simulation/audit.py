@@ -143,7 +143,9 @@ def _bills(record: RunRecord, columns: dict[str, Array], bills: Bills, premium: 
     bought, sold = total(drawn, "import_price"), total(fed, "export_price")
     size = float(np.abs(bought).sum() + np.abs(sold).sum() + np.abs(columns["import_price"]).max())
     ledger, size = record.community.ledger, size + float(np.abs(bills).sum())
-    due = bought + _tiers(record, drawn) - sold + (bills.monthly_lines + bills.imbalance).sum(axis=0) - premium
+    due = (
+        bought + _tiers(record, drawn) - sold + (bills.monthly_lines + bills.imbalance).sum(axis=0) - premium
+    )
     expect_zero("grid bills follow the meters", ledger.grid_bill - due, size)
     paid = ledger.grid_bill + ledger.p2p_paid + ledger.fees
     expect_zero("the lines of the bills add up to the accounts", bills.total.sum(axis=0) - paid, size)
@@ -161,7 +163,9 @@ def _imbalance(record: RunRecord, columns: dict[str, Array], bills: Bills, size_
         sides_kwh *= np.maximum(whole_kwh - whole_kwh[::-1], 0) / np.where(whole_kwh > 0, whole_kwh, 1)
     due, size = (prices * sides_kwh).sum(axis=0), size_kwh * float(np.abs(prices).max())
     expect_zero("imbalance is charged at its prices", columns[IMBALANCE_COST] - due, size)
-    expect_zero("the bills state the imbalance", bills.imbalance.sum(axis=0) - due.sum(axis=0), size * len(due))
+    expect_zero(
+        "the bills state the imbalance", bills.imbalance.sum(axis=0) - due.sum(axis=0), size * len(due)
+    )
 
 
 def _tiers(record: RunRecord, import_kwh: Array) -> Array:

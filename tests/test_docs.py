@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
-TESTED_ELSEWHERE = ("serve", "reproduce", "batch", "hosting", "init --from-files")  # they wait, or need files
+# These wait, take long, or need files
+TESTED_ELSEWHERE = ("serve", "reproduce", "batch", "hosting", "contracts", "init --from-files")
 
 
 def blocks(page, language):

@@ -7,8 +7,9 @@ import numpy as np
 from ...scenarios.arrays import Array, Indices
 from ...scenarios.bill import BillCalendar, drawn_kwh
 from ...scenarios.marginal_bill import SIDES
+from ..boundary.imbalance import ImbalancePrices
 from ..boundary.reports import COLUMNS
-from ..boundary.signals import ImbalancePrices, LaterPrices
+from ..boundary.signals import LaterPrices
 from ..dispatch.price_steps import PEAK, STEP, PriceSteps, spare_places, take_steps
 from ..site import Site
 from ..state import GroupState

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices, Records
-from ..boundary.signals import ControlRule, ImbalancePrices
+from ..boundary.imbalance import ImbalancePrices
+from ..boundary.signals import ControlRule
 from ..planning.planned_import import expected_imports_kwh
 from ..site import Site
 from ..state import GroupState

@@ -88,12 +88,6 @@ class PlannedImports(NamedTuple):
     kwh: ByAgent[Array]
 
 
-class LodgedSchedules(NamedTuple):
-    """To the settlement of imbalance: the net import from the grid to which it commits itself."""
-
-    kwh: ByAgent[Array]
-
-
 # In a slot
 
 

@@ -4,6 +4,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from ...scenarios.arrays import Array, Indices, Mask, Records, record_type
+from .imbalance import ImbalancePrices, SparedImbalance
 from .parts import ByAgent, ByPort
 from .sharing import PoolSignal
 from .topics import MatchingRules
@@ -150,13 +151,6 @@ class StandingContracts(NamedTuple):
     flow_kwh: ByPort[Array]
 
 
-class ImbalancePrices(NamedTuple):
-    """By slot, without VAT. An agent that is told these makes a schedule as it takes up its plan."""
-
-    short_per_kwh: Array
-    long_per_kwh: Array
-
-
 class BeginDay(NamedTuple):
     """Each agent takes up its plan."""
 
@@ -216,12 +210,6 @@ class Caps(NamedTuple):
     least_kw: ByAgent[Array]
     most_kw: ByAgent[Array]
     moved: ByAgent[Mask]  # whether its draw must change
-
-
-class SparedImbalance(NamedTuple):
-    """Where the community is the party: the part of its deviation in this slot that was not charged."""
-
-    kwh: ByAgent[Array]
 
 
 class Balances(NamedTuple):

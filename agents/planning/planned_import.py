@@ -31,14 +31,18 @@ def expected_imports_kwh(sites: Sequence[Site], batteries: Batteries) -> Array:
         plans |= Planners(problems).plan(np.array(unplanned), np.zeros((len(sites), problems.slots)))
     net_kwh = np.empty((len(sites), problems.slots))
     for rows, problem in problems.cohorts():
-        net_kwh[rows] = _net_import_kwh(problem, np.array([plans[row].used_kwh for row in rows.tolist()]))
+        used_kwh = np.array([plans[row].used_kwh for row in rows.tolist()])  # a planner's may be infinite
+        width_kwh = problems.table.width_kwh[rows, : used_kwh.shape[2]].swapaxes(1, 2)
+        net_kwh[rows] = _net_import_kwh(problem, np.minimum(used_kwh, width_kwh))
     is_ruled = [site.rules.control is ControlRule.SELF_CONSUMPTION for site in sites] & batteries.present
     if is_ruled.any():  # such a battery will follow its rule, and no plan
         idle_kwh = net_kwh - [plans[site.row].net_charge_kwh for site in sites]
         table = problems.table
         least, most = (table.total(table.width_kwh, kind) for kind in (Kind.EXPORT, Kind.IMPORT))
         least = least * problems.by_slot(lambda problem: problem.forecast.prices.export_value >= 0)
-        ruled_kwh = np.clip(idle_kwh + _self_consumed_kwh(batteries, idle_kwh), np.minimum(-least, net_kwh), most)
+        ruled_kwh = np.clip(
+            idle_kwh + _self_consumed_kwh(batteries, idle_kwh), np.minimum(-least, net_kwh), most
+        )
         net_kwh[is_ruled] = ruled_kwh[is_ruled]
     return net_kwh
 

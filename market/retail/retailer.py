@@ -12,6 +12,7 @@ from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ..community import Community
 from ..day_ahead.schedule import Scheduler
+from ..settlement.imbalance import IMBALANCE_ACCOUNT
 from .strategies import STRATEGIES
 from .strategy import Quote, Strategy
 from .supplier import Supplier
@@ -142,8 +143,9 @@ class Retailer(Supplier, mesa.Agent):
         imports, exports, sent = (columns[f"{name}_kwh"].sum(axis=1) for name in ("import", "export", "sent"))
         market = wholesale.bill(imports - exports).sum()
         distributor = wholesale.charges(imports + exports, sent).sum() - self.books["reward"].sum()
-        ledger = self.community.ledger  # the lines that are due by the month are no part of its takings
-        profit = (ledger.grid_bill - ledger.monthly).sum() - market - distributor
+        ledger = self.community.ledger  # imbalance and the monthly lines are no part of its takings
+        takings = (ledger.grid_bill - ledger.monthly).sum() - accounts.get(IMBALANCE_ACCOUNT, 0.0)
+        profit = takings - market - distributor
         errors = {
             "the wholesale market is paid for the net energy": accounts[WHOLESALE_MARKET] - market,
             "the distributor is paid its charges": accounts[DISTRIBUTOR] - distributor,

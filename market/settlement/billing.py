@@ -65,7 +65,7 @@ def _check_peak_periods(terms: list[BillTerms], inputs: Inputs) -> None:
 
 
 class Billing:
-    """The ledger books energy and imbalance in each slot. The other lines of a bill follow as each month ends."""
+    """The ledger books energy and imbalance in each slot. A bill's other lines follow as each month ends."""
 
     def __init__(self, inputs: Inputs, ledger: Ledger, line: SubstationLine | None) -> None:
         self.clock, self.ledger, self.line = inputs.clock, ledger, line

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...agents.boundary.group import AgentGroup
-from ...agents.boundary.reports import LodgedSchedules
-from ...agents.boundary.signals import ImbalancePrices, SparedImbalance
+from ...agents.boundary.imbalance import ImbalancePrices, LodgedSchedules, SparedImbalance
 from ...scenarios.arrays import Array
 from ...scenarios.run_data import Inputs
 from .ledger import EXPORT_COLUMN, IMPORT_COLUMN, Ledger
 
 SCHEDULED, IMBALANCE, IMBALANCE_COST = "scheduled_kwh", "imbalance_kwh", "imbalance_cost"  # of slots.csv
+IMBALANCE_ACCOUNT = "imbalance settlement"  # in the ledger
 
 
 def imbalance_prices(inputs: Inputs, slots: slice) -> ImbalancePrices:
@@ -57,5 +57,5 @@ class ImbalanceSettlement:
             self.agents.notify(SparedImbalance(np.abs(imbalance_kwh - charged_kwh)))
         short, long = (price[t] for price in self._prices)
         cost = np.where(charged_kwh > 0, short, -long) * charged_kwh
-        self.ledger.bill(cost, "imbalance settlement")
+        self.ledger.bill(cost, IMBALANCE_ACCOUNT)
         return {SCHEDULED: scheduled_kwh, IMBALANCE: imbalance_kwh, IMBALANCE_COST: cost}
