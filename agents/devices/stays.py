@@ -53,8 +53,15 @@ def lane_as_store(
         drift[at.stop] -= stay.due_kwh
     least[forecast.slots :] = 0
     lending_cost = spec.wear_per_kwh + trace  # which keeps it from lending for no gain
-    by_slot = least, most, lowest, highest, drift, np.full(len(cost), lending_cost), cost
-    return Store(*(figures[:-1] for figures in by_slot), *own[len(by_slot) :])
+    return own._replace(
+        least_kwh=least[:-1],
+        most_kwh=most[:-1],
+        lowest_kwh=lowest[:-1],
+        highest_kwh=highest[:-1],
+        drift_kwh=drift[:-1],
+        down_cost=lending_cost,
+        up_cost=cost[:-1],
+    )
 
 
 class StayTimetable:
