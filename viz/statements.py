@@ -20,6 +20,7 @@ LINES = {
     "credit_lost": ("Credit lost", "The part of the pay for export that is above the month's cap."),
     "standing": ("Standing", "The fixed charge for each day."),
     "capacity": ("Capacity", "The charge on the month's highest import, which sharing does not lower."),
+    "imbalance": ("Imbalance", "The charge for taking more or less than was scheduled the day before."),
     "fees": ("Fee", "The network's charge on energy from other members."),
     "vat": ("VAT", "Tax on the charges and the fee."),
     "p2p_paid": ("Members", "Paid to other members for their energy, less what they paid for yours."),
