@@ -9,7 +9,7 @@ from .text import listing
 NO_EFFECT = " no effect under the mechanism "
 _OF_MARKETS = (
     "settlement", "matching", "battery_to_battery", "price_steps", "tolerance", "max_iterations",
-    "central_window_days", "central_gap", "rho", "trace",
+    "central_window_days", "central_gap",
 )  # fmt: skip
 _OF_LINKS = (
     "links", "voltage_kv", "ohm_per_km", "capacity_kw", "fee_per_kwh_km", "message_loss",

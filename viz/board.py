@@ -13,7 +13,7 @@ from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.schema.sharing import SharingSpec
 from ..scenarios.sunshine import NEARLY_A_YEAR_DAYS
-from ..simulation.indicators import EMISSIONS
+from ..simulation.indicators import DISPLACED, EMISSIONS
 from ..simulation.result import Result, only_members
 from . import assumptions, cooperative, figures, page, palette, wording
 from .canvas import canvas, legend_beside, short
@@ -292,11 +292,8 @@ def _emissions_kg(figures: dict, scenario: Scenario) -> tuple[float, float]:
     """What the imports cause, and what the exports displace."""
     stated = scenario.grid.co2_kg_per_kwh
     factor = stated if isinstance(stated, float) else assumptions.EXAMPLE_CO2_KG_PER_KWH
-    if EMISSIONS in figures and figures["import_kwh"]:
-        factor = figures[EMISSIONS] / figures["import_kwh"]
-    return factor * figures["import_kwh"], figures.get(
-        "displaced_emissions_kg", factor * figures["export_kwh"]
-    )
+    imported, exported = (factor * figures[key] for key in ("import_kwh", "export_kwh"))
+    return figures.get(EMISSIONS, imported), figures.get(DISPLACED, exported)
 
 
 def _avoided_kg(summary: dict, scenario: Scenario) -> float:

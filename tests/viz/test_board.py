@@ -133,6 +133,11 @@ def test_a_new_roof_avoids_co2_and_a_batterys_loss_adds_some(tmp_path, more, sai
     assert said in board_of(tmp_path, {"roof": ROOF, "flat": FLAT} | more, {"co2_kg_per_kwh": 0.5})
 
 
+def test_a_battery_avoids_co2_by_moving_energy_to_a_dirtier_hour(tmp_path):
+    agents = {"roof": ROOF, "flat": FLAT, "store": STORE}  # it takes 8 kWh at 0.1, and gives 6 at 0.5
+    assert "avoids 2.20 kg" in board_of(tmp_path, agents, {"co2_kg_per_kwh": [0.1, 0.5]})
+
+
 def test_the_assumptions_say_who_pays_which_price_from_either_side(tmp_path):
     text = board_of(tmp_path, {"roof": ROOF, "flat": FLAT}, sharing={"buy_price": 0.12, "sell_price": 0.2})
     assert "Receivers pay 0.2 a kWh, and senders get 0.12 a kWh." in text

@@ -7,6 +7,8 @@ import peerwatt
 import pytest
 from communities import community, run
 from peerwatt.market.sharing import coalitions
+from peerwatt.scenarios.inputs import resolve
+from peerwatt.viz.app.live import LiveRun
 
 PAIR = {"roof": {"meter": {"export": [4, 0]}}, "flat": {"meter": {"import": [3, 1]}}}
 
@@ -68,6 +70,11 @@ def test_the_defaults_that_a_saved_scenario_spells_out_get_no_notice(tmp_path):
 def test_a_setting_that_sharing_does_not_read_is_named(settlement):
     result = run(PAIR, "sharing", slots=2, market={"settlement": settlement})
     assert any("market.settlement" in text and "no effect" in text for text in result.summary["notices"])
+
+
+def test_an_idle_setting_is_named_once():
+    notices = run(PAIR, "sharing", slots=2, market={"rho": 2}).summary["notices"]
+    assert sum("market.rho" in text for text in notices) == 1
 
 
 def village(seed, count, slots=12):
@@ -165,3 +172,12 @@ def test_a_comparison_says_that_its_costs_include_dues():
         scenario = community(PAIR, "sharing", 2, community={"member_fee_per_year": fee})
         notices = peerwatt.compare(scenario, ["sharing", "mid-market"]).notices
         assert any("members' dues" in text for text in notices) == bool(fee)
+
+
+def test_the_app_warns_of_example_prices_first_and_leaves_the_plant_out_of_its_baseline():
+    agents = PAIR | {"roof": PAIR["roof"] | {"owner": "community"}}
+    scenario = peerwatt.load(community(agents, "sharing", 2, examples={"grid.import_price": 0.3}))
+    live = LiveRun(resolve(scenario))
+    assert live.frame().notices[0].startswith("Example prices are still in use")
+    live.step(), live.step()
+    assert live.result().summary["saving"] == pytest.approx(3 * 0.3 + 0.1)
