@@ -1,7 +1,6 @@
 """Electric vehicles: charged between arrival and departure, and lending energy meanwhile."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +12,15 @@ from ..dispatch.blocks import Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
 from ..valuation.arrays import USUAL_CHARGING
-from ..valuation.marginal_value import Step
 from . import least_power
 from .base import Device, Schedule, ScheduledDevice
 from .bids import STEPS, TIE_BREAK, as_blocks, urgent_price
 from .expectation import Place
+from .fleet import Moves, moves_of
 from .plan_figures import SHEDS
 from .stays import StayTimetable, lane_as_store
 from .store import LEAST_STORAGE_KWH, VEHICLE, StoreState, add_store
 from .vehicle import Vehicle
-
-
-class Moves(NamedTuple):
-    """What the vehicles could do in a slot, each by its place among those present, in the order of use."""
-
-    firm_kwh: list[float]
-    charge: list[tuple[Step, int]]
-    lend: list[tuple[Step, int]]
 
 
 class Vehicles(ScheduledDevice):
@@ -110,33 +101,9 @@ class Vehicles(ScheduledDevice):
         ranges_kwh = [(0.0, 0.0), *(each.range_kwh(now.slot) for each in here)] if now else [(np.nan, np.nan)]
         return {VEHICLE: StoreState(float(level_kwh), float(due_kwh), *np.sum(ranges_kwh, axis=0).tolist())}
 
-    def _shared_kwh(self, vehicles: list[Vehicle], now: Now) -> list[float | None]:
-        """A user's move for all, by vehicle. The first to leave is charged first."""
-        if VEHICLE not in now.held_kwh:
-            return [None] * len(vehicles)
-        ranges_kwh = [each.range_kwh(now.slot) for each in vehicles]
-        moves_kwh = [max(least_kwh, 0.0) for least_kwh, _ in ranges_kwh]
-        left_kwh = now.held_kwh[VEHICLE] - sum(moves_kwh)
-        for place in sorted(range(len(vehicles)), key=lambda k: vehicles[k].stay.stop, reverse=left_kwh < 0):
-            kwh = min(max(moves_kwh[place] + left_kwh, ranges_kwh[place][0]), ranges_kwh[place][1])
-            left_kwh, moves_kwh[place] = left_kwh - kwh + moves_kwh[place], kwh
-        return [*moves_kwh]
-
-    def _moves(self, vehicles: list[Vehicle], now: Now) -> Moves:
-        moves, company = Moves([], [], []), tuple(each.stay.number for each in vehicles)
-        for place, held_kwh in enumerate(self._shared_kwh(vehicles, now)):
-            firm_kwh, (charge, lend) = vehicles[place].steps(now, held_kwh, company)
-            moves.firm_kwh.append(firm_kwh)
-            moves.charge.extend((step, place) for step in charge if step[0] > 0)
-            moves.lend.extend((step, place) for step in lend if step[0] > 0)
-        if len(vehicles) > 1:
-            moves.charge.sort(key=lambda move: -move[0][1])
-            moves.lend.sort(key=lambda move: move[0][1])
-        return moves
-
     def offer(self, now: Now) -> Offer:
         vehicles = self._plugged_in(now.slot)
-        moves = self._moves(vehicles, now)
+        moves = moves_of(vehicles, now)
         load_kwh = sum(moves.firm_kwh)
         charge, lend = ([step for step, _ in side] for side in (moves.charge, moves.lend))
         if now.bids or VEHICLE in now.held_kwh:
@@ -144,7 +111,8 @@ class Vehicles(ScheduledDevice):
             gives = as_blocks(Kind.GENERATION, lend, now.prices)
         else:
             planned_kwh = sum(kwh for kwh, _ in charge)
-            may_wait = now.may_be_capped and not self.decisions[SHEDS][now.slot - self.expectation.day.start]
+            sheds = self.decisions[SHEDS][now.slot - self.expectation.day.start]
+            may_wait = not now.grid_up or (now.may_be_capped and not sheds)
             takes = [flat(Kind.USE, planned_kwh, urgent_price(now.prices))] if may_wait else []
             load_kwh += 0.0 if takes else planned_kwh
             price = min(float(now.prices.export_value[0]), 0.0) - TIE_BREAK * now.prices.scale
@@ -182,17 +150,23 @@ class Vehicles(ScheduledDevice):
             columns["load_kwh"] = columns["unserved_kwh"] = beyond_kwh
         return columns, self.spec.wear_per_kwh * lent_kwh
 
+    def _below_least_kwh(self, columns: dict[str, Array]) -> Array:
+        """By slot: how far a charge lay from both nothing and the least that any vehicle there can draw."""
+        drawn_kwh = columns["ev_charge_kwh"]
+        on_kwh = np.full(len(drawn_kwh), np.inf)
+        for stay in self.timetable.begun(0, len(drawn_kwh) - 1):
+            here, least_kwh = on_kwh[stay.first : stay.stop], least_power.least_kwh(stay, self.spec)
+            np.minimum(here, least_kwh[: len(here)] * (1 - 10 * least_power.SLACK), out=here)
+        return np.clip(on_kwh - drawn_kwh - columns["ev_short_kwh"], 0, np.maximum(drawn_kwh, 0))
+
     def audit(self, columns: dict[str, Array], happened: Forecast) -> dict[str, Array]:
         spec, slots = self.spec, happened.slots
         drawn_kwh, short_kwh = columns["ev_charge_kwh"], columns["ev_short_kwh"]
         lent_kwh = columns["ev_discharge_kwh"] if spec.discharge_kw else np.zeros(slots)
         # By each slot's end, all stays that are over have had their due, and no stay more than that.
         hours, least_kwh, most_kwh = np.zeros((3, happened.clock.slots))
-        on_kwh = np.full(happened.clock.slots, np.inf)  # the least that any vehicle there can draw
         for stay in self.timetable.begun(0, slots - 1):
             hours[stay.first : stay.stop] += stay.hours * spec.count
-            here = on_kwh[stay.first : stay.stop]
-            np.minimum(here, least_power.least_kwh(stay, spec) * (1 - 10 * least_power.SLACK), out=here)
             most_kwh[stay.first] += stay.due_kwh
             most_kwh[stay.stop - 1] += stay.beyond_kwh
             least_kwh[stay.first] -= spec.spare_kwh * spec.count
@@ -202,9 +176,8 @@ class Vehicles(ScheduledDevice):
         return {
             "vehicles charge only while plugged in, within their power": drawn_kwh
             - np.clip(drawn_kwh, 0, hours * spec.power_kw),
-            "a charger is off, or at its least power or more": np.clip(
-                on_kwh[:slots] - drawn_kwh - short_kwh, 0, np.maximum(drawn_kwh, 0)
-            ),
+            "a charger is off, or at its least power or more": self._below_least_kwh(columns)
+            * (not spec.discharge_kw),  # a loan that is taken only in part can leave less to make up
             "vehicles lend only while plugged in, within their power": lent_kwh
             - np.clip(lent_kwh, 0, hours * spec.discharge_kw),
             "vehicles have their energy when they leave": total_kwh
@@ -217,6 +190,8 @@ class Vehicles(ScheduledDevice):
         troubles = {
             "Vehicles could not be filled before they left; what they lacked is in ev_short_kwh and counts "
             "as unserved": columns["ev_short_kwh"].sum() > 1e-6 * columns["load_kwh"].sum(),
+            "Vehicles made up for what they had lent below ev.min_power_kw, since less was taken than "
+            "planned": spec.min_power_kw and self._below_least_kwh(columns).max() > 1e-4,
             "Some stays were charged below ev.min_power_kw, since no slots at that power add up to their "
             "need": spec.min_power_kw
             and any(

@@ -116,7 +116,7 @@ class Expectation:
             complete, record["usual"] = learners.complete[row], place.usual
             record["part"] = heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share
             if heard.is_agreed:
-                self._shift(steps, conversions[:, 0], sides[0], float(record["part"][0]), place, now)
+                self._shift(steps, conversions, sides, float(record["part"][0]), place, now)
         else:
             (record, memory, complete), today = self._from_plan(alike, place), 0
         self._describe(record, store, now, len(steps), ending)
@@ -138,11 +138,17 @@ class Expectation:
         return MarginalValue(Learners(*arrays, span), now.slot)
 
     def _shift(
-        self, steps: Records, side: Records, conversion: Conversion, part: float, place: Place, now: Now
+        self,
+        steps: Records,
+        conversions: Records,
+        sides: tuple[Conversion, Conversion],
+        part: float,
+        place: Place,
+        now: Now,
     ) -> None:
         """For the rest of the day, the store counts on what its plan leaves it."""
         assert self.neighbourhood is not None
-        today = slice(self.day.stop - now.slot)
+        today, side, conversion = slice(self.day.stop - now.slot), conversions[:, 0], sides[0]
         usual_kwh, share_kwh = (
             mean_recalled(*self.neighbourhood[:2], channel, steps["place"][today])
             for channel in (place.usual, RESIDUAL)
@@ -150,6 +156,9 @@ class Expectation:
         usual_kwh = side["recalled"][today] * usual_kwh + (side["usual_kwh"] + conversion.others_kwh)[today]
         cheap_kwh = self.decisions[CHEAP][now.slot - self.day.start :][: len(usual_kwh)] * place.share
         steps["shift_kwh"][today] = usual_kwh - cheap_kwh - part * share_kwh
+        if conversions["gain"][0, 1] < 0:  # an air conditioner is left the same, whatever it usually draws
+            others_kwh = np.broadcast_to(sides[1].others_kwh, len(steps))[today]
+            conversions["usual_kwh"][today, 1] = usual_kwh - others_kwh
 
     def _steps(self, now: Now, alike: Indices) -> Records:
         """It expects the grid to stay as it is until midnight."""

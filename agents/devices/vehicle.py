@@ -94,12 +94,14 @@ class Vehicle:
         return kwh if kwh > 0 else kwh / self.store.inverse_discharge_efficiency
 
     def _on_or_off_kwh(self, now: Now, held_kwh: float | None) -> float:
-        """Its net charge with a least power. Such a vehicle lends only by its plan."""
-        if held_kwh is None and self._planned_kwh is not None and (self.spec.discharge_kw or not now.bids):
-            return self._as_planned_kwh(now)
-        t, expectation = now.slot - self.stay.first, self.expectation
+        """Its net charge with a least power. It lends only by its plan, and waits out an outage."""
+        t, expectation, is_held = now.slot - self.stay.first, self.expectation, held_kwh is not None
         least_kwh, most_kwh = least_power.least_kwh(self.stay, self.spec)[t:], np.array(self._most_kwh[t:])
-        if held_kwh is None:
+        if held_kwh is None and self._planned_kwh is not None and (self.spec.discharge_kw or not now.bids):
+            held_kwh = self._as_planned_kwh(now)
+            if held_kwh <= 0 and self.spec.discharge_kw:
+                return held_kwh
+        elif held_kwh is None:
             alike, store = self._rest(now)
             prices, room_kwh = expectation.prices(now, alike), expectation.decisions[MOST_DRAW][alike]
             prices[1] = np.minimum(np.maximum(prices[1], 0), prices[0])
@@ -109,12 +111,14 @@ class Vehicle:
             within_kwh = np.clip(room_kwh * self.place.share, least_kwh, most_kwh)
             cheap_kwh = expectation.cheap_kwh(now, alike, self.place)
             held_kwh = least_power.cheapest_kwh(self.need_kwh, least_kwh, within_kwh, cheap_kwh, prices)
-        return least_power.allowed_kwh(held_kwh, self.need_kwh, least_kwh, most_kwh)
+        return least_power.allowed_kwh(
+            held_kwh if now.grid_up or is_held else 0.0, self.need_kwh, least_kwh, most_kwh
+        )
 
     def _against_tariff(self, steps: ValueSteps, firm_kwh: float, now: Now) -> ValueSteps:
         """The move of a vehicle that the plan lacks, on its owner's forecast. At a tie it charges."""
         t, plan = now.slot - self.expectation.day.start, self.expectation.decisions
-        cheap_kwh, most_kwh = float(plan[CHEAP][t]), float(plan[MOST_DRAW][t])
+        cheap_kwh, most_kwh = (float(plan[key][t]) * self.place.share for key in (CHEAP, MOST_DRAW))
         (charge, lend), (dear, cheap), tie_break = steps, now.tariff, TIE_BREAK * now.prices.scale
 
         def gained(steps: list[Step], price: float, sign: int) -> float:

@@ -261,3 +261,33 @@ def test_a_daily_stay_that_the_spring_night_cuts_short_counts_what_it_lacks(mech
     scenario["time"] = {"start": "2024-03-10 00:00", "days": 1, "timezone": "America/New_York"}
     summary = peerwatt.run(scenario).summary
     assert (summary["ev_charge_kwh"], summary["unserved_kwh"]) == pytest.approx((12, 2), abs=1e-4)
+
+
+@pytest.mark.parametrize("mechanism", ["none", "admm"])
+@pytest.mark.parametrize("least_kw", [0, 2])
+def test_a_planned_charge_that_an_outage_takes_is_made_up(mechanism, least_kw):
+    ev = {"arrival": "00:00", "departure": "08:00", "energy_kwh": 9, "power_kw": 3, "min_power_kw": least_kw}
+    outage = {"grid_outages": [{"start": "2024-06-03 01:00", "hours": 3}]}
+    grid = {"import_price": [0.3, 0.1, 0.1, 0.1, 0.3, 0.3, 0.3, 0.3]}
+    summary = run({"a": {"ev": ev}}, mechanism, slots=8, grid=grid, network=outage).summary
+    assert summary["ev_charge_kwh"] == pytest.approx(9)
+
+
+@pytest.mark.parametrize("mechanism", ["none", *BIDDING])
+def test_a_loan_that_is_taken_only_in_part_is_made_up_at_the_least_power(mechanism):
+    ev = {"arrival": "01:00", "departure": "06:00", "energy_kwh": 5, "power_kw": 9, "min_power_kw": 4}
+    home = {"load": [2] + [0.25] * 5, "ev": ev | {"discharge_kw": 2, "spare_kwh": 9}}
+    grid = {"import_price": [0.5, 0.5, 0.5, 0.1, 0.11, 0.12], "export_limit_kw": 0}
+    slots = run({"a": home}, mechanism, slots=6, grid=grid, market={"forecast": "history"}).slots
+    assert sorted(slots["ev_charge_kwh"]) == pytest.approx([0] * 5 + [5 + 0.5 / 0.85], abs=1e-5)
+
+
+@pytest.mark.parametrize("mechanism", ["none", *BIDDING])
+@pytest.mark.parametrize("forecast", ["perfect", "history"])
+def test_vehicles_whose_stays_overlap_share_the_room_under_a_peak(mechanism, forecast):
+    ev = {"stays": [stay(0, 8, 8), stay(0, 4, 8)], "power_kw": 11}
+    grid = {"capacity": {"per_kw_month": 60}}
+    slots = run(
+        {"a": {"load": 1, "ev": ev}}, mechanism, slots=8, grid=grid, market={"forecast": forecast}
+    ).slots
+    assert slots["import_kwh"].tolist() == pytest.approx([3] * 8, abs=0.01)

@@ -146,3 +146,15 @@ def test_a_pump_that_is_too_small_serves_the_heat_load_before_the_room(mechanism
     assert slots[["heat_unserved_kwh", "heating_kwh"]].to_numpy() == pytest.approx(
         np.tile([0, 1], (12, 1)), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("mechanism", BIDDING)
+def test_a_room_is_cooled_by_the_sun_ahead_of_a_dear_evening(mechanism):
+    hour = np.arange(48) % 24
+    room = ROOM | {"outdoor_c": np.where(hour > 10, 32, 22).tolist(), "initial_c": 22, "cooling_kw": 5}
+    house = {"pv": (3.0 * ((hour > 8) & (hour < 15))).tolist(), "building": {"indoor": room}}
+    grid = {"import_price": np.where(hour > 14, 0.5, 0.2).tolist(), "export_price": 0.02}
+    cost, best = (
+        run({"a": house}, each, slots=48, grid=grid).summary["total_cost"] for each in (mechanism, "central")
+    )
+    assert cost == pytest.approx(best, abs=0.02)
