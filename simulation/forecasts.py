@@ -9,9 +9,10 @@ import numpy as np
 
 from ..agents.devices.base import Device
 from ..agents.devices.registry import build_devices
+from ..agents.forecasting.calendar import by_calendar
 from ..agents.forecasting.custom import FORECASTERS, ForecastFunction, by_function
 from ..agents.forecasting.history import first_entry
-from ..agents.forecasting.methods import same_slot_mean
+from ..agents.forecasting.same_slot import same_slot_mean
 from ..agents.forecasting.trust import conditioned
 from ..agents.site import Site
 from ..scenarios.arrays import Array
@@ -141,6 +142,8 @@ class ForecastService:
         if issued.source in ("perfect", "noisy"):
             return self.noisy(row, key, day) if issued.source == "noisy" else self._series[row][key][entries]
         past = self._series[row][key][: entries.start]
+        if issued.source == "calendar":
+            return by_calendar(key, past, clock, day, self.market.memory_days)
         if issued.function is None:
             return same_slot_mean(past, clock, day, self.market.history_days)
         if (
@@ -193,7 +196,8 @@ class ForecastService:
         """Draws by slots of a `noisy` forecast's error, as shares of the truth."""
         from scipy.signal import lfilter
 
-        random = stream(self.inputs.scenario.seed, purpose, self._sites[row].name, key, span.start)
+        start = self.clock.skipped + span.start
+        random = stream(self.inputs.scenario.seed, purpose, self._sites[row].name, key, start)
         draws = random.standard_normal((count, span.stop - span.start))
         memory = np.exp(-self.clock.hours / ERROR_MEMORY_HOURS)
         draws[:, 1:] *= np.sqrt(1 - memory**2)

@@ -75,6 +75,7 @@ class NetLoadMeters:
         self._any_inverter = any(site.spec.inverter_kw is not None for site in world.sites)
         self._every = 1 if clock.hours >= 0.5 else round(1 / clock.hours)  # slots
         self._shown = clock.past  # entries of the timeline
+        world.forecasts.reach_stores = any(site.spec.battery or site.scheduled for site in world.sites)
 
     def _usual_price(self, site: Site) -> Array:
         """The first day's import price at each entry's time of day."""

@@ -16,6 +16,7 @@ from ..scenarios.errors import within
 from ..scenarios.forecasts import FORECAST
 from ..scenarios.inputs import Inputs
 from .arrivals import stays_in_run
+from .forecast_errors import ForecastErrors
 from .forecasts import ForecastService
 
 
@@ -44,6 +45,7 @@ class World:
         ]
         self._shown = first_entry(self.clock, self.market.history_days)  # the entries that agents have had
         self.forecasts = ForecastService(inputs, self.sites, self.series)
+        self.forecast_errors = ForecastErrors(self.forecasts, self.sites, self.series)
 
     def _expect_vehicles(self, row: int, are_foreseen: bool) -> None:
         spec = self.inputs.agents[row].spec.ev
@@ -85,6 +87,7 @@ class World:
         """What has happened before a day, its first slot, and whatever is known of the rest."""
         now = self.clock.past + day.start
         table, self._shown = self.table(slice(min(self._shown, now), now + 1)), max(self._shown, now)
+        self.forecast_errors.begin_day(day)
         self.forecasts.issue(day)
         ahead = [self._ahead(row, key, day) for row, site in enumerate(self.sites) for key in site.keys]
         arrivals = self.arrivals(day.start)

@@ -3,7 +3,7 @@
 from ...scenarios.arrays import Array
 from ..boundary.group import MarketRules
 from .history import MeterHistory
-from .methods import same_slot_mean
+from .same_slot import same_slot_mean
 
 
 class Forecaster:

@@ -22,7 +22,7 @@ CHOICES: dict[str, list[str]] = {
     "settlement": ["nash", "contribution", "marginal", "shapley"],
     "strategy": ["learned", "lyapunov", "zhu", "zhu-running-cost", "zero-intelligence"],
     "matching": ["delivered-price", "payoff", "nearest"],
-    "forecaster": ["history", "perfect", "noisy"],
+    "forecaster": ["history", "calendar", "perfect", "noisy"],
 }
 BUILT_IN = {kind: frozenset(names) for kind, names in CHOICES.items()}
 

@@ -15,13 +15,14 @@ class MarketSpec(Spec):
     sharing: SharingSpec | None = None
     """The rule of `mechanism: sharing`. Default: `pro-rata`."""
     forecast: ForecasterName = "history"
-    """`history`: the mean of the same slot over the last days. `perfect`: the truth.
-    `noisy`: the truth with a seeded error. Or the name of a registered forecaster. An agent's own
-    `forecast` comes first."""
+    """`history`: the mean of the same slot over the last days. `calendar`: a profile for weekdays and one for
+    weekends, and PV's clear-sky shape. `perfect`: the truth. `noisy`: the truth with a seeded error. Or the
+    name of a registered forecaster. An agent's own `forecast` comes first."""
     history_days: int = Field(7, ge=1, le=366)
     """Days that a `history` forecast looks back."""
     memory_days: int = Field(28, ge=1, le=366)
-    """Past days that the `learned` strategy draws on, where the data reach. Days with a gap are skipped."""
+    """Past days that the `learned` strategy and a `calendar` forecast draw on, where the data reach. The
+    strategy skips days with a gap."""
     forecast_error: float = Field(0.2, ge=0)
     """Standard deviation of a `noisy` forecast's error, as a share of the truth."""
     settlement: SettlementName = "nash"

@@ -1,4 +1,4 @@
-"""A user's strategies, mechanisms and agent classes: how they reach workers, and whether they changed."""
+"""A user's functions and agent classes: how they reach workers, and whether they changed."""
 
 import hashlib
 import pickle
@@ -29,18 +29,32 @@ class PackedFunction(NamedTuple):
 
 def _registry(kind: str) -> dict[str, Any]:
     from ...agents.control.strategies import STRATEGIES
+    from ...agents.forecasting.custom import FORECASTERS
     from ...market.mechanisms import MECHANISMS
 
-    return STRATEGIES if kind == "strategy" else MECHANISMS
+    registries: dict[str, Any] = {"strategy": STRATEGIES, "mechanism": MECHANISMS, "forecaster": FORECASTERS}
+    return registries[kind]
+
+
+def _names(stated: Any) -> Iterator[str]:
+    """The text within a key's value. In a group's template that may be a draw."""
+    if isinstance(stated, str):
+        yield stated
+    elif isinstance(stated, Mapping) and not stated.keys() & {"file", "generate", "weather", "like"}:
+        for inner in stated["one_of"] if "one_of" in stated else stated.values():
+            yield from _names(inner)
 
 
 def own_names(scenario: Scenario) -> list[tuple[str, str]]:
     """The kind and name of each part that the scenario uses and Peerwatt does not bring."""
-    strategies = {scenario.market.strategy, *(agent.strategy for agent in scenario.agents)}
-    for group in scenario.groups.values():
-        stated: Any = group.agent.get("strategy")
-        strategies.update(stated.get("one_of", ()) if isinstance(stated, Mapping) else [stated])
-    used: dict[str, set[Any]] = {"strategy": strategies, "mechanism": {scenario.market.mechanism}}
+
+    def stated(key: str) -> set[str]:
+        values = [getattr(each, key) for each in (scenario.market, *scenario.agents)]
+        values += [group.agent.get(key) for group in scenario.groups.values()]
+        return {name for value in values for name in _names(value)}
+
+    mechanism = {scenario.market.mechanism}
+    used = {"strategy": stated("strategy"), "mechanism": mechanism, "forecaster": stated("forecast")}
     return [
         (kind, name)
         for kind, names in used.items()

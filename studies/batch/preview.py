@@ -85,7 +85,8 @@ def _is_random(inputs: Inputs) -> bool:
         return True
     if "zero-intelligence" in (own.spec.strategy or scenario.market.strategy for own in inputs.agents):
         return True
-    if scenario.market.forecast == "noisy" and scenario.market.forecast_error:
+    forecasts = [each for own in inputs.agents for each in (own.spec.forecast or {}).values()]
+    if "noisy" in (scenario.market.forecast, *forecasts) and scenario.market.forecast_error:
         return True
     if 0 < scenario.network.message_loss < 1 or scenario.network.message_delay_rounds:
         return True

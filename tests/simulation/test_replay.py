@@ -47,7 +47,7 @@ def test_the_street_has_every_kind_of_device_and_uses_each():
     assert HeatPump in {type(part) for each in devices if hasattr(each, "plant") for part in each.plant.parts}
     stated = {key for agent in model.prosumers for key, value in agent.spec if value is not None}
     of_the_market = {"latitude", "longitude", "bus", "joins", "leaves", "strategy", "grid", "misreport"}
-    assert stated == AgentSpec.model_fields.keys() - of_the_market
+    assert stated == AgentSpec.model_fields.keys() - of_the_market - {"forecast"}
     model.run_model()
     used = model.result().slots.groupby("agent", observed=True).sum(numeric_only=True)
     assert (used.loc[["roof", "farm", "house"], ["charge_kwh", "discharge_kwh"]] > 0).all(axis=None)

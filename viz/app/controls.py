@@ -84,13 +84,13 @@ def sections(scenario: Scenario) -> dict[str, list[Control]]:
             Control(
                 "market.settlement", "Settlement", market.settlement, options=tuple(CHOICES["settlement"])
             ),
-            Control("market.forecast", "Forecast", market.forecast, options=("history", "perfect", "noisy")),
+            Control("market.forecast", "Forecast", market.forecast, options=tuple(CHOICES["forecaster"])),
             Control(
                 "market.forecast_error",
                 "Forecast error",
                 error,
                 share=True,
-                blank="unset" if market.forecast == "history" else "",
+                blank="" if market.foresees else "unset",
                 implies={"market.forecast": "noisy"},
             ),
             Control("seed", "Seed", scenario.seed, whole=True, redraws=True),

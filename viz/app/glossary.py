@@ -60,6 +60,9 @@ TERMS = {
     },
     "market.forecast": {
         "history": Term("From past days", "Each agent expects what its own last days were like."),
+        "calendar": Term(
+            "By kind of day", "From past days too, with weekends apart and PV's clear-sky shape."
+        ),
         "perfect": Term("Perfect", "A benchmark: each agent knows its own load and output in advance."),
         "noisy": Term("Truth with an error", "The truth, with a random error of the size below."),
     },

@@ -1,4 +1,4 @@
-"""The built-in ways to forecast a day of one series from its own past, which ends as that day begins."""
+"""The `history` forecast of a day of one series, from its own past, which ends as that day begins."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .history import first_entry
 
 
 def same_slot_mean(past: Array, clock: Clock, day: slice, days: int) -> Array | None:
-    """`history`: the mean of the same wall-clock slot over the last days; of all, for a slot never seen."""
+    """The mean of the same wall-clock slot over the last days; of all, for a slot never seen."""
     first, today = first_entry(clock, days, day.start), clock.on_timeline(day)
     mean, room = np.empty(day.stop - day.start), np.zeros((2, 1440 // clock.step_minutes))
     recent = past[len(past) - (today.start - first) :]
