@@ -6,6 +6,7 @@ python benchmarks/contracts.py speed
 
 import sys
 import time
+from itertools import product
 
 import pandas as pd
 import peerwatt
@@ -21,7 +22,9 @@ def shares(seeds: int = 8) -> None:
     for name in ("wind-community", "buildings"):
         rows = []
         for seed in range(1, seeds + 1):
-            inputs = resolve(peerwatt.load(name, {"seed": seed, "time.days": 3, "market.forecast": "history"}))
+            inputs = resolve(
+                peerwatt.load(name, {"seed": seed, "time.days": 3, "market.forecast": "history"})
+            )
             cost = {
                 mechanism: simulate(inputs, mechanism, baseline=False).summary["total_cost"]
                 for mechanism in ("none", "central", *MARKETS)
@@ -31,22 +34,27 @@ def shares(seeds: int = 8) -> None:
         table = pd.DataFrame(rows)
         table["difference"] = table[MARKETS[0]] - table[MARKETS[1]]
         ahead = (table["difference"] > 0).sum()
-        print(f"{name}: contracts are ahead with {ahead} of {seeds} seeds\n{means(table).round(1)}", flush=True)
+        print(
+            f"{name}: contracts are ahead with {ahead} of {seeds} seeds\n{means(table).round(1)}", flush=True
+        )
 
 
 def speed() -> None:
-    """The least CPU time of five runs of 100 homes for a week, in turns with and without imbalance."""
+    """The least CPU time of five runs of 100 homes for a week, in turns without imbalance and with it."""
     homes = {"groups.home.count": 100, "time.days": 7, "market.forecast": "history"}
-    both = [resolve(peerwatt.load("balancing", homes | more)) for more in ({"grid.imbalance": None}, {})]
-    for mechanism in (*MARKETS, "none"):
+    runs = {"peerwatt.run": peerwatt.run, "its model alone": lambda each: simulate(each, baseline=False)}
+    for mechanism, (name, run) in product((*MARKETS, "none"), runs.items()):
+        keys = homes | {"market.mechanism": mechanism}
+        both = [peerwatt.load("balancing", keys | more) for more in ({"grid.imbalance": None}, {})]
+        both = both if run is peerwatt.run else [resolve(each) for each in both]
         seconds: list[list[float]] = [[], []]
         for _ in range(5):
             for inputs, taken in zip(both, seconds, strict=True):
                 start = time.process_time()
-                simulate(inputs, mechanism, baseline=False)
+                run(inputs)
                 taken.append(time.process_time() - start)
         without, charged = map(min, seconds)
-        print(f"{mechanism}: {without:.3f} s, and {charged:.3f} s with imbalance: {charged / without:.2f}")
+        print(f"{mechanism}, {name}: {without:.3f} s, then {charged:.3f} s: {charged / without:.2f}")
 
 
 if __name__ == "__main__":

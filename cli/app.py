@@ -16,6 +16,7 @@ from ..scenarios.errors import ScenarioError
 from .appraise import appraise
 from .batch import batch
 from .compare import compare
+from .contracts import contracts
 from .destination import claims
 from .hosting import hosting
 from .incentives import incentives
@@ -32,6 +33,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "compare": compare,
     "appraise": appraise,
     "hosting": hosting,
+    "contracts": contracts,
     "incentives": incentives,
     "batch": batch,
     "serve": serve,

@@ -28,6 +28,7 @@ class BillKeeper:
         self.peaks: DefendedPeaks | None = None  # today's
         self.schedules: Schedules | None = None  # once imbalance is priced
         self._everyone = sites
+        self._flows_kwh: Array  # today's import and export, by agent and slot
         self._has_steps = False  # whether any agent's blocks take steps today
         self._slot = -1  # for which the steps were worked out
         if self.sites:
@@ -51,7 +52,10 @@ class BillKeeper:
 
     def hear_imbalance_prices(self, posted: ImbalancePrices) -> None:
         """Those of the day that is about to begin."""
-        self.schedules = self.schedules or Schedules(self.state, self._everyone)
+        if self.schedules:
+            self.schedules.close_day(self._flows_kwh[0] - self._flows_kwh[1])
+        else:
+            self.schedules = Schedules(self.state, self._everyone)
         self.schedules.prices = posted
 
     def begin_day(self) -> None:
@@ -119,12 +123,10 @@ class BillKeeper:
         if not (self.sites or self.schedules):
             return
         t = self.state.slot - self._day.start
-        read = measured[rows][:, _READ].T
+        read = measured.take(rows, axis=0).take(_READ, axis=1).T
         self._flows_kwh[:, rows, t] = read[:2]
         if self._excess.size:
             self._excess[rows] += self._added(t, rows, read[:2, :, None] - self._expected[t][:, rows])
-        if self.schedules:
-            self.schedules.note(rows, t, read[0] - read[1])
         if self.peaks:
             self.peaks.note(rows, t, drawn_kwh(read[0], read[1], read[2] - read[3]))
         if self.state.slot + 1 == self._day.stop:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Indices, Records
+from ...scenarios.arrays import Array, Records
 from ..boundary.imbalance import ImbalancePrices
 from ..boundary.signals import ControlRule
 from ..planning.planned_import import expected_imports_kwh
@@ -24,14 +24,13 @@ def cheapest_quantile(deviations_kwh: Array, short: Array, long: Array) -> Array
     is_bounded = (short >= 0) & (long >= 0) & (short + long > 0)
     level = np.divide(short, short + long, out=np.zeros(np.shape(short)), where=is_bounded)
     rank = np.round(level * np.isfinite(deviations_kwh).sum(axis=-1), 9)[..., None]
-    edge = np.full(rank.shape, np.inf)
-    ordered = np.sort(np.where(np.isnan(deviations_kwh), np.inf, deviations_kwh))
-    ordered = np.concatenate([-edge, ordered, edge], axis=-1)
+    edge = np.full(rank.shape, np.nan)  # no bound; NaN sorts last
+    ordered = np.concatenate([edge, np.sort(deviations_kwh), edge], axis=-1)
     least, most = (
         np.take_along_axis(ordered, place.astype(np.int64), axis=-1)[..., 0]
         for place in (np.ceil(rank), np.floor(rank) + 1)
     )
-    return np.clip(0.0, least, most) * is_bounded
+    return np.fmin(np.fmax(0.0, least), most) * is_bounded
 
 
 class Schedules:
@@ -45,18 +44,17 @@ class Schedules:
         places = 1440 // state.clock.step_minutes
         self.deviations_kwh = np.full((state.size, places, DEVIATION_DAYS), np.nan)  # from its plans
         self._off_kwh, self._spared_kwh = np.zeros((2, state.size))  # off its schedules; of that, not charged
-        self._days = 0
+        self._days = 0  # that have ended
 
     def begin_day(self) -> None:
         """Once the agents have taken up their plans."""
         clock, sites, (short, long) = self.state.clock, self.sites, self.prices
         self._places = clock.slot_of_day[clock.on_timeline(sites[0].signal.day)]
         self._planned_kwh = expected_imports_kwh(sites, self.state.batteries)
-        self.kwh = self._planned_kwh + cheapest_quantile(self.deviations_kwh[:, self._places], short, long)
+        past_kwh = self.deviations_kwh[:, self._places, : self._days]
+        self.kwh = self._planned_kwh + cheapest_quantile(past_kwh, short, long)
         # A day with no forecast says nothing about the errors of one.
         self._planned_kwh[[not site.has_forecast for site in sites]] = np.nan
-        self._column, self._days = self._days % DEVIATION_DAYS, self._days + 1
-        self.deviations_kwh[:, :, self._column] = np.nan
         self._above, self._below = self._marginal_prices()
 
     def _marginal_prices(self) -> Array:
@@ -81,10 +79,12 @@ class Schedules:
         steps["excess"], steps["shift"] = -height * self.kwh[:, t], self._below[:, t]
         steps["counts_resale"] = True
 
-    def note(self, rows: Indices, t: int, net_import_kwh: Array) -> None:
-        """These agents have settled a slot."""
-        self.deviations_kwh[rows, self._places[t], self._column] = net_import_kwh - self._planned_kwh[rows, t]
-        self._off_kwh[rows] += np.abs(net_import_kwh - self.kwh[rows, t])
+    def close_day(self, net_import_kwh: Array) -> None:
+        """Learn from what the meters have shown in each slot."""
+        oldest_kwh, self._days = self.deviations_kwh[:, :, self._days % DEVIATION_DAYS], self._days + 1
+        oldest_kwh[:] = np.nan
+        oldest_kwh[:, self._places] = net_import_kwh - self._planned_kwh
+        self._off_kwh += np.abs(net_import_kwh - self.kwh).sum(axis=1)
 
     def hear_spared(self, kwh: Array) -> None:
         """Each expects to be charged for the same share of a deviation as so far."""

@@ -71,17 +71,13 @@ def test_no_trade_is_made_that_costs_more_in_imbalance_than_it_gains():
     assert (result.summary["traded_kwh"], result.summary["imbalance_cost"]) == pytest.approx((0, 0))
 
 
-def test_members_learn_that_the_community_is_not_charged_for_their_trades():
-    agents = {"roof": {"pv": 1}, "shop": {"load": 1}, "a": erring(3, 2), "b": erring(1, 2)}
-    network = {"links": [["roof", "shop"]]}
-    charges = {"long_per_kwh": 0.05, "party": "community"}
-    model = peerwatt.MarketModel(
-        scenario(agents, "lyapunov", charges, slots=3, step_minutes=720, network=network)
-    )
-    model.run_model()
-    step = model.population.groups[0].state.bills.schedules
-    assert model.result().summary["imbalance_cost"] == pytest.approx(0)
-    assert step._above == pytest.approx(0)
+@pytest.mark.parametrize(("party", "curtailed_kwh"), [("agent", 24), ("community", 0)])
+def test_a_member_that_the_community_has_spared_minds_its_schedule_less(party, curtailed_kwh):
+    agents = {"roof": {"pv": [1, 3], "forecast": {"pv": [2, 3]}}, "shop": erring([1, 2], 2)}
+    charges = {"long_per_kwh": 0.15, "party": party}
+    result = run(agents, charges=charges, step_minutes=1440)
+    # On the first day their errors cancel. On the second the roof schedules 1 kW less than it has.
+    assert result.summary["curtailed_kwh"] == pytest.approx(curtailed_kwh)
 
 
 @pytest.mark.parametrize("strategy", ["learned", "lyapunov"])
