@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Mask
+from ...kernels.decorators import allocating_kernel, jitable
+from ...scenarios.arrays import Array, Indices
 from ...scenarios.clock import Clock
 from .history import first_entry
 
@@ -10,72 +11,116 @@ SOLAR_KEYS = ("pv", "meter.export")
 AGEING = 0.9  # a day counts this much less than the next
 CARRY_OVER = 0.45  # the share of yesterday's departure from the usual level that today keeps
 CLEAR_SKY_DAYS, CLEAREST = 10, 3  # the shape is the mean of so many highest values among so many days
+_WEEKDAY, _WEEKEND, _ANY = range(3)
 
 
 def by_calendar(key: str, past: Array, clock: Clock, day: slice, days: int) -> Array | None:
     """A day of a series from the last `days` of its past, or None if all of those are unknown."""
     first, today = first_entry(clock, days, day.start), clock.on_timeline(day)
-    recent, date = past[first:], clock.date_number[today.start]
-    if np.isnan(recent).all():
+    known = first + np.flatnonzero(~np.isnan(past[first:]))
+    if not len(known):
         return None
-    dates, places = clock.date_number[first : today.start], clock.slot_of_day[first : today.start]
+    values, dates = past[known], clock.date_number[known]
     table = np.full((dates[-1] - dates[0] + 1, 1440 // clock.step_minutes), np.nan)  # days by times of day
-    table[dates - dates[0], places] = recent
-    is_seen = ~np.isnan(table).all(axis=1)
-    table, dates = table[is_seen], np.arange(dates[0], dates[-1] + 1)[is_seen]
-    weights = AGEING ** (dates[-1] - dates)
+    table[dates - dates[0], clock.slot_of_day[known]] = values
+    lowest, highest, profile = values.min(), values.max(), np.empty(table.shape[1])
     if key in SOLAR_KEYS:
-        shape = _clear_sky(table[-CLEAR_SKY_DAYS:])
-        clearness = _levels(table, shape)
-        profile = shape * _carried_over(np.average(clearness, weights=weights), clearness[-1])
+        _by_clear_sky(table, profile)
     else:
-        is_weekend = _is_weekend(dates)
-        profiles = _by_kind_of_day(table, weights, is_weekend)
-        profile, yesterdays = profiles[int(_is_weekend(date))], profiles[int(is_weekend[-1])]
-        if key.endswith("_c") or np.nanmin(recent) < 0:  # ratios mean nothing where a series has a sign
-            profile = profile + _carried_over(0.0, np.nanmean(table[-1] - yesterdays))
-        else:
-            profile = profile * _carried_over(1.0, _levels(table[-1:], yesterdays)[0])
-    profile = np.where(np.isnan(profile), np.nanmean(recent), profile)
-    return np.clip(profile[clock.slot_of_day[today]], np.nanmin(recent), np.nanmax(recent))
+        kinds = _kind(np.arange(dates[0], dates[-1] + 1))
+        has_sign = bool(key.endswith("_c") or lowest < 0)
+        _by_kind_of_day(table, kinds, int(_kind(clock.date_number[today.start])), has_sign, profile)
+    profile[np.isnan(profile)] = values.mean()
+    return profile[clock.slot_of_day[today]].clip(lowest, highest)
 
 
-def _is_weekend(date_number: np.ndarray) -> Mask:
-    return (date_number + 3) % 7 >= 5  # 1970 began on a Thursday
+def _kind(date_number: Indices) -> Indices:
+    return ((date_number + 3) % 7 >= 5).astype(np.int64)  # 1970 began on a Thursday
 
 
-def _carried_over(usual: float, yesterday: float) -> float:
-    return usual + CARRY_OVER * (yesterday - usual)
+@jitable
+def _totals(day: Array, shape: Array) -> tuple[float, float, int]:
+    """The sum of each over the slots that both have, and how many those are."""
+    actual, usual, slots = 0.0, 0.0, 0
+    for place, value in enumerate(day):
+        if value == value and shape[place] == shape[place]:
+            actual, usual, slots = actual + value, usual + shape[place], slots + 1
+    return actual, usual, slots
 
 
-def _mean(table: Array, weights: Array) -> Array:
-    """By time of day; NaN where no day has a value."""
-    total = weights @ ~np.isnan(table)
-    return weights @ np.nan_to_num(table) / np.where(total > 0, total, np.nan)
+@allocating_kernel
+def _by_clear_sky(table: Array, profile: Array) -> None:
+    """The shape comes from the array's own output, so it has the roof's direction and shade."""
+    highest = np.empty(CLEAREST)  # falling
+    for place in range(len(profile)):
+        seen = 0
+        highest[:] = 0.0
+        for value in table[-CLEAR_SKY_DAYS:, place]:
+            if value == value:
+                seen += 1
+                for rank in range(CLEAREST):
+                    highest[rank], value = max(highest[rank], value), min(highest[rank], value)
+        profile[place] = highest.sum() / min(seen, CLEAREST) if seen else np.nan
+    clearness, total, weight = 1.0, 0.0, 0.0
+    for day in table:
+        actual, clear, _ = _totals(day, profile)
+        total, weight = AGEING * total, AGEING * weight
+        if clear > 0:
+            clearness = actual / clear
+            total, weight = total + clearness, weight + 1
+    profile *= CARRY_OVER * clearness + (1 - CARRY_OVER) * (total / weight if weight else 1.0)
 
 
-def _levels(table: Array, shape: Array) -> Array:
-    """Each day's sum as a multiple of a shape's, over the slots that both have."""
-    is_known = ~np.isnan(table + shape)
-    actual, usual = (np.where(is_known, each, 0).sum(axis=1) for each in (table, shape))
-    return np.divide(actual, usual, out=np.ones(len(table)), where=usual > 0)
+@jitable
+def _find_profiles(table: Array, kinds: Indices, means: Array, weights: Array) -> None:
+    """Weighted means by kind of day and time of day. A kind that was never seen is like any day."""
+    for day, own in enumerate(kinds):
+        weight = AGEING ** (len(kinds) - 1 - day)
+        for place, value in enumerate(table[day]):
+            for kind in (own, _ANY):
+                if value == value:
+                    means[kind, place] += weight * value
+                    weights[kind, place] += weight
+    for place in range(table.shape[1]):
+        for kind in (_ANY, _WEEKDAY, _WEEKEND):
+            unseen = np.nan if kind == _ANY else means[_ANY, place]
+            means[kind, place] = means[kind, place] / weights[kind, place] if weights[kind, place] else unseen
 
 
-def _clear_sky(table: Array) -> Array:
-    """From the array's own output, so it has the roof's direction and shade, and needs no place on a map."""
-    highest = -np.sort(-table, axis=0)[:CLEAREST]
-    return _mean(highest, np.ones(len(highest)))
-
-
-def _by_kind_of_day(table: Array, weights: Array, is_weekend: Mask) -> Array:
-    """A weekday's profile and a weekend day's, shrunk together as far as chance explains the difference."""
-    common = _mean(table, weights)
-    kinds = np.array([weights * ~is_weekend, weights * is_weekend])
-    profiles = np.array([_mean(table, each) for each in kinds])
-    profiles = np.where(np.isnan(profiles), common, profiles)
-    difference = np.nanmean((profiles[0] - profiles[1]) ** 2)
+@jitable
+def _beyond_chance(table: Array, kinds: Indices, means: Array) -> float:
+    """The share of the difference between the two profiles that chance does not explain (James-Stein)."""
+    difference, places, variance, values = 0.0, 0, 0.0, 0
+    for place in range(table.shape[1]):
+        gap = means[_WEEKDAY, place] - means[_WEEKEND, place]
+        if gap == gap:
+            difference, places = difference + gap**2, places + 1
     if difference == 0:
-        return profiles
-    variance = np.nanmean((table - profiles[is_weekend.astype(int)]) ** 2)
-    by_chance = variance * ((kinds**2).sum(axis=1) / kinds.sum(axis=1) ** 2).sum()
-    return common + max(1 - by_chance / difference, 0) * (profiles - common)
+        return 0.0
+    of_means = 0.0  # the variance of a difference of weighted means, for each unit of a day's
+    for kind in (_WEEKDAY, _WEEKEND):
+        total = squares = 0.0
+        for day in range(len(kinds)):
+            weight = AGEING ** (len(kinds) - 1 - day) * (kinds[day] == kind)
+            total, squares = total + weight, squares + weight**2
+        of_means += squares / total**2 if total else 0.0
+    for day, kind in enumerate(kinds):
+        for place, value in enumerate(table[day]):
+            if value == value:
+                variance, values = variance + (value - means[kind, place]) ** 2, values + 1
+    return max(1 - variance / values * of_means / (difference / places), 0.0)
+
+
+@allocating_kernel
+def _by_kind_of_day(table: Array, kinds: Indices, today: int, has_sign: bool, profile: Array) -> None:
+    """Yesterday's level carries over as a ratio, or as a difference where a series `has_sign`."""
+    means = np.zeros((3, len(profile)))
+    _find_profiles(table, kinds, means, np.zeros((3, len(profile))))
+    share = _beyond_chance(table, kinds, means)
+    for place in range(len(profile)):
+        for kind in (_WEEKDAY, _WEEKEND):
+            means[kind, place] += (1 - share) * (means[_ANY, place] - means[kind, place])
+    actual, usual, slots = _totals(table[-1], means[kinds[-1]])
+    for place, mean in enumerate(means[today]):
+        weight = 1 / slots if has_sign else mean / usual if usual > 0 else 0.0
+        profile[place] = mean + CARRY_OVER * (actual - usual) * weight
