@@ -17,8 +17,9 @@ from ..scenarios.run_data import CO2
 from ..scenarios.sunshine import foreign_weather
 from .audit import audit
 from .congestion import add_congestion
-from .device_reports import agent_notices, device_totals
+from .device_reports import agent_notices, device_totals, with_names
 from .feeder import add_power_flow
+from .forecast_errors import error_summary
 from .indicators import DISPLACED, EMISSIONS, physical_indicators
 from .long_tables import LongTables
 from .record import RunRecord
@@ -59,6 +60,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
         *record.notices,
         *foreign_weather(record.inputs.weather if record.inputs.is_measured else ()),
         *idle_settings(record.inputs),
+        *with_names(record.world.forecast_errors.remarks()),
         *channel.notices,
         *record.supplier.notices,
         *(record.pool.notices(columns) if record.pool else []),
@@ -71,6 +73,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     notices += imbalance_notices(record.inputs, record.slot)
     gap, remarks = sum_up_gap(days)
     notices += remarks
+    forecasts = record.world.forecast_errors.table(record.slot)
     summary = {
         "format": FORMAT,
         "mechanism": scenario.market.mechanism,
@@ -91,6 +94,7 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
         "stored_value": _stored_value(record, columns),
         "planned_gain": float(ledger.planned_gain.sum()),
         **gap,
+        **error_summary(forecasts),
         "cut_back_kwh": cut_kwh,
         "messages": channel.received,
         "messages_lost": channel.lost,
@@ -115,6 +119,8 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     }
     if len(outages := community.conditions.timetable.table(record.slot)):
         tables["outages"] = outages
+    if len(forecasts):
+        tables["forecasts"] = forecasts
     if record.iterations:
         tables["iterations"] = pd.DataFrame(record.iterations)
     result = Result(scenario, summary, pd.DataFrame(), pd.DataFrame(), agents, tables)

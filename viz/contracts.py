@@ -15,8 +15,12 @@ from .wording import Table, number
 FILES = (wording.REPORT, "figures/contracts.png")
 MEANING = (
     "The saving is the cost of lyapunov less that of two-settlement, seed by seed, with its 95% interval. "
-    "A charge is a multiple of both prices of grid.imbalance."
+    "A charge at 100% has the prices of grid.imbalance."
 )
+
+
+def _charge(multiple: float) -> str:
+    return f"Charge at {multiple:.0%}" if multiple else "No charge"
 
 
 def savings(study: ContractStudy) -> Table:
@@ -29,7 +33,7 @@ def savings(study: ContractStudy) -> Table:
         ]
         for (forecast, error), own in table.groupby(["forecast", "forecast_error"], dropna=False, sort=False)
     ]
-    return ["Forecast", *(f"{charge:g} times the charge" for charge in table["charge"].unique())], rows
+    return ["Forecast", *(_charge(charge) for charge in table["charge"].unique())], rows
 
 
 def figure(study: ContractStudy) -> Figure:
@@ -41,7 +45,7 @@ def figure(study: ContractStudy) -> Figure:
         for place, (charge, colour) in enumerate(zip(charges, colours, strict=False)):
             own = table[table["charge"] == charge]
             line, point = own[own["forecast"] != "history"], own[own["forecast"] == "history"]
-            label = f"{charge:g} times" if charge else "None"
+            label = _charge(charge)
             for axes, x, part in ((noisy, line["forecast_error"], line), (past, np.array([place]), point)):
                 half_width = part["ci_high"] - part["mean"]
                 axes.errorbar(x, part["mean"], half_width, color=colour, marker="o", capsize=3, label=label)
@@ -51,7 +55,7 @@ def figure(study: ContractStudy) -> Figure:
         noisy.set(ylabel=wording.with_currency("Saving in a run", study.scenario))
         noisy.xaxis.set_major_formatter(PercentFormatter(1))
         past.set(xlabel="History forecast", xticks=[], xlim=(-1, len(charges)))
-        past.legend(title="Imbalance charge", loc="upper left", bbox_to_anchor=(1.0, 1.0))
+        past.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
     return drawing
 
 

@@ -39,7 +39,7 @@ def expected_imports_kwh(sites: Sequence[Site], batteries: Batteries) -> Array:
         idle_kwh = net_kwh - [plans[site.row].net_charge_kwh for site in sites]
         table = problems.table
         least, most = (table.total(table.width_kwh, kind) for kind in (Kind.EXPORT, Kind.IMPORT))
-        least = least * problems.by_slot(lambda problem: problem.forecast.prices.export_value >= 0)
+        least[problems.by_slot(lambda problem: problem.forecast.prices.export_value) < 0] = 0  # it curtails
         ruled_kwh = np.clip(
             idle_kwh + _self_consumed_kwh(batteries, idle_kwh), np.minimum(-least, net_kwh), most
         )
