@@ -1,7 +1,7 @@
 """What forecasts are worth: their errors and the costs that follow, on the solar home and on 17 homes.
 
-Run `python benchmarks/forecasts.py CASES [solar] [errors] [costs] [speed]`. CASES is a folder with
-solar-home.yaml, homes-august.yaml, homes-february.yaml and electrified-homes.yaml.
+Run `python benchmarks/forecasts.py CASES [solar] [solar_year] [errors] [costs] [speed]`. CASES is the folder
+in which public_cases.py has left its scenarios `solar-home` and `homes`.
 """
 
 import sys
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import peerwatt
+from devices import FURTHER_DEVICES
 from peerwatt.extend import register_forecaster
 
 KEYS = ("load", "pv")
@@ -28,8 +29,12 @@ def solar(cases: Path) -> None:
     path = cases / "solar-home.yaml"
     home = peerwatt.load(path).agents[0]
     register_forecaster("yesterday", lambda past, times: past.iloc[-len(times) :])
+    inputs = peerwatt.MarketModel(path).inputs
     own = {
         "the truth": {"load": home.load, "pv": home.pv},
+        "the truth, from the run's first day": {
+            key: inputs.agents[0].series[key][inputs.clock.past :].tolist() for key in KEYS
+        },
         "the truth, for PV alone": {"pv": home.pv},
         "the truth with 20% noise": dict.fromkeys(KEYS, "noisy"),
         "load and PV swapped": {"load": home.pv, "pv": home.load},
@@ -45,6 +50,14 @@ def solar(cases: Path) -> None:
         print(name, *costs, "trust", None if table is None else table["trust"].round(2).tolist())
 
 
+def solar_year(cases: Path) -> None:
+    """The same home from August to June."""
+    span = {"time.start": "2011-08-10 00:00", "time.days": 320, "market.mechanism": "lyapunov"}
+    for method in METHODS:
+        total = run(cases / "solar-home.yaml", span | {"market.forecast": method}).summary["total_cost"]
+        print(method, f"{total / 320:.3f}")
+
+
 def errors(cases: Path) -> None:
     """February to July: the settings of `calendar` were chosen on the months before."""
     span = {"time.start": "2017-02-01 00:00", "time.days": 178, "market.mechanism": "none"}
@@ -55,11 +68,20 @@ def errors(cases: Path) -> None:
 
 
 def costs(cases: Path) -> None:
-    for name in ("homes-august", "homes-february", "electrified-homes"):
-        for mechanism in ("two-settlement", "admm", "lyapunov"):
-            settings = [{"market.mechanism": mechanism, "market.forecast": each} for each in METHODS]
-            totals = [run(cases / f"{name}.yaml", each).summary["total_cost"] for each in settings]
-            print(name, mechanism, *(f"{total:.2f}" for total in totals), flush=True)
+    """With `history`, with `calendar`, and with true forecasts of load and PV for each day."""
+    electrified = {f"groups.home.agent.{key}": value for key, value in FURTHER_DEVICES.items()}
+    electrified |= {"groups.home.count": 12, "groups.shop.count": 0, "time.start": "2025-03-10 00:00"}
+    for source, keys, agents in (
+        (cases / "homes-august.yaml", {}, "agents.*"),
+        (cases / "homes-february.yaml", {}, "agents.*"),
+        ("neighbourhood", electrified, "groups.home.agent"),
+    ):
+        variants: list[dict[str, Any]] = [{"market.forecast": each} for each in METHODS]
+        variants.append({f"{agents}.forecast": dict.fromkeys(KEYS, "perfect")})
+        for mechanism in ("two-settlement", "admm"):
+            results = [run(source, keys | each | {"market.mechanism": mechanism}) for each in variants]
+            totals = (f"{each.summary['total_cost']:.1f}" for each in results)
+            print(Path(source).stem, mechanism, *totals, flush=True)
 
 
 def speed(cases: Path) -> None:
@@ -76,6 +98,6 @@ def speed(cases: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (solar, errors, costs, speed)}
+    parts = {part.__name__: part for part in (solar, solar_year, errors, costs, speed)}
     for word in sys.argv[2:] or parts:
         parts[word](Path(sys.argv[1]))

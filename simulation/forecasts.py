@@ -72,7 +72,7 @@ class ForecastService:
                 self._remark(row, f"There is no {key} to forecast, so forecast.{key} has no effect")
             elif key in site.known:
                 self._remark(row, f"Its owner knows {key} ahead, so forecast.{key} has no effect")
-        issued = {}
+        issued: dict[str, Issued] = {}
         for key in (key for key in site.keys if key not in site.known):
             source = stated.get(key, default)
             if key not in own.series:  # a device derives it from the series beside it
@@ -162,7 +162,8 @@ class ForecastService:
             else np.full(entries.stop - entries.start, values[entries.start])
             for key, values in self._series[row].items()
         } | {key: each.values[entries] for key, each in issued.items()}
-        clock, derived = Clock(self.clock.timeline[entries], 0, self.clock.step_minutes), {}
+        clock = Clock(self.clock.timeline[entries], 0, self.clock.step_minutes)
+        derived: dict[str, Array] = {}
         with within("is out of range"):
             for device in self._devices[row]:
                 derived |= device.prepare(series, clock)

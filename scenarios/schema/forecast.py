@@ -34,7 +34,7 @@ SeriesForecast = Annotated[
 @cache
 def series_keys(block: type[Spec]) -> dict[str, Quantity]:
     """The dotted key of every series that a block may hold, with what it measures."""
-    found = {}
+    found: dict[str, Quantity] = {}
     for name, field in block.model_fields.items():
         for form in (field.rebuild_annotation(), *get_args(field.annotation)):
             if isinstance(form, type) and issubclass(form, Spec) and not _quantities(field.metadata):

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -362,3 +363,10 @@ def test_learners_see_the_forecast(forecast):
     day = np.where(TIMES.hour < 12, 1.0, 3.0)
     assert seen(1, {"load": forecast}) == pytest.approx(seen(pd.Series(day, TIMES), None))
     assert seen(1, {"load": forecast}) != pytest.approx(seen(1, None))
+
+
+def test_the_manual_s_example_runs(monkeypatch):
+    monkeypatch.setitem(FORECASTERS, "last-week", None)
+    page, names = (Path(__file__).parents[2] / "docs" / "forecasts.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```python\n")[1].split("```")[0], names)
+    assert set(names["result"].tables["forecasts"]["forecast"]) == {"last-week", "history"}
