@@ -120,7 +120,9 @@ def test_no_other_addition_would_have_cost_less():
 @pytest.mark.parametrize("export_price", [0.05, -0.05])
 def test_a_battery_that_follows_a_rule_is_scheduled_by_that_rule(export_price):
     agent = {"load": [0, 1, 2, 3], "pv": [4, 0, 0, 0], "battery": {"capacity_kwh": 3, "power_kw": 2.5}}
-    result = run({"a": agent}, slots=4, grid={"import_price": [0.1, 0.1, 0.1, 0.9], "export_price": export_price})
+    result = run(
+        {"a": agent}, slots=4, grid={"import_price": [0.1, 0.1, 0.1, 0.9], "export_price": export_price}
+    )
     assert list(result.slots["imbalance_kwh"]) == pytest.approx([0] * 4, abs=1e-9)
 
 
