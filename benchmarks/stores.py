@@ -31,9 +31,6 @@ def main() -> None:
             f"homes from {start}, seed {seed}, {forecast}  {shares('neighbourhood', homes | keys)}",
             flush=True,
         )
-    for seed in (1, 2, 3):
-        keys = {"seed": seed, "time.days": 3, "market.forecast": "history", "market.central_gap": False}
-        print(f"buildings, seed {seed}, history  {shares('buildings', keys)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -121,7 +121,7 @@ class Expectation:
             (record, memory, complete), today = self._from_plan(alike, place), 0
         self._describe(record, store, now, len(steps), ending)
         weights, levels = np.zeros(complete.shape), np.zeros((1, LEVELS))
-        tables = np.empty((1, complete.shape[1] // LANES, CHECKPOINTS * LEVELS, LANES), dtype=np.float32)
+        tables = np.zeros((1, complete.shape[1] // LANES, CHECKPOINTS * LEVELS, LANES), dtype=np.float32)
         span, regimes = self.day.stop - now.slot + NEAR_STEPS, levels.astype(np.int64)
         arrays = (
             record,

@@ -10,7 +10,7 @@ from ..valuation.marginal_value import Conversion, MarginalValue, Step, ValueSte
 from . import least_power
 from .bids import TIE_BREAK, held_steps, urgent_price
 from .expectation import Expectation, Place
-from .plan_figures import CHEAP, MOST_DRAW
+from .plan_figures import CHEAP, MOST_DRAW, SURCHARGE
 from .stays import as_store
 from .store import Store
 
@@ -83,7 +83,11 @@ class Vehicle:
     def _rest(self, now: Now) -> tuple[Indices, Store]:
         """Of its stay: the places in today's plan that stand for it, and the store."""
         alike = self.expectation.alike(slice(now.slot, self.stay.stop))
-        return alike, as_store(self.stay, self.spec, now.slot, 3 * TIE_BREAK * now.prices.scale)
+        store = as_store(self.stay, self.spec, now.slot, 3 * TIE_BREAK * now.prices.scale)
+        if (surcharge := self.expectation.decisions.get(SURCHARGE)) is not None:
+            # Congestion lifts a cheap slot's price to that of the others. It is no reserve, and must be used.
+            store = store._replace(up_cost=store.up_cost * (surcharge[alike] < TIE_BREAK * now.prices.scale))
+        return alike, store
 
     def _as_planned_kwh(self, now: Now) -> float:
         """The net charge that brings it to its plan."""

@@ -132,7 +132,7 @@ def test_a_day_like_today_counts_most_and_one_with_a_gap_not_at_all():
     own = in_python(scenarios)
     weigh(own, 8, scenarios.scratch().by_scenario)
     assert own.weights.sum() == pytest.approx(1)
-    assert own.weights[0] > 0.7 > own.weights[1] > 10 * own.weights[3] > own.weights[2] == 0
+    assert own.weights[0] > 0.7 > own.weights[1] > own.weights[3] == own.weights[2] == 0
 
 
 @pytest.mark.parametrize(("kept_kwh", "side", "price"), [(5.0, DISCHARGING, 0.1), (0.0, CHARGING, 0.5)])

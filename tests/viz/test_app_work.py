@@ -110,7 +110,7 @@ def test_prices_stay_when_own_data_run_again_and_in_their_download(bench, saved,
     zipfile.ZipFile(io.BytesIO(saved["own-data.zip"])).extractall(tmp_path)
     assert peerwatt.run(tmp_path / "own-data.yaml").summary["total_cost"] == pytest.approx(cost)
     lines = (tmp_path / "own-data.yaml").read_text("utf-8").lower().splitlines()
-    examples = [line for line in lines if "example" in line]
+    examples = [line for line in lines if "example" in line.partition("#")[2]]
     assert any("export_price" in line for line in examples)
     assert not any("import_price" in line for line in examples)
 

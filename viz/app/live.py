@@ -11,6 +11,7 @@ from ...network.topology import positions_km
 from ...scenarios.arrays import Array
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs
+from ...simulation.fairness import add_fairness
 from ...simulation.indicators import TOTALS, add_gains, add_trade_gains, physical_indicators
 from ...simulation.model import MarketModel
 from ...simulation.result import Result
@@ -109,6 +110,8 @@ class LiveRun:
         """The audited tables so far, as `peerwatt run` gives them."""
         result = self.model.result()
         add_gains(result, result if self.twin is self.model else self.twin.result())
+        if self.model.pool and not self.model.running:
+            add_fairness(result, self.model.record)
         add_trade_gains(result, costs_of(self.unlinked))
         if self.script.switches:
             result.summary["notices"].append(SWITCHED)

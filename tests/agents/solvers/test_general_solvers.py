@@ -38,7 +38,8 @@ def test_warm_responses_settle_on_the_interior_point_solvers(seed):
         target_kwh, slope = random.normal(-5, 8, 12), random.uniform(5, 60, 12)
         planner.respond(target_kwh, slope)
         price = planner.respond(target_kwh, slope)[0]
-        assert price == pytest.approx(interior_point_prices(planner, target_kwh, slope), abs=2e-5)
+        exact = interior_point_prices(planner, target_kwh, slope, solve_convex)  # Clarabel's can be 4e-5 off
+        assert price == pytest.approx(exact, abs=2e-5)
 
 
 def test_a_warm_solve_that_runs_out_of_steps_is_made_afresh(monkeypatch):
