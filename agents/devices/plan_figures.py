@@ -33,6 +33,17 @@ class PlannedUse(NamedTuple):
     draws_kwh: list[Array]  # of each scheduled device, net
 
 
+def unmet_kwh(offer: Offer, used_kwh: Array) -> Array:
+    """By slot: what a plan leaves to the grid, to generators or unserved, less the surplus that it leaves."""
+    kwh = np.zeros(len(used_kwh))
+    for block, used in zip(offer.blocks, used_kwh.T, strict=True):
+        if block.kind in (Kind.MUST_RUN, Kind.RENEWABLE):
+            kwh += used - block.width_kwh
+        elif block.kind != Kind.USE:
+            kwh += -used if block.kind == Kind.EXPORT else used
+    return kwh
+
+
 def site_figures(
     offer: Offer, limits: DrawLimits, plan: PlannedUse, foreseen: bool
 ) -> list[dict[str, Array]]:
