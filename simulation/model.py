@@ -37,7 +37,7 @@ from ..scenarios.inputs import Inputs
 from ..scenarios.ownership import as_run
 from ..scenarios.schema.scenario import Scenario
 from .copying import forked, pickled, unpickled
-from .idle_settings import idle_settings
+from .idle_experiments import idle_experiments
 from .mesa_parts import AgentClasses, WatchedGraph, classes_of, collector, inputs_of, space_of
 from .meters import Meters
 from .net_loads import NetLoadMeters
@@ -112,7 +112,7 @@ class MarketModel(mesa.Model):
             *notices,
             *self.conditions.timetable.notices,
             *self.scheduler.notices,
-            *idle_settings(inputs, mechanism, links),
+            *idle_experiments(inputs, mechanism, links),
         ]
         self.record = RunRecord(
             world, population, community, self.supplier, self.billing, self.pool, self.notices

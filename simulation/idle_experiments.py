@@ -11,7 +11,7 @@ from ..scenarios.inputs import Inputs
 from .device_reports import with_names
 
 
-def idle_settings(inputs: Inputs, mechanism: Mechanism, links: Links) -> Iterator[str]:
+def idle_experiments(inputs: Inputs, mechanism: Mechanism, links: Links) -> Iterator[str]:
     """For `market.trace`, `market.rho` and each agent's `misreport`."""
     market, under = inputs.scenario.market, f"Under {inputs.scenario.market.mechanism}"
     if not (mechanism.negotiates and len(links)):
