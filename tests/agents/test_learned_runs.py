@@ -100,3 +100,16 @@ def test_fewer_checkpoints_change_no_digit(step_minutes, monkeypatch):
     many = costs(peerwatt.load(scenario), "lyapunov")
     monkeypatch.setattr("peerwatt.agents.valuation.scenarios._TABLE_BYTES", 0)
     assert costs(peerwatt.load(scenario), "lyapunov") == many
+
+
+def test_a_battery_that_foresees_a_dull_day_keeps_the_sun_that_its_plan_would_spill():
+    battery = {
+        "capacity_kwh": 10,
+        "power_kw": 10,
+        "initial_soc": 0,
+        "charge_efficiency": 1,
+        "discharge_efficiency": 1,
+    }
+    home = {"pv": [0] * 12 + [10] + [0] * 35, "load": [0] * 36 + [10] + [0] * 11, "battery": battery}
+    keys = {"slots": 48, "grid": {"import_price": [0.3] * 48, "export_limit_kw": 0}}
+    assert run({"a": home}, "two-settlement", **keys).summary["total_cost"] == pytest.approx(0, abs=1e-6)

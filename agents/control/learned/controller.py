@@ -8,6 +8,7 @@ from ....kernels.threads import in_chunks
 from ....scenarios.arrays import Array, Records
 from ....scenarios.posting import horizon_steps
 from ...boundary.readings import NOISY_DRAWS, NetLoads
+from ...devices.plan_figures import unmet_kwh
 from ...protocols.aggregator import SupplyShares
 from ...site import Site
 from ...state import GroupState
@@ -144,7 +145,8 @@ class Learned(Controller):
             share_kwh = learners.stores["part"][place] * mean_recalled(
                 learners, place, RESIDUAL, steps["place"]
             )
-            steps["shift_kwh"] = -site.plan.net_charge_kwh - share_kwh
+            left_kwh = unmet_kwh(site.problem.offer, site.plan.used_kwh) / (1 + len(site.scheduled))
+            steps["shift_kwh"] = left_kwh - site.plan.net_charge_kwh - share_kwh
         for device in site.scheduled:
             capacities = Capacities(*(float(kwh[place]) for kwh in self._capacities))
             device.expectation.neighbourhood = Neighbourhood(learners, place, capacities, is_agreed)
