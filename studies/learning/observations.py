@@ -22,6 +22,7 @@ PRESENT = (
     "last_sold", "last_bought", "last_sale_price", "last_purchase_price", "buying_price", "selling_price",
 )  # fmt: skip
 POSTED, COMMON_SERIES = ("import_price", "export_price"), ("load", "pv")
+OF_IMBALANCE = ("scheduled", "short_price", "long_price")
 OF_A_STORE = ("level", "least", "most")
 
 
@@ -112,7 +113,12 @@ class Sensors:
         self.rows = np.array([site.row for site in sites])
         self.stores = {row: list(hands[row].stores()) if row in hands else [] for row in self.rows.tolist()}
         self.further = [[key for key in site.keys if key not in COMMON_SERIES] for site in sites]
-        self._longer = [at for at, site in enumerate(sites) if self.further[at] or self.stores[site.row]]
+        self._schedules = state.bills.schedules
+        self._longer = [
+            at
+            for at, site in enumerate(sites)
+            if self._schedules or self.further[at] or self.stores[site.row]
+        ]
         self.scales = scales = scales or self._first_scales()
         kwh, nothing = scales.power_kw * state.clock.hours, np.zeros((0, 0, 0))
         self._scaled = ScaledInputs(self._calendar(), nothing, kwh, scales.price, last_prices)
@@ -127,6 +133,7 @@ class Sensors:
             return [f"{key}+{later}" for key in keys for later in range(self.slots_ahead)]
 
         common = [*CALENDAR, *PRESENT, *ahead((*POSTED, *COMMON_SERIES))]
+        common += OF_IMBALANCE if self._schedules else ()
         return [
             [*common, *keys, *ahead(keys), *(f"{name}_{part}" for name in stores for part in OF_A_STORE)]
             for keys, stores in zip(self.further, self.stores.values(), strict=True)
@@ -185,10 +192,21 @@ class Sensors:
             observations[place] = np.concatenate([out[place], *self._more(place, t)], dtype=np.float32)
         return observations
 
+    def _of_imbalance(self, place: int, t: int) -> Array:
+        assert self._schedules
+        scheduled_kwh, prices = (
+            self._schedules.kwh[self.rows[place], t],
+            np.array(self._schedules.prices)[:, t],
+        )
+        return np.append(
+            squashed(scheduled_kwh, self._scaled.kwh[place]), squashed(prices, self.scales.price[place])
+        )
+
     def _more(self, place: int, t: int) -> list[Array]:
         site, keys, scale = self.sites[place], self.further[place], self.scales.series[place]
         slots, kwh = self._slots[t : t + self.slots_ahead], self._scaled.kwh[place]
-        parts = [squashed(np.array([site.history.reading(key) for key in keys]), scale)]
+        parts = [self._of_imbalance(place, self._slots[t])] if self._schedules else []
+        parts += [squashed(np.array([site.history.reading(key) for key in keys]), scale)]
         parts += [squashed(site.expected[key][slots], own) for key, own in zip(keys, scale, strict=True)]
         for store in self.hands[site.row].stores().values() if self.stores[site.row] else ():
             level = np.clip(store.level_kwh / store.capacity_kwh, -1, 1) if store.capacity_kwh > 0 else 0.0

@@ -270,3 +270,17 @@ def test_a_wrong_action_is_named_and_the_episode_can_go_on(actions, words):
 def test_a_wrong_argument_is_named(keys, words):
     with pytest.raises(peerwatt.ScenarioError, match=words):
         peerwatt.parallel_env(pair(), **keys)
+
+
+def test_a_learner_sees_its_schedule_and_the_prices_of_a_deviation():
+    agents = {"other": {"load": 9}, "flat": {"load": 4, "forecast": {"load": [3, 1]}}}
+    grid = {"import_price": 0.3, "imbalance": {"short_per_kwh": [0.1, 0.3], "long_per_kwh": -0.1}}
+    env = peerwatt.parallel_env(community(agents, "lyapunov", 2, grid=grid), ["flat"])
+    seen, returns = played(env)
+    places = [
+        env.observation_names["flat"].index(name) for name in ("scheduled", "short_price", "long_price")
+    ]
+    assert seen[0]["flat"][places] == pytest.approx([3 / 6, 0.1 / 0.4, -0.1 / 0.4])
+    assert seen[1]["flat"][places] == pytest.approx([1 / 4, 0.3 / 0.6, -0.1 / 0.4])
+    assert all(env.observation_space("flat").contains(each["flat"]) for each in seen)
+    assert -returns["flat"] == pytest.approx(env.result().agents["cost"][1])
