@@ -86,10 +86,10 @@ def test_an_earlier_slots_messages_are_fetched_for_whoever_is_chosen():
         assert panes(after(bench, "time", 14))["main"] == first and "Inbox" in first
 
 
-def played(*moves):
+def played(*moves, **charges):
     """A home that needs 2 kWh in a dear second hour, beside a roof that shines only in the first."""
     agents = {"home": {"load": [0, 2], "battery": BATTERY}, "roof": {"pv": [5, 0]}}
-    grid = {"import_price": [0.3, 0.5], "export_price": 0.1}
+    grid = {"import_price": [0.3, 0.5], "export_price": 0.1, "imbalance": charges or None}
     scenario = peerwatt.load(community(agents, "lyapunov", 2, grid=grid, network=LOSSLESS))
     run = LiveRun(resolve(scenario), script=Script(player="home", moves=moves))
     run.step()
@@ -108,6 +108,14 @@ def test_scores_by_hand():
     # A bid under the ask is not met, and the grid fills the battery.
     assert played(Move(0, 2, 0, 0, 2, 0.05), Move(1, -2, 0, 0, 0, 0))[1]["you"] == pytest.approx(2 * 0.3)
     assert played(Move(0, 0, 0, 0, 0, 0), Move(1, 0, 0, 0, 0, 0))[1]["you"] == pytest.approx(2 * 0.5)
+
+
+def test_hindsight_pays_none_of_the_student_s_imbalance():
+    # It had scheduled 2 kWh for the first hour, and takes them in the second.
+    rest = Move(0, 0, 0, 0, 0, 0), Move(1, 0, 0, 0, 0, 0)
+    scores = played(*rest, short_per_kwh=0.4, long_per_kwh=0.2)[1]
+    assert scores["you"] == pytest.approx(2 * (0.5 + 0.4 + 0.2))
+    assert scores["hindsight"] == pytest.approx(2 * 0.3, abs=1e-6) == scores["controller"]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -308,3 +308,10 @@ def test_a_comparison_can_be_stopped_within_a_negotiation(monkeypatch):
         assert begun.wait(240)
         assert after(bench, "stop").comparisons == {} and after(bench, "step").frame.slot == 1
     released.set()
+
+
+@pytest.mark.parametrize(("mechanism", "is_idle"), [("none", False), ("lyapunov", False), ("central", True)])
+def test_schedules_give_the_forecast_an_effect(mechanism, is_idle):
+    grid = {"imbalance": {"short_per_kwh": 0.1, "long_per_kwh": 0.1}}
+    run = live(community({"home": {"load": 1}}, mechanism, 1, grid=grid))
+    assert ("market.forecast" in without_effect(run.setting)) is is_idle

@@ -31,6 +31,7 @@ def without_effect(setting: Setting) -> dict[str, str]:
     stores = bool(setting.has_battery.any())
     own_tariffs = not overseen and mechanism != "sharing"
     plain = not overseen and not any(spec.ev or spec.building or spec.shiftable_load for spec in specs)
+    plain &= scenario.grid.imbalance is None or mechanism == "central"  # schedules rest on forecasts
     is_ruled = not (mechanism == "sharing" and any(spec.serves == "community" for spec in specs))
     rules = [
         (

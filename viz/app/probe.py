@@ -66,7 +66,8 @@ class Diarist:
         entry["cost"] = cost + ran["unserved_kwh"] * now["lost_load_price"]
         grid = ran["import_kwh"] * entry["import_price"] - ran["export_kwh"] * entry["export_price"]
         wear = agent.battery.wear(ran["charge_kwh"] - ran["discharge_kwh"])[0]
-        entry["other_cost"] = cost - grid - entry["paid_to_peers"] - wear
+        imbalance = max(ran.get("imbalance_cost", 0.0), 0.0) * (1 + agent.site.bill_terms.vat)  # avoidable
+        entry["other_cost"] = cost - grid - entry["paid_to_peers"] - wear - imbalance
 
 
 class Probe:
