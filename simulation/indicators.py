@@ -13,6 +13,7 @@ TOTALS = ("load_kwh", "generation_kwh", "curtailed_kwh", "import_kwh", "export_k
 EMISSIONS, DISPLACED = "grid_emissions_kg", "displaced_emissions_kg"  # by imports, and by exports
 COMPARED = (
     "total_cost", *TOTALS, "self_sufficiency", "peak_import_kw", "retailer_profit", EMISSIONS, DISPLACED,
+    "imbalance_cost",
 )  # fmt: skip
 WORSE_SERVICE = "Against no market, this run leaves "
 BETTER_SERVICE = (

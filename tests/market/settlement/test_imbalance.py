@@ -11,6 +11,7 @@ from peerwatt.market.settlement import imbalance
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.audit import AuditError
 from peerwatt.simulation.runner import simulate
+from peerwatt.viz.wording import headline
 
 CHARGES = {"short_per_kwh": 0.1, "long_per_kwh": 0.04}
 IDEAL = {"capacity_kwh": 10, "power_kw": 5, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -191,3 +192,8 @@ def test_the_audit_finds_a_wrong_share(monkeypatch):
     monkeypatch.setattr(imbalance, "community_shares_kwh", lambda kwh: np.full(len(kwh), kwh.mean()))
     with pytest.raises(AuditError, match="imbalance is charged at its prices"):
         run({"a": erring(5, 2), "b": erring(1, 2)}, charges={"party": "community"})
+
+
+def test_the_headline_tells_the_charge_with_and_without_the_market():
+    result = peerwatt.run(scenario({"a": erring(3, 2), "b": erring(1, 2)}, "lyapunov", slots=1))
+    assert ["Of that, for imbalance", "0.140", "0.000"] in headline(result)[1]
