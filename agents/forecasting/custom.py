@@ -26,6 +26,8 @@ def by_function(function: ForecastFunction, key: str, past: Array, clock: Clock,
         )
     except Exception as error:
         raise ScenarioError(f"raised {type(error).__name__}: {error}") from error
+    if isinstance(returned, pd.Series) and len(returned) == len(times) and times.isin(returned.index).all():
+        returned = returned.reindex(times)  # its labels say more than its order
     cure = f"return {len(times)} numbers, one for each of `times`"
     try:
         values = np.array(returned, dtype=float)

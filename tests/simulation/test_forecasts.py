@@ -104,6 +104,11 @@ def test_a_function_gets_one_series_of_its_own_agent_up_to_the_day():
         assert past.to_numpy() == pytest.approx(PV.to_numpy()[: len(past)])
 
 
+def test_a_function_s_series_is_read_by_its_times():
+    register_forecaster("mine", lambda past, times: pd.Series(times.hour, times)[::-1])
+    assert list(expected({"load": 1, "forecast": {"load": "mine"}})["load"]) == list(range(24))
+
+
 @pytest.mark.parametrize(
     ("function", "words"),
     [
