@@ -129,12 +129,12 @@ def headline(result: Result) -> Table:
     if summary["mechanism"] == "sharing":
         lines[1:4] = [("Shared between members (kWh)", "traded_kwh", number)]
     lines = [line for line in lines if line[1] in summary]
-    if "imbalance_cost" in summary:
-        lines.insert(1, ("Of that, for imbalance", "imbalance_cost", money))
     if "retailer_profit" in summary:
         lines.insert(1, (with_currency("Retailer's profit", result.scenario), "retailer_profit", money))
     if "retailer_planned_profit" in summary:
         lines.insert(2, ("Its profit as planned", "retailer_planned_profit", money))
+    if "imbalance_cost" in summary:
+        lines.insert(1, ("Of that, for imbalance", "imbalance_cost", money))
     columns = {
         baseline_of(result.scenario).label: dict.fromkeys(("shared_kwh", "traded_kwh", "loss_kwh"), 0.0)
         | (summary.get("without_market") or {})
