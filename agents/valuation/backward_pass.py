@@ -97,8 +97,8 @@ def _choose_levels(own: Learner, found: Array) -> int:
         if prices != noted or min(scale / noted_scale, noted_scale / scale) < 0.995:
             noted, noted_scale = prices, scale
             surplus = max(sold, 0.0) if store.export_kwh > 0 else 0.0
-            local = bought - store.fee, surplus + store.fee
-            for price in (bought, *local, sold, 0.0, store.backup_price, bought + store.peak_price, fuel):
+            selling, buying, peak = bought - store.fee, surplus + store.fee, bought + store.peak_price
+            for price in (bought, selling, buying, sold, 0.0, store.backup_price, peak, fuel):
                 down, up = price / down_gain - store.wear - down_cost, price / up_gain + store.wear + up_cost
                 count = _add_level(found, count, kept * down * store.discharge_efficiency)
                 count = _add_level(found, count, kept * up / store.charge_efficiency)
