@@ -13,7 +13,7 @@ from ..scenarios.arrays import Indices, Record, Records, record_type
 from .boundary.group import MarketRules
 from .boundary.orders import ORDER
 from .boundary.readings import METER_FIELDS
-from .boundary.signals import ACCOUNT, ControlRule, LaterPrices
+from .boundary.signals import ACCOUNT, LaterPrices
 from .devices.battery import Batteries
 from .dispatch.blocks import BLOCK
 
@@ -97,7 +97,6 @@ class GroupState:
 
     def __init__(self, rules: MarketRules, batteries: Batteries, ports: Records, first_port: Indices) -> None:
         self.rules, self.market, self.clock = rules, rules.market, rules.clock
-        self.by_strategy = rules.control is ControlRule.STRATEGY
         self.batteries, self.first_port, self.size = batteries, first_port, len(first_port) - 1
         self.holder = np.repeat(np.arange(self.size), np.diff(first_port))  # by port
         self._spans = list(starmap(slice, pairwise(first_port.tolist())))

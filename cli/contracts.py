@@ -44,10 +44,8 @@ def contracts(
     terminal.show_table(*shown.savings(study))
     terminal.say(shown.MEANING)
     terminal.show_notices(study.notices)
-    if folder and no_report:
-        save_results(folder, study.save)
-    elif folder:
-        save_results(folder, study.save, partial(shown.write_report, study))
+    if folder:
+        save_results(folder, study.save, None if no_report else partial(shown.write_report, study))
 
 
 def _numbers(option: str, text: str | None, default: Sequence[float]) -> Sequence[float]:

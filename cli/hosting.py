@@ -41,7 +41,5 @@ def hosting(
     terminal.show_table(*feeder_hosting.capacity(study))
     terminal.say(feeder_hosting.MEANING)
     terminal.show_notices(study.notices)
-    if folder and no_report:
-        save_results(folder, study.save)
-    elif folder:
-        save_results(folder, study.save, partial(feeder_hosting.write_report, study))
+    if folder:
+        save_results(folder, study.save, None if no_report else partial(feeder_hosting.write_report, study))

@@ -46,7 +46,5 @@ def incentives(
     for remark in shown.remarks(study):
         terminal.say(remark)
     terminal.show_notices(study.notices)
-    if folder and no_report:
-        save_results(folder, study.save)
-    elif folder:
-        save_results(folder, study.save, partial(shown.write_report, study))
+    if folder:
+        save_results(folder, study.save, None if no_report else partial(shown.write_report, study))

@@ -19,11 +19,7 @@ MOST_TAKERS = 4  # neighbours as large as itself, whose trade an agent expects c
 
 def idle_flows_kwh(problem: Problem) -> Array:
     """Its import and export by slot, with no trade, and with no device but its load and its free output."""
-    offer = problem.offer
-    net_kwh = (
-        np.zeros(problem.forecast.slots) + offer.load_kwh - offer.width_kwh(Kind.MUST_RUN, Kind.RENEWABLE)
-    )
-    return _on_registers(problem, net_kwh)
+    return _on_registers(problem, problem.lacking_kwh())
 
 
 def planned_flows_kwh(problem: Problem, plan: Plan) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ...scenarios.arrays import Array, Indices
 from ..planning.solvers.program import Figure, Program
 
-VEHICLE, TANK, ROOM, SHIFTED_LOAD = STORE_NAMES = "vehicle", "tank", "room", "shifted_load"
+VEHICLE, TANK, ROOM, SHIFTED_LOAD = "vehicle", "tank", "room", "shifted_load"
 """By which a strategy sees and steers an agent's stores, apart from its battery."""
 
 LEAST_STORAGE_KWH = 1e-3  # a store counts as no smaller, so that it has a share of the grid

@@ -213,7 +213,7 @@ class Problem:
             balance, blocks[: len(self.offer.blocks)], unserved, battery, schedules, draw, peak, rows
         )
 
-    def _lacking_kwh(self) -> Array:
+    def lacking_kwh(self) -> Array:
         """What its fixed load lacks of free output."""
         free_kwh = self.offer.width_kwh(Kind.MUST_RUN, Kind.RENEWABLE)
         return np.zeros(self.forecast.slots) + self.offer.load_kwh - free_kwh
@@ -229,7 +229,7 @@ class Problem:
         ]
         terms += [(variables, -np.maximum(share, 0)) for each in schedules for variables, share in each.load]
         fixed_kwh = sum(np.maximum(each.fixed_load_kwh, 0) for each in schedules)
-        program.between(terms, upper=np.maximum(self._lacking_kwh(), 0) + fixed_kwh)
+        program.between(terms, upper=np.maximum(self.lacking_kwh(), 0) + fixed_kwh)
 
     def _keep_later_to_peak(self, program: Program, schedules: list[Schedule], peak: Indices) -> None:
         """Draws left for tomorrow must fit under the peak, beside the other loads of today's like slots."""
@@ -238,7 +238,7 @@ class Problem:
         if not len(alike):
             return
         others, by_slot = [each for each in schedules if not each.later], np.zeros(self.forecast.slots)
-        load_kwh = self._lacking_kwh() + sum(each.fixed_load_kwh for each in others)
+        load_kwh = self.lacking_kwh() + sum(each.fixed_load_kwh for each in others)
         loads = [
             (variables[alike], (by_slot + share)[alike]) for each in others for variables, share in each.load
         ]

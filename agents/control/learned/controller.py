@@ -53,9 +53,9 @@ class Learned(Controller):
         super().__init__(state, sites)
         market, hours = state.market, state.clock.hours
         is_scheduled = np.array([bool(site.scheduled) for site in sites])
-        self._owner_rows = self.rows[state.batteries.present[self.rows] | is_scheduled]  # of any store
+        has_store = state.batteries.present[self.rows] | is_scheduled
+        self._owner_rows, self._has_devices = self.rows[has_store], is_scheduled[has_store]
         self._owners = [self.sites[row] for row in self._owner_rows.tolist()]
-        self._has_devices = np.array([bool(site.scheduled) for site in self._owners], dtype=bool)
         self._foresees = market.foresees
         count = {"perfect": 1, "noisy": NOISY_DRAWS}.get(market.forecast, market.memory_days)
         has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
