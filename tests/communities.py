@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import peerwatt
 import pytest
 
@@ -35,6 +36,20 @@ def community(
 
 def run(agents, mechanism="two-settlement", **keys):
     return peerwatt.run(community(agents, mechanism, **keys))
+
+
+def finished(scenario, change=lambda agent: None, row=0, **keys):
+    """One model's result, with no run to compare with. `change` gets the agent in `row` first."""
+    model = peerwatt.MarketModel(scenario, **keys)
+    change(model.prosumers[row])
+    model.run_model()
+    return model.result()
+
+
+def assert_same(ours, theirs):
+    assert ours.summary == theirs.summary
+    for table in ("slots", "trades", "agents"):
+        pd.testing.assert_frame_equal(getattr(ours, table), getattr(theirs, table), check_exact=True)
 
 
 def column(result, name):

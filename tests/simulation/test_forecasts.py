@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import peerwatt
 import pytest
-from communities import community, shared_case
+from communities import community, finished, shared_case
 from peerwatt.agents.control.learned.controller import Learned
 from peerwatt.agents.forecasting.custom import FORECASTERS
 from peerwatt.agents.forecasting.trust import conditioned
@@ -34,12 +34,6 @@ def forget_registered_names(monkeypatch):
 
 def scenario_of(agents, mechanism="two-settlement", slots=24, forecast="history", **keys):
     return community(agents, mechanism, slots, market={"forecast": forecast}, **keys)
-
-
-def finished(scenario, **keys):
-    model = peerwatt.MarketModel(scenario, **keys)
-    model.run_model()
-    return model.result()
 
 
 def expected(agent, **keys):

@@ -4,17 +4,10 @@ import copy
 
 import numpy as np
 import pandas as pd
-import peerwatt
 import pytest
-from communities import community, random_agent, random_community
+from communities import community, finished, random_agent, random_community
 
 MARKETS = ["two-settlement", "admm", "lyapunov", "auction", "mid-market", "supply-demand-ratio", "none"]
-
-
-def finished(scenario):
-    model = peerwatt.MarketModel(scenario)
-    model.run_model()
-    return model.result()
 
 
 def assert_same(one, two, **queries):

@@ -3,10 +3,9 @@
 import weakref
 
 import numpy as np
-import pandas as pd
 import peerwatt
 import pytest
-from communities import community
+from communities import assert_same, community, finished
 from peerwatt.agents.control.learned.controller import Learned
 from peerwatt.agents.control.lyapunov import Lyapunov
 from peerwatt.agents.control.strategies import STRATEGIES
@@ -21,18 +20,6 @@ BUILT_IN = [name for name, maker in STRATEGIES.items() if maker.__module__.start
 MATCHING = {"quote", "order", "delivery"}
 CONTRACTING = {"greeting", "offer", "rho", "contract", "stake", "proposal", "payment"}
 SUMS = {"root", "supply part", "supply total", "net load part", "net load total"}
-
-
-def finished(scenario, **keys):
-    model = peerwatt.MarketModel(scenario, **keys)
-    model.run_model()
-    return model.result()
-
-
-def assert_same(one, two):
-    assert one.summary == two.summary
-    for table in ("slots", "trades", "agents"):
-        pd.testing.assert_frame_equal(getattr(one, table), getattr(two, table), check_exact=True)
 
 
 def kinds_of(base):

@@ -6,7 +6,7 @@ import numpy as np
 import peerwatt
 import pytest
 import yaml
-from communities import CASES, community, shared_case
+from communities import CASES, community, finished, shared_case
 from peerwatt.agents.planning.solvers import diving
 from peerwatt.simulation.audit import AuditError
 
@@ -17,12 +17,6 @@ IDEAL = EMPTY | {"charge_efficiency": 1, "discharge_efficiency": 1}
 
 def hours(kw, first, stop, each=1):
     return [kw * (first <= slot // each < stop) for slot in range(24 * each)]
-
-
-def finished(scenario):
-    model = peerwatt.MarketModel(scenario)
-    model.run_model()
-    return model.result()
 
 
 def run(agents, mechanism, days=2, minutes=60, start="2025-06-10 00:00", keys=(), **grid):
