@@ -149,7 +149,7 @@ class LocalGroup:
         sloping = int(readings.sloping.max()) + scheduled + max(each.sloping_blocks for each in controllers)
         spare = state.bills.spare_places(sloping)
         blocks, sloping = blocks + spare, sloping + spare
-        orders = (blocks + sloping * (state.market.price_steps - 1)) * state.rules.bidding
+        orders = (blocks + sloping * (state.market.price_steps - 1)) * state.rules.orders_are_read
         state.make_room(metered=metered, blocks=blocks + metered, asks=orders, bids=orders)
 
     # Signals
@@ -263,7 +263,7 @@ class LocalGroup:
         try:
             for member in self._members:
                 stage(member)
-            if self.state.has_limits and self.state.rules.bidding:
+            if self.state.has_limits and self.state.rules.orders_are_read:
                 keep_trades_to_connections(self.state.arrays)
         finally:
             self.state.is_deciding = False

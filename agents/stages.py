@@ -28,7 +28,7 @@ class Stages:
     def step(self) -> None:
         """Decide the slot from its readings: the controller prices its battery, and it makes its bids."""
         self._control.price()
-        if self._state.rules.bidding:
+        if self._state.rules.orders_are_read:
             self.bid()
 
     def bid(self) -> None:

@@ -20,7 +20,7 @@ class Conditions:
         self.links = links
         self.timetable = Timetable(inputs, links)
         self.agent_in = np.ones(len(links.names), dtype=bool)
-        self.link_in = np.ones(len(links), dtype=bool)
+        self.link_in = np.full(len(links), inputs.linked)
         spells = self.timetable.absences, self.timetable.link_outages, self.timetable.silences
         self._changes = sorted({int(slot) for each in spells for slot in (*each.start, *each.stop)})
 

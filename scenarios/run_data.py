@@ -39,3 +39,4 @@ class Inputs:
     feeder: "Feeder | None" = None
     weather: tuple[str, ...] = ()  # whose weather its computed series follow, and what its PV yields
     is_measured: bool = False  # whether any power comes from a file
+    linked: bool = True  # if not, every link is out from the start

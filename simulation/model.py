@@ -72,12 +72,14 @@ class MarketModel(mesa.Model):
         self.mechanism = mechanism = MECHANISMS[scenario.market.mechanism]
         self.links, notices = links, _ = build_links(inputs)
         classes, self.operator = classes_of(agent_class, links.names), operator_of(inputs)
+        is_own = any(each is not Prosumer for each in classes)
         rules = MarketRules(
             self.clock,
             scenario.market,
             scenario.seed,
             mechanism.control,
             bidding=bool(mechanism.clearing),
+            orders_are_read=bool(mechanism.clearing and (inputs.linked or self.operator or is_own)),
             late_messages=bool(scenario.network.message_delay_rounds),
             kvar_per_kw=self.operator.kvar_per_kw if self.operator else None,
             announces=bool(scenario.dynamic_pricing),

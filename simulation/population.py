@@ -94,6 +94,11 @@ class Population:
         return self._whole is not None
 
     @property
+    def is_repeatable(self) -> bool:
+        """Whether a second model may run the same controllers."""
+        return all(each.is_repeatable for group in self.groups for each in group.controllers)
+
+    @property
     def stored_kwh(self) -> Array:
         """Each agent's charge."""
         return (self._whole.state.batteries if self._whole else self.batteries).stored_kwh

@@ -1,7 +1,7 @@
 """The cases of an appraisal: a future with one option or none, and their runs on all cores."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from ..scenarios.loading import load
 from ..scenarios.schema.agent import AgentSpec
 from ..scenarios.schema.appraisal import AppraisalSpec, FutureSpec, OptionSpec
 from ..scenarios.schema.scenario import Scenario
+from ..simulation.baselines import Baselines
 from .batch.local import allowed_children, process_pool, usable_cores
 from .batch.parts import PackedFunction, install, own_names, pack
 from .yearly_costs import Life
@@ -93,12 +94,17 @@ def named(key: str) -> Iterator[None]:
         yield
 
 
-def _run(
-    case: AppraisalCase, parts: Sequence[PackedFunction] = (), progress: Callable = lambda *_: None
-) -> Life:
-    install(list(parts))
+def _run(case: AppraisalCase, baselines: Baselines, progress: Callable = lambda *_: None) -> Life:
     with named(case.key):
-        return Life.of(resolve(case.scenario), case.terms, case.movers, progress)
+        return Life.of(resolve(case.scenario), case.terms, case.movers, baselines, progress)
+
+
+def _run_on_worker(
+    case: AppraisalCase, parts: list[PackedFunction], baselines: Baselines
+) -> tuple[Life, Baselines]:
+    """The baselines come back with any that it has added."""
+    install(parts)
+    return _run(case, baselines), baselines
 
 
 class CaseRunner:
@@ -109,6 +115,7 @@ class CaseRunner:
         self._workers = min(workers or usable_cores(), most)
         self._seconds = WORTH_WORKERS_SECONDS if workers else 0.0  # of the longest run so far
         self._pool: Any = None
+        self._baselines = Baselines()
 
     def run(self, cases: list[AppraisalCase]) -> list[Life]:
         """Their outcomes, in order."""
@@ -137,7 +144,7 @@ class CaseRunner:
                 began.append(time.perf_counter())
             self._report(done / total, case.title)
 
-        life = _run(case, (), report)
+        life = _run(case, self._baselines, report)
         self.done, self._seconds = self.done + 1, max(self._seconds, time.perf_counter() - began[0])
         return life
 
@@ -146,7 +153,12 @@ class CaseRunner:
             self._pool = self._pool or process_pool(self._workers)
             with allowed_children():
                 answers = [
-                    self._pool.submit(_run, case, [pack(*name) for name in own_names(case.scenario)])
+                    self._pool.submit(
+                        _run_on_worker,
+                        case,
+                        [pack(*name) for name in own_names(case.scenario)],
+                        self._baselines,
+                    )
                     for case in cases
                 ]
             waiting = dict(zip(answers, cases, strict=True))
@@ -161,4 +173,6 @@ class CaseRunner:
             raise ScenarioError(
                 f"a worker process failed ({cause}); try fewer, as with --workers 1"
             ) from None
-        return [answer.result() for answer in answers]
+        for answer in answers:
+            self._baselines.update(answer.result()[1])
+        return [answer.result()[0] for answer in answers]

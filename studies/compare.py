@@ -215,6 +215,7 @@ def compare_on(
     agent_class: "AgentClasses | None" = None,
 ) -> Comparison:
     """`compare` for data that is already resolved."""
+    from ..simulation.baselines import Baselines
     from ..simulation.runner import BENCHMARKS, check_classes, simulate
 
     if agent_class is not None:
@@ -223,7 +224,7 @@ def compare_on(
     optimum = [] if set(names) & set(rules.VARIANTS) else ["central"]
     order = list(dict.fromkeys(["none", *names, *optimum]))
     runs: dict[str, Result] = {}
-    refused = {}
+    refused, baselines = {}, Baselines()
     for place, name in enumerate(order):
 
         def report(done: int, total: int, place: int = place) -> None:
@@ -238,7 +239,7 @@ def compare_on(
                 else (inputs, name)
             )
             own = None if name in BENCHMARKS else agent_class
-            runs[name] = simulate(*case, baseline=runs.get("none", True), progress=report, agent_class=own)
+            runs[name] = simulate(*case, baseline=baselines, progress=report, agent_class=own)
         except ScenarioError as error:
             if name == "none":
                 raise

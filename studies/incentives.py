@@ -19,6 +19,7 @@ from ..scenarios.schema.choices import CHOICES
 from ..scenarios.schema.scenario import Scenario
 from ..scenarios.text import suggestion
 from ..simulation import storage
+from ..simulation.baselines import Baselines
 from ..simulation.formats import write_csv
 from ..simulation.output import keep, output_folder
 from ..simulation.result import Result
@@ -201,12 +202,13 @@ def _with_lie(inputs: Inputs, liar: int | None, lie: MisreportSpec | None) -> In
 def _honest_runs(
     inputs: Inputs, rules: list[MarketRule], agent_class: "AgentClasses | None", say: Callable[[str], None]
 ) -> Comparison:
-    baseline, results, refused = simulate(inputs, "none"), {}, {}
+    baselines = Baselines()
+    baseline, results, refused = simulate(inputs, "none", baseline=baselines), {}, {}
     for rule in dict.fromkeys([*rules, MarketRule("central")]):
         say(f"{rule}, with no lie")
         own = None if rule.mechanism in ("none", "central") else agent_class
         try:
-            results[str(rule)] = simulate(_under(inputs, rule), baseline=baseline, agent_class=own)
+            results[str(rule)] = simulate(_under(inputs, rule), baseline=baselines, agent_class=own)
         except ScenarioError as error:
             refused[str(rule)] = str(error)
     if not (chosen := {str(rule): results[str(rule)] for rule in rules if str(rule) in results}):

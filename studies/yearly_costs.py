@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..scenarios.months import Months
 from ..scenarios.netting import nets, netting_notices, unstated_end
 from ..scenarios.run_data import Inputs
 from ..scenarios.schema.appraisal import AppraisalSpec
+from ..simulation.baselines import Baselines, with_mechanism
 from ..simulation.shortfalls import undelivered_value
 
 Progress = Callable[[int, int], None]
@@ -32,9 +34,9 @@ class Year:
     stored_value_change: float  # of the batteries' charge, at the mean import price
 
     @classmethod
-    def of(cls, inputs: Inputs, movers: list[str], progress: Progress) -> Self:
+    def of(cls, inputs: Inputs, movers: list[str], baselines: Baselines, progress: Progress) -> Self:
         """Run a case. `movers` are the members that a case beside it lacks."""
-        from ..simulation.runner import simulate, with_mechanism
+        from ..simulation.runner import simulate
 
         def yearly(agents: pd.DataFrame) -> pd.Series:
             return pd.Series(agents["cost"].to_numpy() * scale, agents["agent"].astype(str))
@@ -53,7 +55,10 @@ class Year:
         account = summary.get("community_account", {})
         if own := [amount for key, amount in account.items() if key != "plant" and amount]:
             cost[COOPERATIVE] = -sum(own) * scale
-        alone = yearly(simulate(inputs, "none", baseline=False).agents) if movers else cost
+        alone = cost
+        if movers and inputs.scenario.market.mechanism != "none":
+            run = partial(simulate, inputs, "none", baseline=False)
+            alone = yearly(baselines.without_market(inputs, run).agents)
         return cls(cost, alone[movers], summary, days, scale, agents, stored_value)
 
     def saving_against(self, reference: "Year") -> pd.Series:
@@ -78,7 +83,9 @@ class Life:
     shares: Array
 
     @classmethod
-    def of(cls, inputs: Inputs, terms: AppraisalSpec, movers: list[str], progress: Progress) -> Self:
+    def of(
+        cls, inputs: Inputs, terms: AppraisalSpec, movers: list[str], baselines: Baselines, progress: Progress
+    ) -> Self:
         """Run a case: once, or twice if netting ends within its life. The data's own dates do not count."""
         shares = _netted_shares(inputs, terms)
         ends = [None] * int(shares.any()) + [date.min] * int((shares < 1).any())
@@ -88,7 +95,7 @@ class Life:
             def report(done: int, total: int, turn: int = turn) -> None:
                 progress(turn * total + done, len(ends) * total)
 
-            years.append(Year.of(_with_end(inputs, end), movers, report))
+            years.append(Year.of(_with_end(inputs, end), movers, baselines, report))
         return cls(years[0], years[-1], shares)
 
     def year(self, number: int) -> Year:

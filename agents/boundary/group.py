@@ -20,6 +20,7 @@ class MarketRules(NamedTuple):
     seed: int
     control: ControlRule
     bidding: bool  # whether the mechanism clears bids in real time
+    orders_are_read: bool  # they are not where no link is ever in
     late_messages: bool  # whether messages may arrive late
     kvar_per_kw: float | None  # of a load, where an operator keeps a feeder's limits
     announces: bool  # whether the supplier asks for announcements

@@ -12,8 +12,9 @@ from typing import Any
 
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs, resolve
+from ...simulation.baselines import Baselines
 from ...simulation.result import Result
-from ...simulation.runner import BENCHMARKS, simulate, with_mechanism
+from ...simulation.runner import BENCHMARKS, simulate
 from .job import Job, VariantJob, check_unchanged
 from .parts import install
 from .plan import Task
@@ -33,13 +34,15 @@ _unpacked: dict[str, "TaskRunner"] = {}  # the job of this worker's last task, b
 
 
 class TaskRunner:
-    """Keeps the data and the baseline of the last task, which the next may share."""
+    """Keeps the data of the last task and the latest baselines, which the next may share."""
 
     def __init__(self, job: Job, scratch: str | None = None) -> None:
         self.works = job.works
         self._last: tuple[int, int] | None = None
         self._inputs: Inputs | None = None
-        self._baseline: Result | None = None
+        self._none: Result | None = None
+        self._with_none = {work.family for work in self.works if work.scenario.market.mechanism == "none"}
+        self._baselines = Baselines()
         if job.files:
             self._copies = tempfile.TemporaryDirectory(prefix="peerwatt-", dir=scratch)
             for name, content in job.files.items():
@@ -67,25 +70,22 @@ class TaskRunner:
         return {"figures": figures, "notices": result.summary["notices"], "agents": agents}
 
     def _simulate(self, work: VariantJob, seed: int) -> Result:
-        agent_class = install(work.parts)
-        if work.scenario.market.mechanism in BENCHMARKS:
+        agent_class, mechanism = install(work.parts), work.scenario.market.mechanism
+        if mechanism in BENCHMARKS:
             agent_class = None
         if self._inputs is None or self._last != (work.family, seed):
-            self._inputs = self._baseline = None
+            self._inputs = self._none = None
             try:
                 inputs = resolve(work.scenario.model_copy(update={"seed": seed}))
             finally:
                 check_unchanged(work)
             self._inputs, self._last = replace(inputs, notices=()), (work.family, seed)
-        scenario, mechanism = work.scenario, work.scenario.market.mechanism
-        if scenario.retailer or scenario.dynamic_pricing:  # the baseline then depends on the run's prices
-            return simulate(with_mechanism(self._inputs, mechanism), agent_class=agent_class)
-        if self._baseline is None:
-            self._baseline = simulate(self._inputs, "none")
-            self._baseline.slots = self._baseline.slots.iloc[:0].copy()
-        if mechanism == "none":
-            return self._baseline
-        return simulate(self._inputs, mechanism, baseline=self._baseline, agent_class=agent_class)
+        if self._none is None and work.family in self._with_none:  # it is the others' baseline too
+            self._none = simulate(self._inputs, "none", baseline=self._baselines)
+            self._none.slots = self._none.slots.iloc[:0].copy()
+        if self._none and mechanism == "none":
+            return self._none
+        return simulate(self._inputs, mechanism, baseline=self._baselines, agent_class=agent_class)
 
 
 def take_job(pickled_job: bytes) -> None:

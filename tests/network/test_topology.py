@@ -4,7 +4,7 @@ import pytest
 from communities import community, run
 from peerwatt.network.topology import build_links
 from peerwatt.scenarios.inputs import resolve
-from peerwatt.simulation.runner import with_mechanism
+from peerwatt.simulation.baselines import with_mechanism
 
 ROW = {name: {"position_km": [x, 0], "load": 1} for name, x in zip("abcd", [0, 1, 3, 7], strict=True)}
 

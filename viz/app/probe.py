@@ -10,8 +10,8 @@ from ...agents.planning.problem import Problem
 from ...agents.prosumer import Prosumer
 from ...scenarios.arrays import Array
 from ...scenarios.inputs import Inputs
+from ...simulation.baselines import twin_of
 from ...simulation.model import MarketModel
-from ...simulation.runner import twin_of
 from ...simulation.world import World
 from .readings import DIARY, STAGES, DayReading, Followed, Outturn, SlotReading, Standing, Transfers
 from .recorder import Recorder

@@ -1,0 +1,199 @@
+"""The runs that a market is set beside: no market, and the same controllers with no links."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..scenarios.arrays import Array
+from ..scenarios.ownership import as_run, has_community_plant
+from ..scenarios.run_data import Inputs
+from ..scenarios.sharing import PREFIX
+from .indicators import add_gains, add_trade_gains
+from .result import Result
+
+if TYPE_CHECKING:
+    from .mesa_parts import AgentClasses
+    from .model import MarketModel
+
+ModelMaker = Callable[[Inputs, "AgentClasses | None"], "MarketModel"]
+KEPT = 16  # the baselines that a study remembers
+
+# Keys of a scenario that bear on trade alone. The links' terms reach a controller even if nobody trades.
+_OF_TRADE = {
+    "market": {"mechanism", "sharing", "settlement", "matching", "battery_to_battery", "rho", "trace"},
+    "network": {"message_loss", "message_delay_rounds", "link_outages", "silences"},
+}
+_OF_MARKET = {
+    "market": _OF_TRADE["market"] | {"tolerance", "max_iterations", "central_gap", "central_window_days"},
+    "network": _OF_TRADE["network"] | {"fee_per_kwh", "fee_per_kwh_km", "ohm_per_km", "capacity_kw"},
+}
+
+
+def local_model(inputs: Inputs, agent_class: "AgentClasses | None" = None) -> "MarketModel":
+    """A model in this process, whose collector nobody will read."""
+    from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
+
+    model = MarketModel(inputs) if agent_class is None else MarketModel(inputs, agent_class=agent_class)
+    model.collects = False
+    return model
+
+
+def with_mechanism(inputs: Inputs, mechanism: str) -> Inputs:
+    """The same data under another mechanism. Under `none` there is no community, nor any plant of its."""
+    market = inputs.scenario.market.model_copy()
+    market.mechanism = mechanism
+    return as_run(replace(inputs, scenario=inputs.scenario.model_copy(update={"market": market})))
+
+
+def twin_of(
+    model: "MarketModel",
+    mechanism: str | None = None,
+    *,
+    linked: bool = True,
+    agent_class: "AgentClasses | None" = None,
+    build: ModelMaker = local_model,
+) -> "MarketModel":
+    """A model of the same data, to be stepped after this one, at any prices that its retailer posts."""
+    mechanism = mechanism or model.inputs.scenario.market.mechanism
+    # With no links a planner has no trades to dictate, and agents make their own plans at its prices.
+    inputs = with_mechanism(model.inputs, "admm" if mechanism == "planner" else mechanism)
+    twin = build(replace(inputs, linked=linked), agent_class)
+    twin.supplier.echo(model.supplier)
+    return twin
+
+
+class Baselines:
+    """A study's baselines, each filed under all that it depends on, so that it is run once."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple, Any] = {}
+
+    def without_market(self, inputs: Inputs, run: Callable[[], Result]) -> Result:
+        """The result of `none`, without its long tables."""
+        key = (_digest(with_mechanism(inputs, "none"), _OF_MARKET),)
+        return self._once(key, lambda: replace(run(), slots=pd.DataFrame(), trades=pd.DataFrame()))
+
+    def without_trade(self, model: "MarketModel", run: Callable[[], Array]) -> Array:
+        """Stock agents' costs with no links. Mechanisms that differ only in their clearing have the same."""
+        mechanism = model.mechanism
+        clearing = mechanism.clearing if model.operator else bool(mechanism.clearing)
+        return self._once(
+            (_digest(model.inputs, _OF_TRADE), mechanism.scheduler, mechanism.control, clearing), run
+        )
+
+    def update(self, other: "Baselines") -> None:
+        """Take over those of a copy that has been to another process."""
+        self._known = dict(list((self._known | other._known).items())[-KEPT:])
+
+    def _once(self, key: tuple, run: Callable[[], Any]) -> Any:
+        self._known[key] = answer = self._known.pop(key) if key in self._known else run()
+        if len(self._known) > KEPT:
+            del self._known[next(iter(self._known))]
+        return answer
+
+
+def _digest(inputs: Inputs, idle: dict[str, set[str]]) -> bytes:
+    """Of a run's data but for some `idle` keys. Those count where an operator or a supplier takes part."""
+    scenario, digest = inputs.scenario, hashlib.sha1(usedforsecurity=False)
+    if scenario.feeder or scenario.retailer or scenario.dynamic_pricing:
+        idle = {"market": {"mechanism", "sharing", "settlement"}}
+    left_out: Any = idle | dict.fromkeys(("agents", "groups", "appraisal", "description"), True)
+    shared = {key: values for key, values in inputs.series.items() if not key.startswith(PREFIX)}
+    stated = [(scenario.model_dump(exclude=left_out), shared)]
+    for keys, series in stated + [(own.spec.model_dump(), own.series) for own in inputs.agents]:
+        digest.update(repr((keys, list(series))).encode())
+        for values in series.values():
+            digest.update(values.tobytes())
+    return digest.digest()
+
+
+class Twins:
+    """The two baselines of one model's run. Each is run only if no other run has its figures."""
+
+    def __init__(
+        self,
+        model: "MarketModel",
+        known: Baselines | Result | None,
+        agent_class: "AgentClasses | None",
+        build: ModelMaker,
+    ) -> None:
+        """What is `known` does not hold at a retailer's prices, which the twins post after it."""
+        self._model, self._agent_class, self._build = model, agent_class, build
+        self._known = None if model.supplier.sets_prices else known
+        self._is_stock = is_stock = model.population.is_stock
+        self._is_none = is_stock and model.inputs.scenario.market.mechanism == "none"
+        self._is_passive = is_stock and model.mechanism.keeps_to_self_consumption
+        self._trades = bool(len(model.links) or model.pool)
+
+    def run_ahead(self, after_each: Callable[[], None]) -> None:
+        """Run those that owe nothing to the market's run first, so that long tables are never held twice."""
+        if self._model.supplier.sets_prices:
+            return
+        if not (self._is_none or self._is_on_paper):
+            _ = self._without_market
+            after_each()
+        if self._trades and not self._is_passive:
+            _ = self._without_trade
+            after_each()
+
+    def add_to(self, result: Result) -> None:
+        """Set the market's result beside them."""
+        from .tables import without_sharing
+
+        if self._is_none:
+            baseline = result
+            if isinstance(self._known, Baselines):
+                self._known.without_market(self._model.inputs, lambda: result)
+        else:
+            baseline = (
+                without_sharing(self._model.record, result) if self._is_on_paper else self._without_market
+            )
+        add_gains(result, baseline)
+        if self._is_passive or not self._trades:
+            add_trade_gains(result, (baseline if self._is_passive else result).agents["cost"].to_numpy())
+        else:
+            add_trade_gains(result, self._without_trade)
+
+    @property
+    def _is_on_paper(self) -> bool:
+        """Whether sharing has moved no device, so that its own record holds the run with no market."""
+        model, pool = self._model, self._model.pool
+        if not (pool and self._is_stock and self._known is None):
+            return False
+        return not (pool.stores or pool.has_called_output or has_community_plant(model.inputs))
+
+    @cached_property
+    def _without_market(self) -> Result:
+        from .tables import sum_up
+
+        def run() -> Result:
+            twin = twin_of(self._model, "none", build=self._build)
+            twin.run_model()
+            result = sum_up(twin.record)[0]
+            twin.record.release()
+            return result
+
+        if isinstance(self._known, Baselines):
+            return self._known.without_market(self._model.inputs, run)
+        return self._known or run()
+
+    @cached_property
+    def _without_trade(self) -> Array | None:
+        """A user's bidding function may keep a state of its own, so it is not called for a second run."""
+        model = self._model
+
+        def run() -> Array:
+            mechanism = "none" if model.pool else None
+            twin = twin_of(model, mechanism, linked=False, agent_class=self._agent_class, build=self._build)
+            twin.run_model()
+            twin.record.release()
+            return twin.ledger.cost
+
+        if not model.population.is_repeatable:
+            return None
+        is_filed = isinstance(self._known, Baselines) and self._is_stock
+        return self._known.without_trade(model, run) if is_filed else run()  # type: ignore[union-attr]
