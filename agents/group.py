@@ -223,7 +223,7 @@ class LocalGroup:
         contracting = self.contracting
         match signal:
             case told.DayTariff():
-                for agent, own in zip(self._each(), signal.signals, strict=True):
+                for agent, own in zip(self._each(), signal.signals(self.state.first_port), strict=True):
                     agent.expect(own)
             case told.LaterPrices():
                 self._hear_later_prices(signal)
@@ -286,7 +286,7 @@ class LocalGroup:
 
     @property
     def aggregator(self) -> Aggregator:
-        if not self._aggregator and self.state.market.mechanism == "sharing":
+        if not self._aggregator and self.state.rules.shares_on_paper:
             self._aggregator = PoolAggregator(self.state, self.sites, self.serving.is_serving)
         self._aggregator = self._aggregator or Aggregator(self.state, self.sites)
         return self._aggregator

@@ -1,8 +1,8 @@
 """The parties and the network that every stage works with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ..agents.boundary.signals import DayTariff, MarketSignal
 from ..network.channel import Channel
 from ..network.conditions import Conditions
 from ..network.links import Links
-from ..scenarios.arrays import Array, Indices, Mask, rows_of
+from ..network.messages import Topic
+from ..scenarios.arrays import Array, Indices, Mask
 from ..scenarios.clock import Clock
 from ..scenarios.schema.scenario import Scenario
+from .conversation import Conversation
 from .operator.operator import Operator
 from .retail.tariff import Tariff, TariffBoard
 from .settlement.ledger import Ledger, Trades
@@ -41,6 +43,7 @@ class Community:
     disclosure: object  # all that is true of every agent; only the `benchmarks` know what to make of it
     links: Links
     channel: Channel
+    conversation: Callable[[Topic, int], Conversation]  # a new one, with so many slots in a message
     conditions: Conditions
     tariffs: TariffBoard
     ledger: Ledger
@@ -60,16 +63,25 @@ class Community:
         """Tell each agent a day's tariff, and the state of its own links and connection."""
         if self.operator:
             self.operator.begin_day(day, float(np.max(tariff.scale)), float(tariff.lost_load_price.min()))
-        self.agents.notify(DayTariff(self.signals(day, tariff)))
+        self.agents.notify(self._day_tariff(day, tariff))
 
     def signals(self, day: slice, tariff: Tariff) -> list[MarketSignal]:
         """What each agent would be told."""
-        links = self.links
-        open_slots = self.open_slots(day)[links.link_of_port]
-        grid_up = self.conditions.grid_up(slice(day.start, day.start + 1))[:, 0].tolist()
-        has_grid, sizes = self.tariffs.has_grid.tolist(), np.bincount(links.island)[links.island].tolist()
-        if self.operator:
-            sizes = [len(sizes)] * len(sizes)
-        by_agent = [open_slots[first:stop] for first, stop in pairwise(links.first_port.tolist())]
-        told = tariff.by_agent(), rows_of(tariff.export_price), has_grid, grid_up, by_agent, sizes
-        return list(map(MarketSignal, repeat(day), *told, rows_of(tariff.import_price)))
+        return self._day_tariff(day, tariff).signals(self.links.first_port)
+
+    def _day_tariff(self, day: slice, tariff: Tariff) -> DayTariff:
+        links, sizes = self.links, np.bincount(self.links.island)[self.links.island]
+        return DayTariff(
+            day,
+            tariff.gross_import_price,
+            tariff.export_value,
+            tariff.lost_load_price,
+            tariff.scale,
+            tariff.resale_value,
+            tariff.export_price,
+            self.tariffs.has_grid,
+            self.conditions.grid_up(slice(day.start, day.start + 1))[:, 0],
+            self.open_slots(day)[links.link_of_port],
+            np.full_like(sizes, len(sizes)) if self.operator else sizes,
+            tariff.import_price,
+        )

@@ -1,18 +1,19 @@
 """The clock of a protocol: it wakes the agents for each round, and has the channel carry what they wrote."""
 
+from ..agents.boundary.group import AgentGroup
 from ..agents.boundary.signals import Signal
+from ..network.channel import Channel
 from ..network.mail import Mail, begin, carry_round, mailboxes
 from ..network.messages import Topic
 from ..scenarios.arrays import Indices
-from .community import Community
 
 
 class Conversation:
     """Mailboxes for one topic, which may be opened many times. An array in a message has `slots` values."""
 
-    def __init__(self, community: Community, topic: Topic, slots: int = 0) -> None:
-        self.agents, self.channel, self.slots = community.agents, community.channel, slots
-        self.mail, self._round = mailboxes(community.links.first_port, topic, slots), 0
+    def __init__(self, agents: AgentGroup, channel: Channel, topic: Topic, slots: int = 0) -> None:
+        self.agents, self.channel, self.slots = agents, channel, slots
+        self.mail, self._round = mailboxes(channel.links.first_port, topic, slots), 0
         self._by_stage: dict[str, Mail] = {}  # a perfect channel connects alike on every occasion
 
     def open(self, opening: Signal, stage: str, occasion: int, group: Indices | None = None) -> None:
@@ -39,6 +40,10 @@ class Conversation:
             is_over = self.agents.converse(self.mail, rows)
             while not is_over:
                 is_over = not self._next_round(rows)
+
+    def close(self) -> None:
+        """For good. Mailboxes can be large."""
+        del self.mail, self._by_stage
 
     def _next_round(self, rows: Indices) -> bool:
         self._round += 1

@@ -65,13 +65,8 @@ def audit(record: RunRecord, readings: Readings, bills: Bills) -> Carried:
         expect_zero(rule, share, 1)
     # Devices also keep records of heat, gas and CO2, which may be far larger than any of electricity.
     amounts = [float(values.max()) for name, values in columns.items() if name.endswith(("_kwh", "_kg"))]
-    for row, agent in enumerate(record.world.sites):
-        happened = record.world.hindsight(row, slice(0, len(columns["load_kwh"])))
-        for device in (*agent.devices, agent.connection):
-            for rule, error in device.audit(
-                {name: values[:, row] for name, values in columns.items()}, happened
-            ).items():
-                expect_zero(f"{agent.name}: {rule}", error, max(amounts))
+    for rule, error in record.patch.broken_rules(columns, TOLERANCE * max(amounts)):
+        expect_zero(rule, error, max(amounts))
     return _trades(record, columns, size_kwh, on_paper)
 
 
@@ -137,7 +132,7 @@ def _bills(record: RunRecord, columns: dict[str, Array], bills: Bills, premium: 
         return np.einsum("ta,ta->a", kwh, columns[price])
 
     drawn, fed = columns["import_kwh"], columns["export_kwh"]
-    if lines := SubstationLine.join([agent.connection.line for agent in record.world.sites]):
+    if lines := SubstationLine.join(record.registration.line):
         outward = lines.lost_kwh(fed)
         drawn, fed = drawn + columns["substation_loss_kwh"] - outward, fed - outward
     bought, sold = total(drawn, "import_price"), total(fed, "export_price")

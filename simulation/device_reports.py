@@ -1,35 +1,17 @@
-"""What devices add to a run's results: totals of their own columns, and notices."""
+"""Notices that concern some agents."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from ..agents.devices.base import Device
-from ..agents.prosumer import Prosumer
-from ..agents.site import Site
-from ..scenarios.arrays import Array
-from .world import World
-
 MOST_NAMES = 3
 
 
-def device_totals(agents: Sequence[Site], columns: dict[str, Array]) -> dict[str, Array]:
-    """Each agent's sum of every column that some device wants added up. Columns are slots by agents."""
-    names = dict.fromkeys(name for agent in agents for device in agent.devices for name in device.totals)
-    return {name: columns[name].sum(axis=0) for name in names if name in columns}
-
-
-def agent_notices(world: World, agents: Sequence[Prosumer], columns: dict[str, Array]) -> list[str]:
-    """Each thing that devices and hooks have to say, once, with the agents that it concerns."""
+def agent_notices(remarks: Mapping[int, list[str]], names: Sequence[str]) -> list[str]:
+    """Each of the remarks on these rows, once, with the agents that it concerns."""
     concerned = defaultdict(list)
-    if world.without_stays:
-        concerned["None of the vehicles' stays falls within the run"] = world.without_stays
-    for row, agent in enumerate(agents):
-        for text in agent.idle_hooks() if agent.is_followed else ():
-            concerned[text].append(agent.name)
-        for device in agent.devices:
-            if type(device).notices is not Device.notices:
-                for text in device.notices({name: values[:, row] for name, values in columns.items()}):
-                    concerned[text].append(agent.name)
+    for row in sorted(remarks):
+        for text in remarks[row]:
+            concerned[text].append(names[row])
     return with_names(concerned)
 
 

@@ -178,12 +178,13 @@ def _with_thresholds(record: RunRecord, groups: Mask, held: Array, worth: Array)
 def _left_out(record: RunRecord, is_rebilled: bool) -> list[str]:
     """What would change for a group that left, and is not worked out anew for it."""
     assert record.pool is not None
-    sites = [site for site in record.world.sites if site.spec.owner == "member"]
-    terms = [site.bill_terms for site in sites if not is_rebilled and not record.pool.rule.spec.virtual]
+    each = zip(record.inputs.agents, record.billing.terms, strict=True)
+    members = [(own.spec, terms) for own, terms in each if own.spec.owner == "member"]
+    terms = [own for _, own in members if not is_rebilled and not record.pool.rule.spec.virtual]
     changes = {
         "netting": any(own.netting != "slot" for own in terms),
         "the cap on credit": any(own.credit_cap != "none" for own in terms),
         "price tiers": any(own.tiers and own.tiers.steps for own in terms),
-        "how members' stores would run": any(site.spec.serves == "community" for site in sites),
+        "how members' stores would run": any(spec.serves == "community" for spec, _ in members),
     }
     return [words for words, applies in changes.items() if applies]

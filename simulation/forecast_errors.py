@@ -90,16 +90,16 @@ class ForecastErrors:
         trust = [each.trust if each else np.nan for each in issued]
         return pd.DataFrame({**names, "forecast": sources, **figures, "trust": trust})
 
-    def remarks(self) -> dict[str, list[str]]:
-        """What the user should know about forecasts, each with the agents that it concerns."""
+    def remarks(self) -> dict[int, list[str]]:
+        """By row, what the user should know about forecasts."""
         service, planners = self._service, self._rows_that_planned()
-        remarks = {text: list(names) for text, names in service.remarks.items()}
+        remarks = {row: list(texts) for row, texts in service.remarks.items()}
         mechanism = service.market.mechanism
         for row in () if service.reach_stores else service.issued.keys() - planners:
             text = (
                 f"Under {mechanism} no plan or learned controller read the forecasts, so they had no effect"
             )
-            remarks.setdefault(text, []).append(self._sites[row].name)
+            remarks.setdefault(row, []).append(text)
         return remarks
 
 

@@ -44,7 +44,7 @@ class ForecastService:
     def __init__(self, inputs: Inputs, sites: Sequence[Site], series: list[dict[str, Array]]) -> None:
         self.inputs, self.clock, self.market = inputs, inputs.clock, inputs.scenario.market
         self._sites, self._series = sites, series
-        self.remarks: defaultdict[str, dict[str, None]] = defaultdict(dict)  # each with its agents
+        self.remarks: defaultdict[int, dict[str, None]] = defaultdict(dict)  # by row
         self.issued: dict[int, dict[str, Issued]] = {}  # by row and key
         self._devices: dict[int, list[Device]] = {}  # spare ones, which derive forecasts from others
         self.reach_stores = False  # whether they have been shown to the controllers
@@ -91,7 +91,7 @@ class ForecastService:
             self._devices[row] = build_devices(site.spec)
 
     def _remark(self, row: int, text: str) -> None:
-        self.remarks[text][self._sites[row].name] = None
+        self.remarks[row][text] = None
 
     def days_before(self, slot: int) -> list[slice]:
         """The slots of each remembered day, and of this one as far as it has come. Slot 0 begins the run."""

@@ -46,14 +46,15 @@ class Meters:
         self._note(slice(None), billed_import_price=stack([site.signal.import_price for site in sites]))
         self._note(slice(None), load_kwh=table.load_kwh, fixed_cost=table.fixed_cost)
         self._note(slice(None), export_price=export_price, grid_up=grid_up)
-        self._columns = {name: _absent(name, grid_up.shape) for offer in offers for name in offer.columns}
+        self._columns = {name: absent(name, grid_up.shape) for offer in offers for name in offer.columns}
         self._per_kwh: dict[str, Array] = {
             each.column: np.zeros(table.width_kwh.shape) for offer in offers for each in offer.meters
         }
+        self.first_with = {"capacity_kwh": (-1, 0)}  # the columns' order: by their kind, and first row
         for cohort, offer in zip(alike, offers, strict=True):
             self._note_cohort(cohort, offer)
         self._meter = self._meter.T.copy()  # by slot first, as it is read
-        self._any_fades = any(site.spec.battery and site.spec.battery.fade_per_kwh for site in sites)
+        self._any_fades = world.equipment.fading_battery
         self.has_columns = (
             self._any_fades or bool(self._columns) or any(each.first.scheduled for each in alike)
         )
@@ -76,6 +77,7 @@ class Meters:
             self._note(rows, register_import_kwh=registers_kwh[0], register_export_kwh=registers_kwh[1])
         for name, values in offer.columns.items():
             self._columns[name][rows] = values
+            self.first_with.setdefault(name, (0, int(rows[0])))
         for name, place, per_kwh in offer.meters:
             self._per_kwh[name][rows, place] += per_kwh
 
@@ -94,16 +96,18 @@ class Meters:
         t, columns = slot - self.day.start, {"capacity_kwh": use.capacity_kwh} if self._any_fades else {}
         columns |= {name: values[:, t] for name, values in self._columns.items()}
         for name, rates in self._per_kwh.items():
-            columns[name] = columns[name] + (rates[:, :, t] * use.used_kwh[:, : rates.shape[1]]).sum(axis=1)
+            # One place after another, so that the sum does not depend on how many places others have
+            columns[name] = columns[name] + sum((rates[:, :, t] * use.used_kwh[:, : rates.shape[1]]).T)
         scheduled: dict[str, Array] = {}
         for row, own in enumerate(use.columns):
             for name, value in own.items():
                 if name not in scheduled:
-                    scheduled[name] = _absent(name, len(use.columns))
+                    scheduled[name] = absent(name, len(use.columns))
+                    self.first_with.setdefault(name, (1, row))
                 scheduled[name][row] = value
         return columns | {name: values + columns.get(name, 0.0) for name, values in scheduled.items()}
 
 
-def _absent(name: str, shape: int | tuple[int, ...]) -> Array:
+def absent(name: str, shape: int | tuple[int, ...]) -> Array:
     """An agent without the device has none of an amount, but no temperature at all."""
     return np.full(shape, np.nan if name.endswith("_c") else 0.0)

@@ -1,7 +1,7 @@
 """The Mesa model. One step is one slot."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,7 +11,6 @@ import numpy as np
 from mesa.discrete_space import Network
 
 from ..agents.boundary.group import MarketRules
-from ..agents.boundary.reports import DeviceUse, Metered
 from ..agents.boundary.signals import Balances, Stage
 from ..agents.control.strategies import ControllerMaker
 from ..agents.devices.battery import Batteries
@@ -35,17 +34,15 @@ from ..scenarios.arrays import Array
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
 from ..scenarios.ownership import as_run
+from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from .copying import forked, pickled, unpickled
 from .idle_experiments import idle_experiments
 from .mesa_parts import AgentClasses, WatchedGraph, classes_of, collector, inputs_of, space_of
-from .meters import Meters
-from .net_loads import NetLoadMeters
-from .population import Population
+from .patch import Patch
 from .record import RunRecord
 from .result import Result
 from .tables import sum_up
-from .world import World
 
 
 class MarketModel(mesa.Model):
@@ -83,25 +80,23 @@ class MarketModel(mesa.Model):
             late_messages=bool(scenario.network.message_delay_rounds),
             kvar_per_kw=self.operator.kvar_per_kw if self.operator else None,
             announces=bool(scenario.dynamic_pricing),
+            shares_on_paper=mechanism.shares_on_paper,
         )
-        self.world = world = World(inputs, mechanism.scheduler.sees_ahead)
-        self.population = population = Population(self, rules, world, links, classes, self._controllers)
-        vat = np.array([site.bill_terms.vat for site in world.sites])
-        self.prosumers, self.ledger = population.agents, Ledger(links, vat)
-        self.channel, self.conditions = (
-            Channel(links, scenario.network, scenario.seed),
-            Conditions(inputs, links),
-        )
-        connected = np.array([site.connection.import_limit_kw > 0 for site in world.sites])
-        network = links, self.channel, self.conditions
-        tariffs = TariffBoard(inputs, links.island, connected)
+        self.channel = Channel(links, scenario.network, scenario.seed)
+        self.patch = patch = self._place_agents(rules, classes)
+        self.world, self.population = world, population = patch.world, patch.population
+        self.conditions, registration = Conditions(inputs, links), patch.registration()
+        terms = BillTerms.of_each(scenario.grid, [own.spec.grid for own in inputs.agents])
+        self.prosumers, self.ledger = population.agents, Ledger(links, np.array([own.vat for own in terms]))
+        network = links, self.channel, patch.conversation, self.conditions
+        tariffs = TariffBoard(inputs, links.island, registration.is_connected)
         self.community = community = Community(
             scenario, self.clock, rules, population, world, *network, tariffs, self.ledger, self.operator
         )
         self.scheduler = mechanism.scheduler(community)
         self.supplier = choose_supplier(community, self.scheduler, self)
         clearing = mechanism.clearing(community) if mechanism.clearing else None
-        lines = SubstationLine.join([site.connection.line for site in world.sites])
+        lines = SubstationLine.join(registration.line)
         self.real_time = RealTime(community, clearing, self.supplier.name, lines)
         self.pool = SharingPool(inputs, community, self.supplier.name) if mechanism.shares_on_paper else None
         self.billing = Billing(inputs, self.ledger, lines)
@@ -117,15 +112,19 @@ class MarketModel(mesa.Model):
             *idle_experiments(inputs, mechanism, links),
         ]
         self.record = RunRecord(
-            world, population, community, self.supplier, self.billing, self.pool, self.notices
+            inputs, patch, registration, community, self.supplier, self.billing, self.pool, self.notices
         )
         self.days = self.record.days
         self.datacollector, self.collects = collector(), True  # nobody can read that of `peerwatt.run`
         self._is_stepping = self._is_open = False
         self._news_slot = 0  # in which tomorrow's prices are posted today
         self._graphs: list[WatchedGraph] = []
-        self._sums = any(each.hears_sums for group in population.groups for each in group.controllers)
-        population.observe(world.day_readings(self.clock.days[0]))
+        self._sums = bool(registration.hears_sums.any())
+        patch.read_day(self.clock.days[0])
+
+    def _place_agents(self, rules: MarketRules, classes: Sequence[type[Prosumer]]) -> Patch:
+        sees_ahead = self.mechanism.scheduler.sees_ahead
+        return Patch(self, self.inputs, rules, self.channel, classes, sees_ahead, self._controllers)
 
     def open_slot(self) -> None:
         """Run the next slot until the meters are read, and stop before anyone decides. `step()` goes on."""
@@ -146,7 +145,7 @@ class MarketModel(mesa.Model):
 
     def _open_slot(self, slot: int) -> None:
         """All that comes before the agents decide."""
-        agents, market = self.population, self.real_time
+        market = self.real_time
         self._follow_changes()
         if slot == market.day.stop:
             self._begin_day(self.clock.days[len(self.days)])
@@ -155,11 +154,11 @@ class MarketModel(mesa.Model):
         market.begin_slot(slot)
         if self._sums:
             self._sum_neighbourhoods(market.day, slot)
-        agents.observe(self._meters.readings(slot))
+        self.patch.read_meters(slot)
         market.deliver()
 
     def _close_slot(self, slot: int) -> None:
-        agents, market, record, meters = self.population, self.real_time, self.record, self._meters
+        agents, market, record = self.population, self.real_time, self.record
         agents.notify(Stage.DECIDE)
         if self.pool and self.pool.stores:
             self.pool.stores.dispatch(slot)
@@ -167,11 +166,10 @@ class MarketModel(mesa.Model):
             self.pool.call_for_output(slot, self.tariff.export_price[:, slot - market.day.start])
         market.clear()
         agents.notify(Stage.SETTLE)
-        measured = agents.report(Metered).measured
-        columns = meters.columns(slot, agents.report(DeviceUse)) if meters.has_columns else {}
+        measured, lost_load_price, columns = self.patch.measure(slot)
         if self.imbalance:
             columns |= self.imbalance.settle(slot, measured)
-        record.add_slot(measured, meters.value_of("lost_load_price", slot), columns | market.book(measured))
+        record.add_slot(measured, lost_load_price, columns | market.book(measured))
         self.supplier.supplied(slot, record.columns["import_kwh"][slot], record.columns["export_kwh"][slot])
         if self.pool and (shared := self.pool.hear(slot, record.columns)):
             record.revise(shared[0], shared[1]._asdict())
@@ -184,21 +182,19 @@ class MarketModel(mesa.Model):
 
     def _sum_neighbourhoods(self, day: slice, slot: int) -> None:
         """Every agent takes part, whatever its strategy. Under sharing the pool adds up."""
-        agents, market = self.population, (self.pool and self.pool.stores) or self.real_time
+        market = (self.pool and self.pool.stores) or self.real_time
         if slot == day.start:
             market.sum_supply()
-            for readings in self._net_loads.as_day_begins(day):
-                agents.observe(readings)
-                market.sum_net_load(readings.kwh.shape[1])
-            agents.notify(Stage.LOOK_AHEAD)
-        if latest := self._net_loads.in_slot(day, slot):
-            agents.observe(latest)
-            market.sum_net_load(latest.kwh.shape[1])
+            while slots := self.patch.read_first_net_loads(day):
+                market.sum_net_load(slots)
+            self.population.notify(Stage.LOOK_AHEAD)
+        if slots := self.patch.read_net_loads(day, slot):
+            market.sum_net_load(slots)
 
     def _begin_day(self, day: slice) -> None:
         """The supplier posts a tariff, the agents plan and contract, and the ledger takes their contracts."""
         if day.start:
-            self.population.observe(self.world.day_readings(day))
+            self.patch.read_day(day)
         self.tariff = tariff = self.supplier.post(day)
         self._news_slot = self.community.tariffs.posting.slot_in(day)
         self._post_later_prices(day, day.start)
@@ -210,21 +206,19 @@ class MarketModel(mesa.Model):
             self.imbalance.take_schedules()
         if self.pool:
             self.pool.begin_day(day, tariff)
-        self._meters = Meters(self.world, self.links, plan.contracts.flow_kwh, self.conditions.grid_up(day))
-        if self._sums and not day.start:
-            self._net_loads = NetLoadMeters(self.world)
+        self.patch.set_meters(plan.contracts.flow_kwh, self.conditions.grid_up(day))
         self._note_day(day, tariff, plan)
 
     def _note_day(self, day: slice, tariff: Tariff, plan: DayPlan) -> None:
-        sites = self.world.sites
+        status = self.patch.status()
         troubles = {
             "The export price was above an import price, so decisions valued exports at that "
             "import price; bills use the true prices": tariff.is_undervalued,
             "An agent's solver stopped short of its tolerance; its plan may not be its best": plan.converged
-            and not all(site.plan.exact for site in sites if site.plan),
+            and not status.plans_exactly.all(),
             "A device was dearer than the default price of lost load, so other agents would rather shed load "
             "than buy from it; set grid.lost_load_price": self.inputs.scenario.grid.lost_load_price is None
-            and (tariff.lost_load_price[:, 0] < [site.dearest_price for site in sites]).any(),
+            and (tariff.lost_load_price[:, 0] < status.dearest_price).any(),
         }
         self.record.daily_notices.update([*plan.notices, *(text for text, seen in troubles.items() if seen)])
         self.record.iterations += (
@@ -242,10 +236,12 @@ class MarketModel(mesa.Model):
         """Take note of the agents and edges that a user has taken out since the last step."""
         for graph in self._graphs:
             graph.switch(self.conditions.link_in)
-        if (followed := self.population.call_the_roll()) is not None:
-            self.conditions.agent_in[[agent.has_left for agent in self.prosumers]] = False
-            self.channel.listeners = {row: agent.hear_party for row, agent in followed.items()}
-            self.channel.writers = {row: agent.note_sent for row, agent in followed.items()}
+        if self.population.call_the_roll():
+            roll = self.patch.roll()
+            self.conditions.agent_in[roll.has_left] = False
+            rows = np.flatnonzero(roll.is_followed).tolist()
+            self.channel.listeners = {row: partial(self.patch.hear_party, row) for row in rows}
+            self.channel.writers = {row: partial(self.patch.note_sent, row) for row in rows}
 
     def result(self) -> Result:
         """The audited tables of the slots run so far."""

@@ -55,7 +55,7 @@ class NetLoadMeters:
         self._prices = [float(site.posted.import_price.mean()) for site in world.sites]
         self._kwh = np.zeros((len(world.sites), len(clock.timeline)), dtype=np.float32)
         self._scheduled_kwh: dict[int, Array] = {}
-        any_scheduled = any(site.scheduled for site in world.sites)
+        any_scheduled = world.equipment.scheduled_device
         self._usual_kwh = (
             np.zeros((len(world.sites), 2, len(clock.timeline)), np.float32) if any_scheduled else None
         )
@@ -72,10 +72,9 @@ class NetLoadMeters:
                 self._kwh[row] += usual_kwh
                 if world.market.forecast == "noisy":
                     self._scheduled_kwh[row] = usual_kwh
-        self._any_inverter = any(site.spec.inverter_kw is not None for site in world.sites)
         self._every = 1 if clock.hours >= 0.5 else round(1 / clock.hours)  # slots
         self._shown = clock.past  # entries of the timeline
-        world.forecasts.reach_stores = any(site.spec.battery or site.scheduled for site in world.sites)
+        world.forecasts.reach_stores = world.equipment.store
 
     def _usual_price(self, site: Site) -> Array:
         """The first day's import price at each entry's time of day."""
@@ -102,7 +101,7 @@ class NetLoadMeters:
             return
         if day.start == 0:
             yield from (self._true(clock.on_timeline(each)) for each in forecasts.days_before(0))
-        if forecasts.issued:
+        if self.world.equipment.own_forecast:
             yield from self._conditioned(day)
 
     def _conditioned(self, day: slice) -> Iterator[NetLoads]:
@@ -163,7 +162,7 @@ class NetLoadMeters:
         return NetLoads(entries, self._kwh[:, entries].copy(), pv_kwh, self._usual(entries), draw)
 
     def _behind_inverters(self, entries: slice, pv_kw: Callable[[int], Array]) -> Array | None:
-        if not self._any_inverter:
+        if not self.world.equipment.inverter:
             return None
         kw = np.zeros((len(self._kwh), entries.stop - entries.start))
         for row, site in enumerate(self.world.sites):

@@ -56,9 +56,9 @@ class Population:
             )
             self._group_of[rows], self._row_in_group[rows] = number, np.arange(len(rows))
         self._whole = self.groups[0] if is_stock.all() else None  # nothing need then be cut or joined
-        self.row_of = {name: row for row, name in enumerate(links.names)}
+        self.row_of = {name: row for row, name in enumerate(links.names[: len(classes)])}
         peers = [links.names[peer] for peer in links.peer.tolist()]
-        spans = pairwise(links.first_port.tolist())
+        spans = pairwise(links.first_port[: len(classes) + 1].tolist())
         self.agents = [
             agent_class(model, site, self.groups[group].controller_of[site.row], peers[first:stop])
             for agent_class, site, group, (first, stop) in zip(
@@ -67,13 +67,13 @@ class Population:
         ]
         self.groups[0].state.roll_changed = True
 
-    def call_the_roll(self) -> dict[int, Prosumer] | None:
-        """The agents that are called through their methods, by row, if that may have changed.
+    def call_the_roll(self) -> bool:
+        """Note which agents are called through their methods. Returns whether that may have changed.
 
         The home of an agent that has left runs as stock.
         """
         if not any(group.state.roll_changed for group in self.groups):
-            return None
+            return False
         followed = {
             row: agent for row, agent in enumerate(self.agents) if agent.is_followed and not agent.has_left
         }
@@ -81,7 +81,7 @@ class Population:
             group.follow(
                 {place: followed[row] for place, row in enumerate(share.agents.tolist()) if row in followed}
             )
-        return followed
+        return True
 
     def controller_of(self, name: str) -> Controller:
         """The one that runs this agent, and any others of its group with the same strategy."""

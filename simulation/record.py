@@ -12,8 +12,8 @@ from ..market.retail.supplier import Supplier
 from ..market.settlement.billing import Billing, Readings
 from ..market.sharing.pool import SharingPool
 from ..scenarios.arrays import Array
-from .population import Population
-from .world import World
+from ..scenarios.run_data import Inputs
+from .patch import Patch, Registration
 
 SENT_COLUMN, RECEIVED_COLUMN, UNSERVED_COLUMN = map(
     COLUMNS.index, ("sent_kwh", "received_kwh", "unserved_kwh")
@@ -44,15 +44,16 @@ class RunRecord:
 
     def __init__(
         self,
-        world: World,
-        population: Population,
+        inputs: Inputs,
+        patch: Patch,
+        registration: Registration,
         community: Community,
         supplier: Supplier,
         billing: Billing,
         pool: SharingPool | None,
         notices: list[str],
     ) -> None:
-        self.world, self.population, self.inputs = world, population, (inputs := world.inputs)
+        self.inputs, self.patch, self.registration = inputs, patch, registration
         self.community, self.supplier, self.notices = community, supplier, notices
         self.billing, self.pool = billing, pool
         self.slot = 0  # the next to run

@@ -1,6 +1,6 @@
 """Energy that was wanted and not delivered. It lowers a bill, so no saving may count it as a gain."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,6 @@ from ..scenarios.arrays import Array
 from ..scenarios.text import listing
 
 if TYPE_CHECKING:
-    from ..agents.site import Site
     from .record import RunRecord
 
 PRICE, ROOM = "replacement_price", "room_short_kwh"
@@ -26,20 +25,20 @@ _WORDS = {
 _NOISE = 1e-6  # kWh or degree hours
 
 
-def shortfall_columns(sites: Sequence["Site"], columns: dict[str, Array], hours: float) -> dict[str, Array]:
+def shortfall_columns(record: "RunRecord", columns: dict[str, Array]) -> dict[str, Array]:
     """For agents.csv, if anything fell short: the heat that rooms lacked, and the price of a missing kWh.
 
     That is the most that the agent could have paid for it: its highest import price or its dearest device.
     """
-    room_kwh = np.zeros(len(sites))
-    for row, site in enumerate(sites):
-        if room := site.spec.building and site.spec.building.indoor:
+    room_kwh, hours = np.zeros(len(record.inputs.agents)), record.inputs.clock.hours
+    for row, own in enumerate(record.inputs.agents):
+        if room := own.spec.building and own.spec.building.indoor:
             outside = columns["discomfort_degree_hours"][:, row]
             room_kwh[row] = room.loss_kw_per_c * outside.sum() + room.capacity_kwh_per_c * outside[-1] / hours
     if not room_kwh.any() and not any(columns[name].any() for name in SHORTFALLS if name in columns):
         return {}
-    highest = columns["import_price"].max(axis=0) * [1 + site.bill_terms.vat for site in sites]
-    price = np.maximum(highest, [site.dearest_price for site in sites])
+    highest = columns["import_price"].max(axis=0) * (1 + record.community.ledger.vat)
+    price = np.maximum(highest, record.patch.status().dearest_price)
     return {PRICE: price, ROOM: room_kwh} if room_kwh.any() else {PRICE: price}
 
 
@@ -67,16 +66,16 @@ def undelivered_so_far(record: "RunRecord", reference: "RunRecord") -> Array:
     """The same between two runs that are under way."""
 
     def so_far(run: "RunRecord") -> pd.DataFrame:
-        columns, sites = {name: values[: run.slot] for name, values in run.columns.items()}, run.world.sites
+        columns = {name: values[: run.slot] for name, values in run.columns.items()}
         totals = {name: columns[name].sum(axis=0) for name in SHORTFALLS if name in columns}
-        priced = shortfall_columns(sites, columns, run.inputs.clock.hours) if run.slot else {}
-        return pd.DataFrame({"agent": [site.name for site in sites], **totals, **priced})
+        priced = shortfall_columns(run, columns) if run.slot else {}
+        return pd.DataFrame({"agent": run.community.links.names, **totals, **priced})
 
     may_lack = record.total("unserved_kwh") or record.columns.keys() & APART_FROM_LOAD
     return (
         undelivered_value(so_far(record), so_far(reference))
         if may_lack
-        else np.zeros(len(record.world.sites))
+        else np.zeros(len(record.inputs.agents))
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.boundary.signals import Balances
+from ..agents.devices.battery import Batteries
 from ..market.benchmarks.optimality_gap import sum_up_gap
 from ..market.settlement.bill_notices import bill_notices, imbalance_notices
 from ..market.settlement.imbalance import IMBALANCE_COST
@@ -17,7 +18,7 @@ from ..scenarios.run_data import CO2
 from ..scenarios.sunshine import foreign_weather
 from .audit import audit
 from .congestion import add_congestion
-from .device_reports import agent_notices, device_totals, with_names
+from .device_reports import agent_notices
 from .feeder import add_power_flow
 from .forecast_errors import error_summary
 from .indicators import DISPLACED, EMISSIONS, physical_indicators
@@ -26,6 +27,8 @@ from .record import RunRecord
 from .result import Result
 from .shortfalls import shortfall_columns
 from .storage import FORMAT
+
+WITHOUT_STAYS = "None of the vehicles' stays falls within the run"
 
 
 def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
@@ -42,11 +45,12 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
         agents["markup_paid"] = ledger.markup_paid
     if has_community_plant(record.inputs):
         agents["owner"] = [own.spec.owner for own in record.inputs.agents]
-    totals = device_totals(record.world.sites, columns)
+    summed = dict.fromkeys(name for own in record.registration.totals for name in own)
+    totals = {name: columns[name].sum(axis=0) for name in summed if name in columns}
     if scenario.grid.imbalance:
         totals[IMBALANCE_COST] = columns[IMBALANCE_COST].sum(axis=0)
     agents = agents.assign(unserved_kwh=columns["unserved_kwh"].sum(axis=0), **totals)
-    agents = agents.assign(**shortfall_columns(record.world.sites, columns, community.clock.hours))
+    agents = agents.assign(**shortfall_columns(record, columns))
     if EMISSIONS in (columns := _with_emissions(record, columns)):
         agents[EMISSIONS] = columns[EMISSIONS].sum(axis=0)
     carried = audit(record, readings, statements.bills)
@@ -56,15 +60,18 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     if record.pool:
         by_stage[STAGES.index("real_time")] = record.total("sent_kwh")
     cut_kwh = float(days["cut_back_kwh"].sum())
+    forecasts, of_forecasts = record.patch.forecast_errors(record.slot)
+    without_stays = {int(row): [WITHOUT_STAYS] for row in np.flatnonzero(record.registration.lacks_stays)}
     notices = [
         *record.notices,
         *foreign_weather(record.inputs.weather if record.inputs.is_measured else ()),
         *idle_settings(record.inputs),
-        *with_names(record.world.forecast_errors.remarks()),
+        *agent_notices(of_forecasts, community.links.names),
         *channel.notices,
         *record.supplier.notices,
         *(record.pool.notices(columns) if record.pool else []),
-        *agent_notices(record.world, record.population.agents, columns),
+        *agent_notices(without_stays, community.links.names),
+        *agent_notices(record.patch.remarks(columns), community.links.names),
     ]
     notices += [f"{text} (on {count} of {len(days)} days)." for text, count in record.daily_notices.items()]
     if cut_kwh > 1e-4 * by_stage[0]:
@@ -73,7 +80,6 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     notices += imbalance_notices(record.inputs, record.slot)
     gap, remarks = sum_up_gap(days)
     notices += remarks
-    forecasts = record.world.forecast_errors.table(record.slot)
     summary = {
         "format": FORMAT,
         "mechanism": scenario.market.mechanism,
@@ -157,6 +163,6 @@ def _with_emissions(record: RunRecord, columns: dict[str, np.ndarray]) -> dict[s
 
 def _stored_value(record: RunRecord, columns: dict[str, np.ndarray]) -> float:
     """What the charge that is left would save, at each agent's mean import price over the last day."""
-    clock, batteries = record.community.clock, record.population.batteries
+    clock, batteries = record.community.clock, Batteries(record.patch.status().battery)
     price = columns["import_price"][-1440 // clock.step_minutes :].mean(axis=0)
     return float((columns["stored_kwh"][-1] - batteries.floor_kwh) * batteries.discharge_efficiency @ price)

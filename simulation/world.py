@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from .forecast_errors import ForecastErrors
 from .forecasts import ForecastService
 
 
+class Equipment(NamedTuple):
+    """Whether any agent has each of the things that add to everyone's readings or columns."""
+
+    fading_battery: bool
+    scheduled_device: bool
+    store: bool
+    inverter: bool
+    own_forecast: bool
+
+
 class World:
     """It may read an agent's site, as physics would. No agent can reach it."""
 
@@ -28,7 +39,7 @@ class World:
         self.inputs, self.clock, self.market = inputs, inputs.clock, scenario.market
         self.sites = [Site(own.spec, scenario, self.clock) for own in inputs.agents]
         self.series: list[dict[str, Array]] = []  # by agent, with those that its devices derive
-        self.without_stays: list[str] = []  # the agents whose listed stays all miss the run
+        self.without_stays: list[int] = []  # the rows whose listed stays all miss the run
         self._arrivals: defaultdict[int, dict[int, list[Stay]]] = defaultdict(dict)  # by slot and row
         for row, (site, own) in enumerate(zip(self.sites, inputs.agents, strict=True)):
             series = own.series
@@ -46,6 +57,13 @@ class World:
         self._shown = first_entry(self.clock, self.market.history_days)  # the entries that agents have had
         self.forecasts = ForecastService(inputs, self.sites, self.series)
         self.forecast_errors = ForecastErrors(self.forecasts, self.sites, self.series)
+        self.equipment = Equipment(
+            any(site.spec.battery and site.spec.battery.fade_per_kwh for site in self.sites),
+            any(site.scheduled for site in self.sites),
+            any(site.spec.battery or site.scheduled for site in self.sites),
+            any(site.spec.inverter_kw is not None for site in self.sites),
+            bool(self.forecasts.issued),
+        )
 
     def _expect_vehicles(self, row: int, are_foreseen: bool) -> None:
         spec = self.inputs.agents[row].spec.ev
@@ -56,7 +74,7 @@ class World:
                 row, []
             ).append(stay)
         if spec.stays and not stays:
-            self.without_stays.append(self.sites[row].name)
+            self.without_stays.append(row)
 
     def constants(self) -> list[object]:
         """What no run changes, so that copies of a model may share it."""

@@ -188,7 +188,7 @@ class Recording:
         assert not any(each() for each in gone)
 
     def _record(self, scenario):
-        with mock.patch("peerwatt.simulation.model.Population", _TapedPopulation):
+        with mock.patch("peerwatt.simulation.patch.Population", _TapedPopulation):
             model = peerwatt.MarketModel(scenario)
         model.community.observer = Observer()  # so that books and offers are reported too
         model.run_model()

@@ -24,6 +24,7 @@ class MarketRules(NamedTuple):
     late_messages: bool  # whether messages may arrive late
     kvar_per_kw: float | None  # of a load, where an operator keeps a feeder's limits
     announces: bool  # whether the supplier asks for announcements
+    shares_on_paper: bool  # whether a pool adds up the sums, and clears the stores that serve it
 
 
 class AgentGroup(Protocol):

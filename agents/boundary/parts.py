@@ -50,6 +50,8 @@ def take(whole: Any, share: Share) -> Any:
         places = getattr(share, axis)
         if isinstance(values, list):
             return [_detached(values[place]) for place in places]
+        if len(places) > 1 and not values.strides[0]:  # one row stands for all
+            return np.broadcast_to(values[0].copy(), (len(places), *values.shape[1:]))
         return values.take(places, 0)
 
     kind: Any = type(whole)

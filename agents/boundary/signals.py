@@ -1,9 +1,10 @@
 """Signals: what the market tells agents, and the stage that they are to run."""
 
 from enum import Enum, auto
+from itertools import pairwise, repeat
 from typing import Any, NamedTuple
 
-from ...scenarios.arrays import Array, Indices, Mask, Records, record_type
+from ...scenarios.arrays import Array, Indices, Mask, Records, record_type, rows_of
 from .imbalance import ImbalancePrices, SparedImbalance
 from .parts import ByAgent, ByPort
 from .sharing import PoolSignal
@@ -56,6 +57,11 @@ class Prices(NamedTuple):
         bought, sold, lost = self.import_price[slots], self.export_value[slots], self.lost_load_price[slots]
         return Prices(bought, sold, lost, self.scale, resale_value)
 
+    def by_agent(self) -> list["Prices"]:
+        """Where these have a row for each agent."""
+        resale = [] if self.resale_value is None else [rows_of(self.resale_value)]
+        return list(map(Prices, *map(rows_of, self[:3]), self.scale.tolist(), *resale))
+
 
 class MarketSignal(NamedTuple):
     """What is posted to one agent for a day."""
@@ -71,9 +77,28 @@ class MarketSignal(NamedTuple):
 
 
 class DayTariff(NamedTuple):
-    """A retailer may try several before it posts one."""
+    """A retailer may try several before it posts one. Its fields are those of `MarketSignal` and `Prices`."""
 
-    signals: ByAgent[list[MarketSignal]]
+    day: slice
+    gross_import_price: ByAgent[Array]
+    export_value: ByAgent[Array]
+    lost_load_price: ByAgent[Array]
+    scale: ByAgent[Array]
+    resale_value: ByAgent[Array | None]
+    export_price: ByAgent[Array]
+    has_grid: ByAgent[Mask]
+    grid_up: ByAgent[Mask]
+    open_slots: ByPort[Mask]
+    island_size: ByAgent[Indices]
+    import_price: ByAgent[Array]
+
+    def signals(self, first_port: Indices) -> list[MarketSignal]:
+        """What each agent is told."""
+        prices = Prices(*self[1:6]).by_agent()
+        grid = rows_of(self.export_price), self.has_grid.tolist(), self.grid_up.tolist()
+        open_slots = (self.open_slots[first:stop] for first, stop in pairwise(first_port.tolist()))
+        rest = open_slots, self.island_size.tolist(), rows_of(self.import_price)
+        return list(map(MarketSignal, repeat(self.day), prices, *grid, *rest))
 
 
 class LaterPrices(NamedTuple):

@@ -23,7 +23,7 @@ LEAST_SPREAD = 1e-6  # of the price scale; without it an agent would import in o
 
 def serves(site: Site, rules: MarketRules) -> bool:
     """Whether its stores serve the community."""
-    return site.spec.serves == "community" and rules.market.mechanism == "sharing"
+    return site.spec.serves == "community" and rules.shares_on_paper
 
 
 def rules_for(site: Site, rules: MarketRules) -> MarketRules:

@@ -9,7 +9,6 @@ from ...agents.boundary.reports import AdmmFlags, AdmmOffers
 from ...agents.boundary.signals import CloseAdmm, OpenAdmm
 from ...scenarios.arrays import Indices, Mask
 from ..community import Community
-from ..conversation import Conversation
 from .residuals import Trace
 
 REVIEW_EVERY = 10  # iterations between a link's reviews of its rho
@@ -34,7 +33,7 @@ class Admm:
         self.community, self.agents, self._trace = community, community.agents, trace
         is_open = community.open_slots(day).sum(axis=1) > 0
         self.group = community.links.island if is_open.all() else community.links.groups(is_open)
-        self.conversation = Conversation(community, phases.ADMM, day.stop - day.start)
+        self.conversation = community.conversation(phases.ADMM, day.stop - day.start)
         self.conversation.open(opening, "admm", day.start, self.group)
         self.agreed = np.ones(len(self.group), dtype=bool)  # by agent
         self.iterations, self._is_relaxed = 0, opening.rehearsal is not None
@@ -60,7 +59,7 @@ class Admm:
         for phase in (phases.REPORT, phases.DRAFT, phases.PRICE_DRAFT, phases.SIGN):
             conversation.round(rows, phase)
         self.agents.notify(CloseAdmm(self.agreed.copy(), is_trial))
-        del self.conversation  # its mailboxes are large
+        conversation.close()
 
     def _iterate(self, rows: Indices, phase: int) -> None:
         """Until each group's flags say that it agrees, or `market.max_iterations` more have passed."""

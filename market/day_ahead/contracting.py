@@ -8,7 +8,6 @@ from ...agents.boundary.topics import BARGAINING
 from ...scenarios.arrays import Indices
 from ..benchmarks.optimality_gap import measure_gap
 from ..community import Community
-from ..conversation import Conversation
 from ..operator.projection import Projection
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
@@ -79,7 +78,7 @@ class DayAhead(Scheduler):
         drafts = community.agents.report(Drafts).flow_kwh[links.port_of_end]
         used = np.count_nonzero(drafts, axis=1).reshape(-1, 2).sum(axis=1) > 0
         deal = Deal(community, day, tariff, drafts[::2], links.groups(used))
-        conversation = Conversation(community, BARGAINING)
+        conversation = community.conversation(BARGAINING, 0)
         conversation.open(Stage.OPEN_BARGAINING, "bargaining", day.start, deal.group)
         community.agents.notify(SETTLEMENTS[community.scenario.market.settlement](deal))
         traders = np.union1d(links.a[used], links.b[used])

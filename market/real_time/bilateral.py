@@ -8,7 +8,6 @@ from ...agents.boundary.topics import BY_DELIVERED_PRICE, BY_PAYOFF, MATCHING, N
 from ...kernels.decorators import typed_once
 from ...scenarios.arrays import Array, Indices, Records, record_type
 from ..community import Community
-from ..conversation import Conversation
 from .clearing import Clearing
 
 RANKINGS = {"delivered-price": BY_DELIVERED_PRICE, "payoff": BY_PAYOFF, "nearest": NEAREST_FIRST}
@@ -42,7 +41,7 @@ class Bilateral(Clearing):
 
     def __init__(self, community: Community) -> None:
         super().__init__(community)
-        self.matching, self.ranking = Conversation(community, MATCHING), RANKINGS[self.market.matching]
+        self.matching, self.ranking = community.conversation(MATCHING, 0), RANKINGS[self.market.matching]
         self.chains = (1, LONGEST_CHAIN) if self.ranking == BY_DELIVERED_PRICE else (1,)
         self._tally = np.zeros(len(self.links.names), TALLY)
 

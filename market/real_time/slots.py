@@ -22,7 +22,7 @@ class RealTime:
         self, community: Community, clearing: Clearing | None, supplier: str, lines: SubstationLine | None
     ) -> None:
         self.community, self.agents, self.clearing = community, community.agents, clearing
-        self.supplier, self.lines, self._delivery = supplier, lines, Conversation(community, DELIVERY)
+        self.supplier, self.lines, self._delivery = supplier, lines, community.conversation(DELIVERY, 0)
         operator, prices = community.operator, bool(clearing and clearing.takes_prices)
         self.congestion = CongestionManagement(community, operator, prices) if operator else None
         self.day, self.slot = slice(0, 0), 0
@@ -60,12 +60,12 @@ class RealTime:
 
     def sum_supply(self) -> None:
         """Neighbours add up what they can draw on."""
-        self._sum(Conversation(self.community, SUPPLY_SUM), Stage.OPEN_SUPPLY_SUM)
+        self._sum(self.community.conversation(SUPPLY_SUM, 0), Stage.OPEN_SUPPLY_SUM)
 
     def sum_net_load(self, slots: int) -> None:
         """And the net load that they have just read, in so many slots."""
         if self._net_load_sum is None or self._net_load_sum.slots != slots:
-            self._net_load_sum = Conversation(self.community, NET_LOAD_SUM, slots)
+            self._net_load_sum = self.community.conversation(NET_LOAD_SUM, slots)
         self._sum(self._net_load_sum, Stage.OPEN_NET_LOAD_SUM)
 
     def _sum(self, conversation: Conversation, opening: Stage) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...agents.boundary.signals import LOST_LOAD_FACTOR, LaterPrices, Prices
-from ...scenarios.arrays import Array, Indices, Mask, rows_of
+from ...scenarios.arrays import Array, Indices, Mask
 from ...scenarios.inputs import Inputs
 from ...scenarios.posting import Posting, horizon_steps, repeating
 from ...scenarios.schema.bill import BillTerms
@@ -29,9 +29,8 @@ class Tariff:
 
     def by_agent(self) -> list[Prices]:
         """What each agent is told."""
-        by_slot = map(rows_of, (self.gross_import_price, self.export_value, self.lost_load_price))
-        resale = [] if self.resale_value is None else [rows_of(self.resale_value)]
-        return list(map(Prices, *by_slot, self.scale.tolist(), *resale))
+        by_slot = self.gross_import_price, self.export_value, self.lost_load_price
+        return Prices(*by_slot, self.scale, self.resale_value).by_agent()
 
     @classmethod
     def join(cls, days: Sequence["Tariff"]) -> "Tariff":
