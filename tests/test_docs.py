@@ -9,12 +9,13 @@ import peerwatt
 import pytest
 import yaml
 from peerwatt.cli.app import COMMANDS, app
+from peerwatt.scenarios import yaml_text
 from typer.testing import CliRunner
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 # These wait, take long, or need files
-TESTED_ELSEWHERE = ("serve", "reproduce", "batch", "hosting", "contracts", "init --from-files")
+TESTED_ELSEWHERE = ("serve", "batch", "init --from-files")
 
 
 def blocks(page, language):
@@ -39,9 +40,18 @@ def test_readme_commands_run(words, tmp_path, monkeypatch):
     assert outcome.exit_code == 0, outcome.output
 
 
-def test_readme_scenario_saves_money(tmp_path):
-    (tmp_path / "scenario.yaml").write_text(blocks("README.md", "yaml")[0])
-    assert peerwatt.run(tmp_path / "scenario.yaml").summary["saving"] > 0
+@pytest.mark.parametrize("page", ["scenario", "bills", "buildings", "communities", "planning"])
+def test_the_scenario_that_opens_a_page_runs(page):
+    keys = yaml_text.parse(blocks(f"docs/{page}.md", "yaml")[0])
+    keys["time"] |= {"days": 1} if "days" in keys["time"] else {}
+    assert peerwatt.run(peerwatt.load(keys)).summary["converged"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_of_a_page_have_their_options(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    for words in (shlex.split(line, comments=True)[1:] for line in lines if line.startswith("peerwatt ")):
+        assert CliRunner().invoke(app, [*words, "--help"]).exit_code == 0, words
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/results.md"])

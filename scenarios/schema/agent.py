@@ -46,7 +46,7 @@ class AgentSpec(Spec):
     longitude: float | None = Field(None, ge=-180, le=180)
     """Degrees east."""
     bus: StrictInt | str | None = None
-    """Index or name of its bus on the `feeder`. Members of a group that name none are dealt out over the
+    """Index or name of its bus on the `feeder`. Members of a group that name none are spread over the
     buses that have loads."""
     joins: Moment | None = None
     """Local time from which it is in the market. Until then it has only the grid. Default: from the start."""
@@ -87,7 +87,7 @@ class AgentSpec(Spec):
     generator: GeneratorSpec | None = None
     """A generator that burns fuel."""
     elastic_load: ElasticLoadSpec | None = None
-    """Demand that answers to price."""
+    """Demand that responds to price."""
     wind_turbine: WindTurbineSpec | None = None
     """A wind turbine."""
     flexible_demand: FlexibleDemandSpec | None = None

@@ -21,7 +21,7 @@ class FlexibleDemandSpec(Spec):
     max_share: LevelSeries = 2.0
     """Most power, as a share of the ideal: 1 to 2."""
     daily_min_kwh: float = Field(0.0, ge=0)
-    """Least use in a day. With a daily minimum the demand is planned a day ahead and keeps to its plan;
+    """Least use in a day. With a daily minimum the demand is planned a day ahead and follows its plan;
     with none it bids in real time."""
     daily_min_share: float = Field(0.0, ge=0, le=2)
     """Least use in a day, as a share of that day's ideal. The larger of the two minimums holds."""
@@ -44,10 +44,10 @@ class ShiftableLoadSpec(_ResponseSpec):
 
 
 class ReducibleLoadSpec(_ResponseSpec):
-    """Part of `load` is given up, for good, whenever the price and the reward together exceed its worth."""
+    """Part of `load` is given up, for good, whenever the price and the reward together exceed its value."""
 
     cost_per_kwh: float = Field(ge=0)
-    """Worth of each kWh given up."""
+    """Value of each kWh given up."""
     reward_per_kwh: PriceSeries = 0.0
     """Paid from outside the community for each kWh given up."""
 

@@ -92,12 +92,12 @@ class EvSpec(Spec):
     departure: TimeOfDay | None = None
     """Local time by which they must be charged. One that is not after `arrival` is on the next day."""
     energy_kwh: float | None = Field(None, ge=0)
-    """What each vehicle draws in one stay, apart from making up for what it lends."""
+    """What each vehicle draws in one stay, apart from recharging what it discharges."""
     days: str | None = None
     """Days of arrival, such as `[mon, tue]` or `mon-fri`. Default: every day, or `mon-fri` for stays
     generated at `work`."""
     stays: AnyStays | None = None
-    """Stays that differ from day to day. Each is known to its owner from its arrival."""
+    """Charging sessions that differ from day to day. Each is known to its owner from its arrival."""
     power_kw: float = Field(ge=0)
     """Limit of each vehicle's charger."""
     min_power_kw: float = Field(0.0, ge=0)
@@ -107,13 +107,13 @@ class EvSpec(Spec):
     """Number of vehicles. Each has all the stays of a list or file, or draws its own generated ones; at most
     10,000 may do that."""
     discharge_kw: float = Field(0.0, ge=0)
-    """Most power that each vehicle lends to its owner, the neighbours or the grid."""
+    """Vehicle-to-grid: the most power that each vehicle discharges."""
     spare_kwh: float = Field(0.0, ge=0)
-    """How far lending may take a vehicle below its charge at arrival."""
+    """How far discharging may take a vehicle below its charge at arrival."""
     round_trip_efficiency: float = Field(0.85, gt=0, le=1)
-    """Energy lent, for each kWh drawn to make it up."""
+    """Energy discharged, for each kWh drawn to recharge it."""
     wear_per_kwh: float = Field(0.0, ge=0)
-    """Cost of each kWh lent."""
+    """Cost of each kWh discharged."""
 
     @field_validator("days", mode="before")
     @classmethod
@@ -137,7 +137,7 @@ class EvSpec(Spec):
                 f"min_power_kw {self.min_power_kw:g} is above power_kw {self.power_kw:g}; lower it"
             )
         if self.spare_kwh and not self.discharge_kw:
-            raise ValueError("spare_kwh is for lending, and discharge_kw is 0; give discharge_kw")
+            raise ValueError("spare_kwh is for discharging, and discharge_kw is 0; give discharge_kw")
         if isinstance(self.stays, GeneratedStays) and self.count > limits.DRAWN_VEHICLES:
             raise ValueError(
                 f"count: {self.count:,} vehicles with generated stays pass the limit of "

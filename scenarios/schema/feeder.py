@@ -33,7 +33,7 @@ class FeederSpec(Spec):
     voltage_band_pu: tuple[PerUnit, PerUnit] | None = None
     """Least and most voltage allowed. Default: each bus's own limits, else `[0.9, 1.1]`."""
     limits: Literal["report", "keep"] = "report"
-    """Under `report` the power flow only judges a run. Under `keep` an operator holds every slot within the
+    """Under `report` the power flow only checks a run. Under `keep` an operator holds every slot within the
     allowed loadings and the voltage band."""
     details: bool = True
     """Whether results hold every bus and branch in every slot, besides the extremes."""

@@ -88,7 +88,7 @@ class GridSpec(Spec):
     """Losses between the grid and each agent. Default: none."""
     lost_load_price: float | None = Field(None, gt=0)
     """Price of unserved load in plans and in `planned_gain`, never in `cost`.
-    Default: 100 times the dearest price or marginal cost of the day."""
+    Default: 100 times the day's highest price, and at least 10 times the agent's own marginal costs."""
     netting: Netting = "slot"
     """Calendar period over which export is set against import, kWh for kWh. `slot` nets nothing."""
     netting_ends: date | None = None

@@ -28,7 +28,7 @@ class MarketSpec(Spec):
     settlement: SettlementName = "nash"
     """How the gain from day-ahead contracts is split."""
     strategy: StrategyName = "learned"
-    """How agents run their batteries and bid in real time. `learned` finds what stored energy is worth from
+    """How agents run their batteries and bid in real time. `learned` finds the value of stored energy from
     past days; `lyapunov` is the classic controller. `zhu` and `zhu-running-cost` are the controller
     of Zhu et al. (2022); with a day-ahead plan they act as `lyapunov` does. `zero-intelligence` draws a
     random price that makes no loss."""

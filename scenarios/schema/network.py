@@ -73,7 +73,7 @@ class NetworkSpec(Spec):
     link_outages: list[LinkOutageSpec] = Field(default_factory=list)
     """When links fail."""
     silences: list[SilenceSpec] = Field(default_factory=list)
-    """When agents fall silent. They still keep the contracts that they have lodged."""
+    """When agents fall silent. They still keep the contracts that they have made."""
     grid_outages: list[GridOutageSpec] = Field(default_factory=list)
     """When the public grid fails. The links between agents still work."""
 

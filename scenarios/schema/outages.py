@@ -33,7 +33,7 @@ class LinkOutageSpec(OutageSpec):
 
 
 class SilenceSpec(OutageSpec):
-    """Agents that send and hear nothing for a while. At `per_day`, each falls silent on its own."""
+    """Agents that send and receive nothing for a while. At `per_day`, each falls silent on its own."""
 
     agents: list[str] | None = Field(None, min_length=1)
     """Their names. Default: all."""

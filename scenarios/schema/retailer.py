@@ -14,7 +14,7 @@ class RetailerSpec(Spec):
     """A retailer between the agents and the wholesale market. Its prices replace those under `grid`."""
 
     strategy: Literal["swarm", "planner"]
-    """How it sets each day's prices. `swarm`: it tries tariffs and sees only the net demand in answer.
+    """How it sets each day's prices. `swarm`: it tries tariffs and sees only the resulting net demand.
     `planner`: it knows every agent's devices and forecasts, and chooses prices and flows together."""
     wholesale_buy_price: PriceSeries | None = None
     """Price at which it buys what the community lacks, before the discount. Default: `grid.import_price`."""

@@ -29,4 +29,4 @@ class SwarmSpec(Spec):
     `peak_valley_limit_kw`, and charges for each kW over it."""
     peak_valley_limit_kw: float | None = Field(None, ge=0)
     """Difference between peak and valley at which nothing is paid. Default: the one with which the agents
-    answer `grid.import_price`, or the allowed tariff nearest to it."""
+    respond to `grid.import_price`, or the allowed tariff nearest to it."""
