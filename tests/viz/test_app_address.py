@@ -28,6 +28,15 @@ TYPED = {
     "groups.home.shares.pv": ["80"],
     "groups.shop.count": ["", "1"],
 }
+ADDED = {
+    "groups.home.shares.building": ["40", "0", ""],
+    "groups.home.shares.ev": ["60", "0"],
+    "community.battery_kwh": ["12,5", "0", ""],
+    "grid.imbalance": ["on", "off"],
+    "grid.imbalance.short_per_kwh": ["0,2", ""],
+    "grid.imbalance.party": ["community"],
+    "market.mechanism": ["sharing", "auction"],
+}
 
 
 def page(state):
@@ -42,11 +51,11 @@ def assert_reopens(state, start=START):
     assert page(again) == page(state)
 
 
-def any_action(random, state):
+def any_action(random, state, typed):
     def pick(options):
         return options[random.integers(len(options))]
 
-    key, slot = pick(list(TYPED)), state.frame.slot
+    key, slot = pick(list(typed)), state.frame.slot
     looks = [
         ("agent", random.integers(6).item()),
         ("link", pick([None, 1, 4])),
@@ -62,7 +71,7 @@ def any_action(random, state):
     ]
     return pick(
         [
-            *[("set", key, pick(TYPED[key]))] * 2,
+            *[("set", key, pick(typed[key]))] * 2,
             *[("tab", pick(list(TABS)))] * 3,
             *[pick(looks)] * 4,
             *[("time", random.integers(state.reached + 1).item())] * 2,
@@ -73,15 +82,25 @@ def any_action(random, state):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_after_any_steps_the_link_opens_the_same_page(seed):
-    random = np.random.default_rng(seed)
-    with opened("slot=13" + "&market.mechanism=auction&player=home-02" * (seed % 2), START) as bench:
+    random, typed = np.random.default_rng(seed), ADDED if seed >= 4 else TYPED
+    link = "slot=13" + "&market.mechanism=auction&player=home-02" * (seed % 2)
+    link += "".join(f"&{key}={ADDED[key][0]}" for key in list(ADDED)[:4] if typed is ADDED)
+    with opened(link, START) as bench:
         state = settled(bench)
-        for step in range(1, 37):
-            state = after(bench, *any_action(random, state))
+        for step in range(1, 37 if typed is TYPED else 17):
+            state = after(bench, *any_action(random, state, typed))
             if step % 4 == 0:
                 assert_reopens(state)
+
+
+def test_settings_entered_in_any_order_give_the_scenario_of_their_link():
+    random, typed, choice = np.random.default_rng(0), TYPED | ADDED, START
+    for key in random.choice([*typed, *ADDED], 120).tolist():
+        choice = controls.entered(choice, {key: str(random.choice(typed[key]))})
+        link = address.write(Opening(choice, view=Viewpoint()))
+        assert address.read(link, {"neighbourhood": START}, START).choice == choice
 
 
 def test_every_part_of_a_viewpoint_is_in_the_address():

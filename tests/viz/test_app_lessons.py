@@ -16,7 +16,7 @@ def figures(name):
     lesson = LESSONS[name]
     found = {each.short: lesson.study(Choice(lesson.source, each.changes).read()) for each in lesson.tries}
     return {
-        short: [float(text.strip("%").replace(",", "")) for text in each.figures]
+        short: [float(text.strip("%").replace(",", "")) for text in each.figures if text != "-"]
         for short, each in found.items()
     }
 
@@ -92,6 +92,30 @@ def test_sharing_by_use_favours_the_largest_user_and_passing_on_harms_nobody():
     assert [gains[tried].sum() for tried in ("By use", "Passed on")] == pytest.approx(
         [0.22 * 63] * 2, abs=0.02
     )
+
+
+def test_contracts_save_by_imbalance_alone_and_less_on_real_forecasts_or_on_the_sum():
+    week = figures("day-ahead")
+    (cost, charged), (_, left, saved) = week["Real time"], week["Contracts"]
+    assert saved == pytest.approx(cost - week["Contracts"][0], abs=0.011)
+    assert saved == pytest.approx(charged - left, rel=0.05) and "schedules come true" in answer("day-ahead")
+    assert -0.01 * saved < week["No charge"][2] <= 0 == week["No charge"][1]
+    assert 0 < week["On the sum"][2] < saved / 4 < week["Past days"][2] < saved / 2
+    lesson = LESSONS["day-ahead"]
+    worse = lesson.study(Choice(lesson.source, {"market.forecast_error": 0.6}).read())
+    assert float(worse.figures[2]) == pytest.approx(saved, rel=0.15)
+
+
+def test_a_lie_pays_as_worked_by_hand_until_it_ends_the_trade():
+    lies = figures("lying")
+    # The bakery buys 38 kWh, at a price midway. Nash gives each of five a fifth of what it hides.
+    assert lies["Truth"] == pytest.approx([38 * 0.21 / 2, 0, 0], abs=0.02)
+    assert lies["0.10 less"][1:] == pytest.approx([38 * 0.05, -38 * 0.05], abs=0.02)
+    assert lies["0.25 less"][:2] == [0, -lies["Truth"][0]] and "others lose as much" in answer("lying")
+    assert lies["Hides 6"][1:] == pytest.approx([6 * 4 / 5, -6 * 4 / 5], abs=0.02)
+    assert lies["Truthful"][:2] == [0, 0]
+    lesson = LESSONS["lying"]
+    assert "operator keeps" in lesson.study(Choice.of_lesson(lesson, 4).read()).sentence
 
 
 def test_near_plant_steps_in_when_the_long_link_is_taken_out():
@@ -177,6 +201,28 @@ def feeder_prices_as_told(state, frame):
 def sharing_keys_as_told(state, frame):
     third, got = frame.now("generation_kwh")[0] / 3, frame.now("received_kwh")
     return {"offered a third": got[1] == pytest.approx(third), "most of that third goes": got[3] < third / 2}
+
+
+def day_ahead_as_told(state, frame):
+    apart = frame.columns["imbalance_kwh"]
+    charged = np.where(apart > 0, 0.10, -0.05) * apart
+    return {
+        "error of 20%": frame.setting.scenario.market.forecast_error == 0.2,
+        "costs 0.10 EUR extra, and one below it 0.05": np.allclose(frame.columns["imbalance_cost"], charged),
+        "only in real time": list(frame.trades) == ["real_time"] and not frame.day.contracted_kwh.any(),
+        "the bakery cannot count on": "bakery: schedule" in words(state)
+        and np.corrcoef(apart[:, 0], frame.columns["received_kwh"][:, 0])[0, 1] < -0.5,
+    }
+
+
+def lying_as_told(state, frame):
+    made, used, book = frame.now("generation_kwh"), frame.now("load_kwh"), frame.clearings[0]
+    return {
+        "Two roofs make more than three buyers need": made.sum() > used.sum()
+        and ((made > 0).sum(), (used > 0).sum()) == (2, 3),
+        "it bids just that": book.bids.price[book.bids.agent == 0] == pytest.approx([0.30]),
+        "priced midway": frame.trades["real_time"].price == pytest.approx((0.29 + 0.08) / 2, abs=0.002),
+    }
 
 
 def hour(frame):

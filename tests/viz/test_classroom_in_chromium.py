@@ -213,6 +213,40 @@ def test_heat_tab_shows_gas_and_temperature(app):
     assert app.count("main .plot") == 5 and app.serious_faults() == []
 
 
+def test_devices_imbalance_and_a_battery_are_added_shown_played_and_linked(app):
+    for key in ("groups.home.shares.building", "groups.home.shares.ev"):
+        app.page.locator(f"[name='{key}']").fill("40")
+        app.settle()
+    app.set("grid.imbalance", "on")
+    app.set("grid.imbalance.short_per_kwh", "0,15")
+    app.set("community.battery_kwh", "12,5")
+    app.step(27)
+    assert app.count(".map .device") == 4 and app.figures["imbalance_cost"] > 0
+    app.click(".agent:has(.device) >> nth=0")
+    assert "Its heat pump" in app.text("main") and "Why it bids" in app.text("main")
+    app.press("Take agent out")
+    app.step(2)
+    app.page.locator("[aria-label=Time]").fill("26")
+    app.settle()
+    for size in (TABLET, PHONE):
+        app.page.set_viewport_size(size)
+        for tab in ("Market", "Agent", "Heat", "Imbalance", "Shared battery"):
+            app.press(tab)
+            faults = app.serious_faults() if size is PHONE else []
+            assert (tab, app.too_wide, app.hidden, faults) == (tab, False, [], [])
+    picture, link = app.text("main"), app.copied_link()
+    app.open("slot=0")
+    app.open(urlsplit(link).fragment)
+    assert app.text("main") == picture and "Together" in picture
+    app.press("Follow")
+    assert app.count(".trays li")
+    app.press("Play a home")
+    app.press("Take it over")
+    app.press("Play this slot")
+    scores = app.figures
+    assert app.slot == 1 and scores["hindsight"] <= min(scores["you"], scores["controller"]) + 1e-6
+
+
 @pytest.mark.parametrize("name", LESSONS)
 def test_every_lesson_asks_and_then_reveals_on_a_phone(app, name):
     if name == "feeder-prices":

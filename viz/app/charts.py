@@ -6,7 +6,7 @@ from functools import wraps
 import numpy as np
 from markupsafe import Markup
 
-from ...scenarios.arrays import Array
+from ...scenarios.arrays import Array, Indices
 from .. import palette
 from .frame import Frame
 from .markup import act, blank, card, hint, join
@@ -144,11 +144,17 @@ def _gain_unit(frame: Frame) -> str:
 
 @chart("Each agent's gain", _gain_unit)
 def gains(frame: Frame) -> Markup:
-    names, money = frame.setting.links.names, money_format(frame)
     gain = frame.accounts["gain"] + (0 if frame.finished else frame.accounts["in_store"])
-    few = len(gain) <= MOST_BAR_NAMES
-    order = np.arange(len(gain)) if few else np.argsort(-gain, kind="stable")
-    rows = order[np.linspace(0, len(gain) - 1, min(len(gain), MOST_BARS)).round().astype(int)].tolist()
+    return gain_bars(frame, gain, np.arange(len(gain)))
+
+
+def gain_bars(frame: Frame, gain: Array, agents: Indices) -> Markup:
+    """A bar for each of some agents; `gain` is that of all."""
+    if not len(agents):
+        return blank("There are none.")
+    names, money, few = frame.setting.links.names, money_format(frame), len(agents) <= MOST_BAR_NAMES
+    order = agents if few else agents[np.argsort(-gain[agents], kind="stable")]
+    rows = order[np.linspace(0, len(order) - 1, min(len(order), MOST_BARS)).round().astype(int)].tolist()
     ticks = [(at + 0.5, names[row][:12]) for at, row in enumerate(rows)] if few else []
     plot = Plot(Axis(0, len(rows), ticks, stops=[(at + 0.5, names[row]) for at, row in enumerate(rows)]))
     plot.bars(
@@ -157,7 +163,7 @@ def gains(frame: Frame) -> Markup:
         [act("agent", row) for row in rows],
         "Gain",
     )
-    best, worst = gain.argmax(), gain.argmin()
+    best, worst = agents[gain[agents].argmax()], agents[gain[agents].argmin()]
     ends = f"Most: {names[best]}, {money(gain[best])}. Least: {names[worst]}, {money(gain[worst])}."
     if money(gain[best]) == money(gain[worst]):
         ends = f"All gain {money(gain[best])}."

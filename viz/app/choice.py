@@ -13,10 +13,12 @@ from ...scenarios.schema.scenario import Scenario
 from .lessons import Lesson
 from .uploads import Upload
 
+OFF = object()  # in place of a block: it is left out, with whatever is set within it
+
 
 @dataclass(frozen=True)
 class Choice:
-    """`source` is a bundled name or a path, and `changes` holds dotted keys as `--set` takes them."""
+    """`source` is a bundled name or a path, and `changes` holds values by dotted key."""
 
     source: str  # for an upload, only what tells it from others
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -26,6 +28,7 @@ class Choice:
     # How the user came to `changes`, which is what an address holds.
     entered: Mapping[str, str] = field(default_factory=dict, compare=False)  # under Settings, as typed
     plain: bool = field(default=False, compare=False)  # whether those of the command line were dropped
+    given: Mapping[str, Any] | None = field(default=None, compare=False)  # `changes`, before any was entered
 
     @classmethod
     def of_lesson(cls, lesson: Lesson, attempt: int) -> "Choice":
@@ -49,8 +52,15 @@ class Choice:
         """What its messages call it."""
         return self.upload.scenario.name if self.upload and self.upload.scenario else self.source
 
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """`changes`, as `--set` takes them."""
+        off = tuple(f"{key}." for key, value in self.changes.items() if value is OFF)
+        kept = {key: value for key, value in self.changes.items() if not key.startswith(off)}
+        return {key: None if value is OFF else value for key, value in kept.items()}
+
     def scenario(self) -> Scenario:
-        return self.upload.load(self.changes) if self.upload else load(self.source, self.changes)
+        return self.upload.load(self.overrides) if self.upload else load(self.source, self.overrides)
 
     def read(self) -> Inputs:
         """The data of a fresh run."""
@@ -60,7 +70,7 @@ class Choice:
         """Without the changes under Settings."""
         if self.lesson:
             return Choice.of_lesson(self.lesson, self.attempt)
-        return replace(self, changes={}, entered={}, plain=True)
+        return replace(self, changes={}, entered={}, plain=True, given=None)
 
     def changed(self, changes: Mapping[str, Any]) -> "Choice":
         """With further changes. None gives a key back to the scenario."""
@@ -72,6 +82,6 @@ class Choice:
         if self.lesson:
             return "peerwatt run scenario.yaml"
         words = ["peerwatt", "run", self.file]
-        for key, value in self.changes.items():
+        for key, value in self.overrides.items():
             words += ["--set", f"{key}={yaml_text.inline(value)}"]
         return shlex.join(words)

@@ -4,13 +4,17 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ...scenarios.errors import ScenarioError
 from ...scenarios.schema.choices import CHOICES
+from ...scenarios.schema.grid import ImbalanceSpec
+from ...scenarios.schema.groups import GroupSpec
 from ...scenarios.schema.scenario import Scenario
 from ...scenarios.schema.sharing import RULES, SharingSpec
-from .choice import Choice
+from . import additions
+from .choice import OFF, Choice
 from .entries import for_page, number_in, without_file
 from .glossary import term
 from .rounding import price_unit
@@ -19,6 +23,11 @@ MOST_MEMBERS = 5000
 MOST_GROUPS = 4  # with more, only their sizes are offered
 OUTAGE_HOURS = 3
 SHARED_DEVICES = {"pv": "With PV", "battery": "With a battery"}
+HOME_DEVICES = {
+    "building": ("With a heat pump", additions.HEAT_PUMP),
+    "ev": ("With a vehicle", additions.VEHICLE),
+}
+BATTERY_KEY, IMBALANCE_KEY = "community.battery_kwh", "grid.imbalance"
 
 
 @dataclass(frozen=True)
@@ -33,10 +42,16 @@ class Control:
     share: bool = False
     whole: bool = False
     redraws: bool = False  # whether it can change which agents and links there are
+    least: float = -math.inf
     most: float = math.inf
     blank: str = ""  # what an empty box, or a slider at zero, stands for
     implies: Mapping[str, Any] = field(default_factory=dict)
     as_value: Callable[[Any], Any] = lambda entered: entered  # of the key
+    sets: str = ""  # the scenario's key, if that is not `key`
+
+    @property
+    def target(self) -> str:
+        return self.sets or self.key
 
     @property
     def typed(self) -> str:
@@ -55,16 +70,18 @@ class Control:
     def changes(self, typed: str) -> dict[str, Any]:
         """The keys to change when the user has entered something. An empty box undoes the change."""
         if not typed.strip():
-            return dict.fromkeys([self.key, *self.implies])
+            return dict.fromkeys([self.target, *self.implies])
         if self.options:
             if typed not in self.options:
                 raise ScenarioError(f"{self.label}: {typed!r} is not one of {', '.join(self.options)}")
-            return {self.key: self.as_value(typed)}
-        return {self.key: self.as_value(self.number(typed)), **self.implies}
+            return {self.target: self.as_value(typed)}
+        return {self.target: self.as_value(self.number(typed)), **self.implies}
 
     def number(self, typed: str) -> float:
         if math.isnan(value := number_in(typed, self.whole)):
             raise ScenarioError(f"{self.label}: {typed!r} is not a number; write it like 12 or 0.25")
+        if value < self.least:
+            raise ScenarioError(f"{self.label}: got {value:g}; give at least {self.least:g}")
         if value > self.most:
             raise ScenarioError(
                 f"{self.label}: the page takes up to {self.most:,}; use `peerwatt run` for more"
@@ -96,11 +113,12 @@ def sections(scenario: Scenario) -> dict[str, list[Control]]:
             Control("seed", "Seed", scenario.seed, whole=True, redraws=True),
             Control("time.days", "Days", scenario.time.days, whole=True, blank="as stated"),
         ],
-        "Community": list(_community(scenario)),
+        "Community": [*_community(scenario), _shared_battery(scenario), *_liars(scenario)],
         f"Prices ({price_unit(scenario)})": [
             _price(scenario, "import_price", "Import price"),
             _price(scenario, "export_price", "Export price"),
             Control("network.fee_per_kwh", "Fee", network.fee_per_kwh),
+            *_imbalance(scenario)[: None if scenario.grid.imbalance else 1],
         ],
         "Network and faults": [
             *_lines(scenario),
@@ -116,9 +134,9 @@ def sections(scenario: Scenario) -> dict[str, list[Control]]:
 
 
 def offered(scenario: Scenario) -> list[Control]:
-    """Those of sharing are among them even while they are not on show, so that their order never matters."""
-    on_show = {each.key: each for listed in sections(scenario).values() for each in listed}
-    return list((on_show | {each.key: each for each in _sharing(scenario)}).values())
+    """With those that are on show only beside another's choice, so that their order never matters."""
+    lists = *sections(scenario).values(), _sharing(scenario), _imbalance(scenario)
+    return list({each.key: each for listed in lists for each in listed}.values())
 
 
 def find(scenario: Scenario, key: str) -> Control | None:
@@ -127,15 +145,21 @@ def find(scenario: Scenario, key: str) -> Control | None:
 
 
 def entered(choice: Choice, texts: Mapping[str, str]) -> Choice:
-    """With what was typed for some keys. A key that is stated beats one that another implies."""
+    """With what was typed for some keys. A key that is stated beats one that another implies.
+
+    A text means what it does in the scenario as it was given, so it means the same in a link.
+    """
     if not texts:
         return choice
-    scenario = choice.scenario()
+    given = choice.changes if choice.given is None else choice.given
+    choice, scenario = replace(choice, given=given), replace(choice, changes=given).scenario()
     by_key = {each.key: each for each in offered(scenario)}
     for key, typed in texts.items():
         if key not in by_key:
             raise ScenarioError(f"the link sets {key!r}, which the page does not offer for this scenario")
         changes = by_key[key].changes(typed)
+        if typed.strip():  # a choice that needs no change keeps what the command line gave
+            changes = {name: given.get(name) if value is None else value for name, value in changes.items()}
         changes = {name: value for name, value in changes.items() if name == key or name not in texts}
         earlier = {name: text for name, text in choice.entered.items() if name not in changes}
         choice = replace(choice.changed(changes), entered=earlier | {key: typed})
@@ -162,7 +186,7 @@ def in_labels(message: str, choice: Choice, scenario: Scenario) -> str:
 
 def same_network(scenario: Scenario, choice: Choice, other: Choice) -> bool:
     """Whether `other` is sure to have the agents and links of `choice`, whose scenario this is."""
-    harmless = {each.key for each in offered(scenario) if not each.redraws}
+    harmless = {key for each in offered(scenario) if not each.redraws for key in (each.key, *each.implies)}
     return choice.source == other.source and _differing(choice, other) <= harmless
 
 
@@ -173,7 +197,7 @@ def _differing(one: Choice, other: Choice) -> set[str]:
 def changed(scenario: Scenario, choice: Choice, base: Choice) -> list[Control]:
     """The controls of `choice`, whose scenario this is, that the user has moved away from `base`."""
     keys = _differing(choice, base)
-    return [each for each in offered(scenario) if each.key in keys] if keys else []
+    return [each for each in offered(scenario) if each.target in keys] if keys else []
 
 
 def row_label(scenario: Scenario, choice: Choice) -> str:
@@ -184,7 +208,8 @@ def row_label(scenario: Scenario, choice: Choice) -> str:
 
 
 def _community(scenario: Scenario) -> Iterator[Control]:
-    for name, group in scenario.groups.items():
+    groups = {name: group for name, group in scenario.groups.items() if name != additions.SHARED_BATTERY}
+    for name, group in groups.items():
         yield Control(
             f"groups.{name}.count",
             "Agents",
@@ -194,20 +219,78 @@ def _community(scenario: Scenario) -> Iterator[Control]:
             redraws=True,
             most=MOST_MEMBERS,
         )
-        for device, label in SHARED_DEVICES.items():
-            if device in group.agent and len(scenario.groups) <= MOST_GROUPS:
-                yield Control(
-                    f"groups.{name}.shares.{device}", label, group.shares.get(device, 1.0), share=True
-                )
+        if len(groups) <= MOST_GROUPS:
+            yield from _devices(f"groups.{name}", group)
+
+
+def _devices(where: str, group: GroupSpec) -> Iterator[Control]:
+    """The shares that have each. Homes can be given a device that their group does not describe."""
+    agent, load = group.agent, group.agent.get("load")
+    for device, label in SHARED_DEVICES.items():
+        if device in agent:
+            yield Control(f"{where}.shares.{device}", label, group.shares.get(device, 1.0), share=True)
+    for device, (label, example) in HOME_DEVICES.items():
+        key = f"{where}.shares.{device}"
+        if (stated := agent.get(device)) and (device == "ev" or "heat_pump" in stated):
+            yield Control(key, label, group.shares.get(device, 1.0), share=True)
+        elif not stated and isinstance(load, Mapping) and load.get("generate") == "household":
+            yield Control(key, label, 0.0, share=True, implies={f"{where}.agent.{device}": example})
+
+
+def _shared_battery(scenario: Scenario) -> Control:
+    return Control(
+        BATTERY_KEY,
+        "Shared battery",
+        additions.battery_kwh(scenario) or None,
+        "kWh",
+        redraws=True,
+        least=0,
+        most=1_000_000,
+        blank="none",
+        as_value=partial(additions.battery_value, scenario),
+        sets=additions.battery_key(scenario),
+    )
+
+
+def _liars(scenario: Scenario) -> list[Control]:
+    liars = {agent.name: agent.misreport for agent in scenario.agents if agent.misreport}
+    return [
+        Control(f"agents.{name}.misreport.price_shade", "Price shade", lie.price_shade, f"of {name}", least=0)
+        for name, lie in list(liars.items())[:MOST_GROUPS]
+    ]
+
+
+def _imbalance(scenario: Scenario) -> list[Control]:
+    """The switch, and then its terms. Switching it on keeps a scenario's own."""
+    stated, values = scenario.grid.imbalance, {"off": OFF, "on": None}
+    if stated is None:
+        values["on"] = additions.IMBALANCE
+    terms = stated or ImbalanceSpec()
+    prices = {"short_per_kwh": "Short price", "long_per_kwh": "Long price"}
+    return [
+        Control(
+            IMBALANCE_KEY, "Imbalance", "on" if stated else "off", options=(*values,), as_value=values.get
+        ),
+        *(
+            Control(f"{IMBALANCE_KEY}.{key}", label, _flat(getattr(terms, key)), blank="varies")
+            for key, label in prices.items()
+        ),
+        Control(f"{IMBALANCE_KEY}.party", "Charged on", terms.party, options=("agent", "community")),
+    ]
+
+
+def _flat(price: object) -> float | None:
+    return price if isinstance(price, int | float) else None
 
 
 def _sharing(scenario: Scenario) -> list[Control]:
     sharing = scenario.market.sharing or SharingSpec()
-    flat = sharing.price if isinstance(sharing.price, int | float) else None
     blank = "midway" if sharing.price is None else "varies"
     return [
         Control("market.sharing.rule", "Key", sharing.rule, options=RULES),
-        Control("market.sharing.price", "Shared price", flat, price_unit(scenario), blank=blank),
+        Control(
+            "market.sharing.price", "Shared price", _flat(sharing.price), price_unit(scenario), blank=blank
+        ),
     ]
 
 
@@ -233,10 +316,8 @@ def _lines(scenario: Scenario) -> list[Control]:
 
 
 def _price(scenario: Scenario, key: str, label: str) -> Control:
-    price = getattr(scenario.grid, key)
-    flat = price if isinstance(price, int | float) else None
     unit = "before the retailer's pricing" * (scenario.retailer is not None)
-    return Control(f"grid.{key}", label, flat, unit, blank="varies")
+    return Control(f"grid.{key}", label, _flat(getattr(scenario.grid, key)), unit, blank="varies")
 
 
 def _outages(scenario: Scenario, key: str, label: str) -> Control:

@@ -78,7 +78,7 @@ class DataSession:
 
     def on_download_data(self) -> None:
         def download() -> None:
-            changes = self._choice().changes
+            changes = self._choice().overrides
             assert self.data
             self._save("own-data.zip", self.data.archive(changes))
 

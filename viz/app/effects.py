@@ -2,6 +2,7 @@
 
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
+from .controls import BATTERY_KEY, IMBALANCE_KEY
 from .frame import Setting
 from .glossary import term
 
@@ -33,7 +34,15 @@ def without_effect(setting: Setting) -> dict[str, str]:
     plain = not overseen and not any(spec.ev or spec.building or spec.shiftable_load for spec in specs)
     plain &= scenario.grid.imbalance is None or mechanism == "central"  # schedules rest on forecasts
     is_ruled = not (mechanism == "sharing" and any(spec.serves == "community" for spec in specs))
+    shades = [f"agents.{spec.name}.misreport.price_shade" for spec in specs if spec.misreport]
+    terms = [f"{IMBALANCE_KEY}.{key}" for key in ("short_per_kwh", "long_per_kwh", "party")]
+    layout = scenario.network.links
+    unlinked = mechanism != "sharing" and (layout == "none" or isinstance(layout, list))
     rules = [
+        (mechanism in _NO_BIDS, shades, f"{under} nobody bids."),
+        (mechanism == "central", terms, f"{under} every schedule comes true."),
+        (mechanism == "none", [BATTERY_KEY], f"{under} there is no community to own it."),
+        (unlinked, [BATTERY_KEY], "This scenario gives it no link. Sharing by a key needs none."),
         (
             is_ruled and mechanism in _NO_BIDS,
             ["market.strategy"],

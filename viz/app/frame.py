@@ -1,7 +1,10 @@
 """What the page draws from. Nothing in a frame changes once it is made, so the model may run on meanwhile."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...network.links import Links
 from ...scenarios.arrays import Array, Mask
@@ -25,6 +28,20 @@ class Setting:
     values_charge: Mask  # whether its controller puts a worth on its charge
     specs: list[AgentSpec]
     series: list[dict[str, Array]]  # by agent, as the scenario states them
+
+    @cached_property
+    def has(self) -> dict[str, Mask]:
+        """By a device's name on the page: the agents that have it."""
+        return {
+            "battery": self.has_battery,
+            "heat pump": np.array([bool(spec.building and spec.building.heat_pump) for spec in self.specs]),
+            "vehicle": np.array([bool(spec.ev) for spec in self.specs]),
+        }
+
+    @cached_property
+    def is_plant(self) -> Mask:
+        """Whether the community owns it."""
+        return np.array([spec.owner == "community" for spec in self.specs])
 
     @property
     def baseline(self) -> Baseline:
@@ -57,7 +74,7 @@ class Frame:
     figures: dict[str, Any]  # so far, named as in summary.json
     without_market: dict[str, Any]
     saving: Saving
-    accounts: dict[str, Array]  # so far, named as in agents.csv
+    accounts: dict[str, Array]  # so far, named as in agents.csv if they are in it
     trades: dict[str, Transfers]  # the last slot's, by stage
     clearings: list[MatchingRecord]  # of the last slot
     matching: list[MatchingRecord]  # of the last slot in which the book led to a trade
@@ -75,6 +92,12 @@ class Frame:
     @property
     def finished(self) -> bool:
         return self.slot == self.setting.clock.slots
+
+    @property
+    def today(self) -> DayReading:
+        """`day`, once a slot has run."""
+        assert self.day
+        return self.day
 
     def now(self, column: str) -> Array:
         """Each agent's value in the last slot."""

@@ -79,6 +79,16 @@ TERMS = {
             "In order of priority", "Each takes its share from its sources in turn, in a few rounds."
         ),
     },
+    "grid.imbalance": {
+        "off": Term("Not charged", "The grid takes any surprise at the tariff."),
+        "on": Term(
+            "Charged", "Each schedules its net import a day ahead, and pays for a kWh above or below."
+        ),
+    },
+    "grid.imbalance.party": {
+        "agent": Term("Each agent's deviation"),
+        "community": Term("The sum of all", "Deviations that cancel cost nothing."),
+    },
     "feeder.limits": {
         "report": Term("Only reported", "The market ignores the cables. A power flow judges it afterwards."),
         "keep": Term("Kept", "An operator moves prices at the buses until no limit is broken."),

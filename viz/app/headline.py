@@ -48,6 +48,8 @@ def headline(frame: Frame, result: Result | None = None) -> Markup:
         beside("Self-sufficiency", "self_sufficiency", percent),
         beside("Peak import (kW)", "peak_import_kw"),
     ]
+    if scenario.grid.imbalance:
+        tiles.insert(4, beside("For imbalance", "imbalance_cost", money))
     if max(figures.get("unserved_kwh", 0), alone.get("unserved_kwh", 0)) > 1e-6:
         tiles.append(beside("Unserved (kWh)", "unserved_kwh"))
     if scenario.retailer:

@@ -60,6 +60,7 @@ class LiveRun:
         slots = model.clock.slots
         self.history: dict[str, Array] = defaultdict(partial(np.full, slots, np.nan))
         self.stored_value = np.empty((slots, len(present)))
+        self._imbalance: dict[str, Array] = {}  # by agent, so far
         self.largest = dict.fromkeys(("net_kwh", "sent_kwh", "loss_kwh"), 0.0)
         self.day: DayReading | None = None
         self.trades: dict[str, Transfers] = {}
@@ -92,6 +93,8 @@ class LiveRun:
             self.history[name][slot] = value
         self.stored_value[slot] = reading.stored_value
         ran = {name: values[slot] for name, values in columns_of(self.model).items()}
+        if self.inputs.scenario.grid.imbalance:
+            self._add_imbalance(slot, ran)
         for row in self._bids_its_value:
             agent, idle = self.model.prosumers[row], reading.stored_value[row]
             self.stored_value[slot, row] = marginal_value(agent, idle, ran, row, self.model.clock.hours)
@@ -123,6 +126,12 @@ class LiveRun:
         """The run as it stands."""
         model, slot, standing = self.model, self.model.slot, self.probe.standing()
         accounts = standing.accounts
+        accounts |= self._imbalance
+        if without := self.probe.without_plant:
+            accounts["gain_by_plant"] = -without.change(costs_of)
+            if model.running and slot:
+                more_kwh = without.change(lambda each: columns_of(each)["stored_kwh"][slot - 1])
+                accounts["gain_by_plant"] += self._value_per_kwh(model) * more_kwh
         accounts["cost_without_market"] = costs_of(self.twin)
         undelivered = undelivered_so_far(model.record, self.twin.record)
         accounts["gain"] = accounts["cost_without_market"] - accounts["cost"] - undelivered
@@ -133,6 +142,9 @@ class LiveRun:
         figures["shared_kwh"], figures["traded_kwh"] = model.record.shared_kwh, model.record.total("sent_kwh")
         figures["loss_kwh"] = float(self.history["loss_kwh"][:slot].sum())
         without_market |= dict.fromkeys(("shared_kwh", "traded_kwh", "loss_kwh"), 0.0)
+        if self._imbalance:
+            figures["imbalance_cost"] = float(accounts["imbalance_cost"].sum())
+            without_market["imbalance_cost"] = float(accounts["imbalance_cost_without_market"].sum())
         return Frame(
             setting=self.setting,
             slot=slot,
@@ -163,13 +175,24 @@ class LiveRun:
         if self.game:
             self.game.catch_up(self.script)
 
+    def _add_imbalance(self, slot: int, ran: dict[str, Array]) -> None:
+        amounts = {
+            "short_kwh": np.maximum(ran["imbalance_kwh"], 0),
+            "long_kwh": np.maximum(-ran["imbalance_kwh"], 0),
+            "imbalance_cost": ran["imbalance_cost"],
+            "imbalance_cost_without_market": columns_of(self.twin)["imbalance_cost"][slot],
+        }
+        self._imbalance = {name: self._imbalance.get(name, 0) + amount for name, amount in amounts.items()}
+
     def _in_store(self, model: MarketModel) -> Array:
         """The worth of each agent's charge."""
         if not model.slot:
             return 0 * self._delivered
-        columns = columns_of(model)
-        price = price_of_charge(columns["import_price"][: model.slot], model.clock.hours)
-        return price * self._delivered * columns["stored_kwh"][model.slot - 1]
+        return self._value_per_kwh(model) * columns_of(model)["stored_kwh"][model.slot - 1]
+
+    def _value_per_kwh(self, model: MarketModel) -> Array:
+        prices = columns_of(model)["import_price"][: model.slot]
+        return price_of_charge(prices, model.clock.hours) * self._delivered
 
     def _saving(self, figures: dict[str, Any], in_store: float) -> Saving:
         on_bills, by_trade = figures["saving"], figures["cost_without_trade"] - figures["total_cost"]

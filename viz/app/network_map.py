@@ -9,6 +9,7 @@ from markupsafe import Markup, escape
 
 from ...scenarios.arrays import Array, Indices, Mask
 from .. import palette
+from .flexibility import DRAWS
 from .frame import Frame
 from .layout import HEIGHT, WIDTH, radius
 from .markup import join, legend, tag
@@ -106,6 +107,9 @@ class NetworkMap:
         keys = [("Surplus", palette.SURPLUS, "disc"), ("Deficit", palette.SKY, "disc")]
         if frame.setting.has_battery.any():
             keys.append(("Charge", palette.BATTERY, "ring"))
+        for name, (_, colour) in DRAWS.items():
+            if frame.setting.has[name].any():
+                keys.append((f"{name.capitalize()} ({name[0].upper()}), filled as it draws", colour, "disc"))
         keys += [("Day ahead", palette.DAY_AHEAD, "arrow"), ("Real time", palette.REAL_TIME, "broken-arrow")]
         keys.append(("Loss", palette.LOSS, "diamond"))
         if frame.slot and frame.now("unserved_kwh").max() > 1e-6:
@@ -239,6 +243,16 @@ class NetworkMap:
                     f'<circle class="charge" r="{ring:.1f}" transform="rotate(-90)" '
                     f'stroke-dasharray="{2 * math.pi * ring * max(discs.charge[row], 0):.1f} 999"/></g>'
                 )
+            for side, (device, (column, colour)) in zip((-1, 1), DRAWS.items(), strict=True):
+                if frame.setting.has[device][row]:
+                    kwh = round(frame.now(column)[row], 3) if frame.slot and discs.charge is not None else 0
+                    tip += f", {device} draws {energy(kwh, 2)}" if kwh else f", {device}"
+                    parts += (
+                        f'<g class="device{" on" * bool(kwh)}" color="{colour}" '
+                        f'transform="translate({side * 1.2 * outer:.1f} {-0.55 * outer:.1f})">'
+                        f'<circle r="{0.42 * outer:.1f}"/>'
+                        f'<text font-size="{0.56 * outer:.1f}" dy=".35em">{device[0].upper()}</text></g>'
+                    )
             if (agents <= MOST_NAMES or self.named[row]) and state != "even":
                 figure = "+" * (surplus > 0) + short(surplus, digits=2 if abs(surplus) >= 1 else 1)
                 font = min(0.68, 2.9 / len(figure)) * outer

@@ -3,6 +3,7 @@
 from markupsafe import Markup
 
 from .. import feeder
+from .additions import battery_kwh
 from .entries import for_page
 from .frame import Frame
 from .markup import act, button, join, tag
@@ -10,6 +11,9 @@ from .script import Script
 from .state import State
 
 MOST_SWITCHES = 8
+_SERVES = (
+    "an agent's serves has"  # the page's shared battery states it for sharing, and its tab says how it runs
+)
 
 
 def messages(state: State) -> Markup:
@@ -17,6 +21,8 @@ def messages(state: State) -> Markup:
     notices = frame.notices if frame else []
     if frame and result and result.summary["slots"] == frame.slot:
         notices = result.summary["notices"]
+    if frame and battery_kwh(frame.setting.scenario):
+        notices = [notice for notice in notices if not notice.startswith(_SERVES)]
     problem = tag(
         "div.problem", tag("p", state.problem), button("Close", act("dismiss"), "small"), role="alert"
     )

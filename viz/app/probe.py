@@ -13,6 +13,7 @@ from ...scenarios.inputs import Inputs
 from ...simulation.baselines import twin_of
 from ...simulation.model import MarketModel
 from ...simulation.world import World
+from .additions import without_plant
 from .readings import DIARY, STAGES, DayReading, Followed, Outturn, SlotReading, Standing, Transfers
 from .recorder import Recorder
 
@@ -70,6 +71,35 @@ class Diarist:
         entry["other_cost"] = cost - grid - entry["paid_to_peers"] - wear - imbalance
 
 
+class WithoutPlant:
+    """The same market without what the community owns, and with the same take-outs."""
+
+    def __init__(self, model: MarketModel) -> None:
+        self.model, self.other = model, MarketModel(without_plant(model.inputs))
+        self.other.collects = False
+        rows = {name: row for row, name in enumerate(model.links.names)}
+        self._rows = np.array([rows[name] for name in self.other.links.names])
+        self._is_member = np.array([own.spec.owner == "member" for own in model.inputs.agents])[self._rows]
+        pairs = zip(model.links.a.tolist(), model.links.b.tolist(), strict=True)
+        places = {frozenset(pair): link for link, pair in enumerate(pairs)}
+        pairs = zip(
+            *(self._rows[end].tolist() for end in (self.other.links.a, self.other.links.b)), strict=True
+        )
+        self._links = np.array([places.get(frozenset(pair), -1) for pair in pairs], dtype=int)
+
+    def step(self) -> None:
+        switches, own = self.model.conditions, self.other.conditions
+        own.agent_in[:] = switches.agent_in[self._rows] & self._is_member
+        own.link_in[:] = np.append(switches.link_in, True)[self._links]  # one that the model lacks stays in
+        self.other.step()
+
+    def change(self, read: Callable[[MarketModel], Array]) -> Array:
+        """What the plant adds to a figure of each agent."""
+        change = read(self.model).copy()
+        change[self._rows] -= read(self.other)
+        return change
+
+
 class Probe:
     """Steps a model, and copies out what the page shows."""
 
@@ -89,6 +119,8 @@ class Probe:
         )
         self.has_battery = model.batteries.present
         self.values_charge = self.has_battery & (model.mechanism.control is ControlRule.STRATEGY)
+        owned = np.array([own.spec.owner == "community" for own in inputs.agents])
+        self.without_plant = WithoutPlant(model) if (owned & self.has_battery).any() else None
         self._followed: int | None = None
 
     def step(self, followed: int | None) -> SlotReading:
@@ -100,6 +132,8 @@ class Probe:
         self._followed = followed
         for each in dict.fromkeys([model, self.twin, self.unlinked]):
             each.step()
+        if self.without_plant:
+            self.without_plant.step()
         trades = {
             STAGES[each.stage]: Transfers(
                 each.end, each.sent_kwh, each.received_kwh, each.energy_price, np.zeros_like(each.end)

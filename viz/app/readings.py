@@ -44,6 +44,7 @@ class Quotes(NamedTuple):
     agent: Indices
     price: Array
     kwh: Array
+    kind: Indices  # what each stands for
 
 
 class MatchingRecord(NamedTuple):

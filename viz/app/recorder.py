@@ -58,4 +58,4 @@ class Recorder(Observer):
 
 def _quotes(steps: OrderSteps, left_out: list[Kind]) -> Quotes:
     own = (steps.kwh > 0) & np.isfinite(steps.kwh) & ~np.isin(steps.kind, left_out)
-    return Quotes(np.nonzero(own)[0], steps.price[own], steps.kwh[own])
+    return Quotes(np.nonzero(own)[0], steps.price[own], steps.kwh[own], steps.kind[own])

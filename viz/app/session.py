@@ -252,4 +252,7 @@ def _find(lesson: Lesson, inputs: Inputs, report: Report) -> Finding:
 
 def _usual_agent(frame: Frame, player: str | None) -> int:
     """The one on show until the user chooses another."""
-    return frame.setting.links.names.index(player) if player else int(frame.setting.has_battery.argmax())
+    setting = frame.setting
+    if player:
+        return setting.links.names.index(player)
+    return int((setting.has_battery & ~setting.is_plant).argmax())

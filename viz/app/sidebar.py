@@ -28,8 +28,9 @@ def _settings(state: State) -> Markup:
         ),
     ]
     for heading, listed in controls.sections(frame.setting.scenario).items() if frame else ():
-        fixed = hint("This scenario names its agents, so their number and devices are fixed.")
-        parts += [tag("h2", heading), fields(state, listed) or fixed]
+        parts += [tag("h2", heading), fields(state, listed)]
+        if heading == "Community" and not any(each.key.startswith("groups.") for each in listed):
+            parts.append(hint("This scenario names its agents, so their number and devices are fixed."))
     parts.append(hint("A change starts the run again."))
     parts.append(
         button(

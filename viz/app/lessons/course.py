@@ -3,6 +3,7 @@
 from . import findings
 from .lesson import Lesson, Prediction, Try
 
+_SHADE = "agents.bakery.misreport.price_shade"
 _COURSE = [
     Lesson(
         name="why-trade",
@@ -237,6 +238,83 @@ _COURSE = [
         "would it stop mattering who gets the energy?",
         settings=["market.sharing.price"],
         charts=("gains", "mix"),
+    ),
+    Lesson(
+        name="day-ahead",
+        question="Why agree a day ahead?",
+        story="Each tells the grid a day ahead what it will draw, on a forecast with an error of 20%. A kWh "
+        "above that schedule costs 0.10 EUR extra, and one below it 0.05. For now they trade only in real "
+        "time, so the bakery cannot count on its neighbours' sun.",
+        prediction=Prediction(
+            "They also agree contracts a day ahead. What happens to the street's cost?",
+            [
+                "It falls, as more energy is shared",
+                "It falls, as schedules come true",
+                "Nothing, since the same energy flows",
+            ],
+            1,
+            "A trade that nobody planned puts both its ends off schedule, while a contract is in both "
+            "schedules. That is all the gain here: with no charge contracts save nothing, and they save less "
+            "on a forecast from past days, which errs for all at once.",
+        ),
+        tries=[
+            Try("Trade in real time only", "Real time", {"market.mechanism": "lyapunov"}),
+            Try("Agree contracts too", "Contracts", {}),
+            Try(
+                "Contracts, with no charge",
+                "No charge",
+                {"grid.imbalance.long_per_kwh": 0, "grid.imbalance.short_per_kwh": 0},
+            ),
+            Try("Contracts, forecast from past days", "Past days", {"market.forecast": "history"}),
+            Try(
+                "Contracts, charged on the street's sum", "On the sum", {"grid.imbalance.party": "community"}
+            ),
+        ],
+        columns=["Cost", "Imbalance", "Contracts save"],
+        read=findings.day_ahead,
+        further="Pick the contracts, and raise the error. Why do they save about as much? And why so much "
+        "less when only the street's sum is charged?",
+        settings=["market.forecast_error"],
+        tab="imbalance",
+    ),
+    Lesson(
+        name="lying",
+        question="Does lying pay?",
+        story="Two roofs make more than three buyers need. A kWh is worth 0.30 EUR to the bakery, the grid's "
+        "price, and for now it bids just that. Each trade is priced midway between bid and ask.",
+        prediction=Prediction(
+            "The bakery bids 0.10 less than a kWh is worth to it. What happens?",
+            [
+                "It loses its trades",
+                "It gains, and the others lose as much",
+                "Nothing: the market sees through it",
+            ],
+            1,
+            "Its bid still beats the grid's 0.08, so it gets the same energy for less. This market rewards "
+            "a lie, until the lie is so large that it ends the trade. The truthful auction does not, but "
+            "see who keeps the gain there.",
+        ),
+        tries=[
+            Try("Tell the truth", "Truth", {}),
+            Try("Bid 0.10 less", "0.10 less", {_SHADE: 0.1}),
+            Try("Bid 0.25 less", "0.25 less", {_SHADE: 0.25}),
+            Try(
+                "Hide 6 EUR of its saving in Nash bargaining",
+                "Hides 6",
+                {"market.mechanism": "admm", "agents.bakery.misreport.hidden_saving_per_day": 6},
+            ),
+            Try(
+                "Bid 0.10 less in a truthful auction",
+                "Truthful",
+                {"market.mechanism": "truthful-auction", _SHADE: 0.1},
+            ),
+        ],
+        columns=["Bakery", "By its lie", "To others"],
+        read=findings.lying,
+        further="Pick the truth, and find the lie that pays best. Could the bakery find it without knowing "
+        "the others' prices? What if the sellers lied too?",
+        settings=[_SHADE],
+        charts=("gains", "book"),
     ),
 ]
 LESSONS = {lesson.name: lesson for lesson in _COURSE}

@@ -1,5 +1,7 @@
 """What each lesson reads from a run, given also its share of the attainable saving."""
 
+from typing import Any
+
 from ....scenarios.inputs import resolve
 from ....scenarios.loading import load
 from ....simulation.model import MarketModel
@@ -11,6 +13,10 @@ from .lesson import Finding
 
 def _euros(amount: float) -> str:
     return f"{number(amount, 2)} EUR"
+
+
+def _changed(result: Result, changes: dict[str, Any]) -> Result:
+    return simulate(resolve(load(result.scenario, changes)), baseline=False)
 
 
 def why_trade(result: Result, _: float | None) -> Finding:
@@ -76,7 +82,7 @@ def stored_energy(result: Result, _: float | None) -> Finding:
     assert battery
     fuller = {"agents.0.battery.initial_soc": battery.initial_soc + 1 / battery.capacity_kwh}
     cost = result.summary["total_cost"]
-    again = simulate(resolve(load(scenario, fuller)), baseline=False).summary["total_cost"]
+    again = _changed(result, fuller).summary["total_cost"]
     model.step()
     measured, believed = number(cost - again, 2), number(model.prosumers[0].stored_value, 2)
     sentence = (
@@ -107,3 +113,34 @@ def sharing_keys(result: Result, _: float | None) -> Finding:
         f"kWh, and save {_euros(summary['saving'])}. The table has each one's part."
     )
     return Finding(sentence, [number(gain[name], 2) for name in ("bakery", "family", "commuter")])
+
+
+def day_ahead(result: Result, _: float | None) -> Finding:
+    """Contracts are set against real-time trade alone, on the same terms, as `peerwatt contracts` does."""
+    cost, charged = result.summary["total_cost"], result.summary.get("imbalance_cost", 0.0)
+    sentence = f"The street pays {_euros(cost)}, of which {number(charged, 2)} for imbalance."
+    saved = None
+    if result.summary["mechanism"] in ("two-settlement", "admm"):
+        alone = _changed(result, {"market.mechanism": "lyapunov"}).summary
+        saved = alone["total_cost"] - cost
+        sentence += (
+            f" With real-time trade alone it would pay {number(alone['total_cost'], 2)}, of which "
+            f"{number(alone.get('imbalance_cost', 0.0), 2)} for imbalance."
+        )
+    return Finding(sentence, [number(each, 2) for each in (cost, charged, saved)])
+
+
+def lying(result: Result, _: float | None) -> Finding:
+    """The lie is set against the same market with all honest, as `peerwatt incentives` does."""
+    honest = _changed(result, {"agents.bakery.misreport": None})
+    extra = honest.agents.set_index("agent")["cost"] - result.agents.set_index("agent")["cost"]
+    gain, own, others = result.agents.set_index("agent")["gain"]["bakery"], extra.pop("bakery"), extra.sum()
+    sentence = f"The bakery gains {_euros(gain)} over no market."
+    if number(abs(own) + abs(others), 2) != number(0, 2):
+        sentence += (
+            f" If it were honest, it would gain {number(gain - own, 2)}, and the others together "
+            f"{number(abs(others), 2)} {'more' if others < 0 else 'less'} than they do."
+        )
+    if "markup_paid" in result.agents:
+        sentence += f" The auction's operator keeps {number(result.agents['markup_paid'].sum(), 2)}."
+    return Finding(sentence, [number(each, 2) for each in (gain, own, others)])

@@ -8,7 +8,21 @@ from markupsafe import Markup
 from ..frame import Frame
 from ..state import State, Viewpoint
 from ..timeline import Focus
-from . import agent, compare, data, feeder, follow, heat, market, negotiation, play, results, retailer
+from . import (
+    agent,
+    compare,
+    data,
+    feeder,
+    follow,
+    heat,
+    imbalance,
+    market,
+    negotiation,
+    play,
+    results,
+    retailer,
+    shared_battery,
+)
 
 
 class Tab(NamedTuple):
@@ -26,6 +40,8 @@ TABS = {
     "agent": Tab("Agent", agent.draw, of_one_agent=True),
     "follow": Tab("Follow", follow.draw, of_one_agent=True, focus=follow.focus),
     "heat": Tab("Heat", heat.draw, applies=heat.applies, of_one_agent=True),
+    "imbalance": Tab("Imbalance", imbalance.draw, applies=imbalance.applies, of_one_agent=True),
+    "battery": Tab("Shared battery", shared_battery.draw, applies=shared_battery.applies),
     "negotiation": Tab("Negotiation", negotiation.draw, focus=lambda _: Focus(iterations=True)),
     "feeder": Tab("Feeder", feeder.draw, needs_result=True, applies=feeder.applies),
     "retailer": Tab("Retailer", retailer.draw, needs_result=True, applies=retailer.applies),

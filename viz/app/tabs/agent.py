@@ -5,6 +5,7 @@ from markupsafe import Markup
 
 from ... import palette
 from ...wording import bill, count
+from .. import flexibility
 from ..charts import NOT_STARTED, Recent, order_book
 from ..frame import Frame
 from ..markup import act, blank, card, hint, join, select, table, tag
@@ -19,7 +20,7 @@ MOST_NEIGHBOURS = 40
 
 
 def draw(state: State, frame: Frame) -> Markup:
-    row, link, setting, day = state.view.agent, state.view.link, frame.setting, frame.day
+    row, link, setting = state.view.agent, state.view.link, frame.setting
     network = tag(
         "section.card.network",
         tag("div.toolbar", chooser(frame, row), switch_button(frame, "agent", row, "agent")),
@@ -33,21 +34,37 @@ def draw(state: State, frame: Frame) -> Markup:
         ("Worth of charge", price_unit(setting.scenario), worth),
         ("Bids", price_unit(setting.scenario), bids),
     ]
+    flexible = [name for name in flexibility.DRAWS if setting.has[name][row]]
+    if flexible:
+        views += [
+            (" and ".join(flexible).capitalize(), "kW", flexibility.draws),
+            ("Where they stand" if len(flexible) > 1 else "Where it stands", "", flexibility.needs),
+            ("Why it bids", price_unit(setting.scenario), flexibility.reasons),
+        ]
     cards = [
-        card(title, body(frame, day, row) if day else blank(NOT_STARTED), unit=unit)
+        card(title, body(frame, row) if frame.day else blank(NOT_STARTED), unit=unit)
         for title, unit, body in views
     ]
-    return tag("div.dossier", network, *cards, _bill(frame, row), _messages(frame, row))
+    return tag(
+        "div.dossier" + ".flexible" * bool(flexible),
+        network,
+        *cards,
+        _bill(frame, row),
+        _messages(frame, row),
+    )
 
 
 def chooser(frame: Frame, row: int) -> Markup:
     """A list of the agents."""
-    names = zip(frame.setting.links.names, frame.setting.has_battery, strict=True)
-    labels = [name + " (battery)" * bool(has_battery) for name, has_battery in names]
-    return select(dict(enumerate(labels)), row, act("agent"), aria_label="Agent")
+    labels = {}
+    for at, name in enumerate(frame.setting.links.names):
+        devices = ", ".join(device for device, owners in frame.setting.has.items() if owners[at])
+        labels[at] = f"{name} ({devices})" if devices else name
+    return select(labels, row, act("agent"), aria_label="Agent")
 
 
-def _forecast(frame: Frame, day: DayReading, row: int) -> Markup:
+def _forecast(frame: Frame, row: int) -> Markup:
+    day = frame.today
     clock, done = frame.setting.clock, slice(day.slots.start, frame.slot)
     plot, forecast = Plot(time_axis(clock, day.slots)), day.forecasts[row] or _foreseen(frame, day, row)
     output = frame.columns["generation_kwh"][done, row] + frame.columns["curtailed_kwh"][done, row]
@@ -62,6 +79,8 @@ def _forecast(frame: Frame, day: DayReading, row: int) -> Markup:
             plot.line(*stairs(done.start, forecast[key].actual_kw[: len(actual_kwh)]), colour, label)
         elif actual_kwh.any():
             plot.line(*stairs(done.start, actual_kwh / clock.hours), colour, label)
+    if not forecast and not any(kwh.any() for _, _, kwh, _ in lines):
+        return blank("It has had no load or output today.")
     return join([None if forecast else hint("It made no day-ahead forecast of these."), plot.html()])
 
 
@@ -76,8 +95,8 @@ def _foreseen(frame: Frame, day: DayReading, row: int) -> dict[str, Outturn]:
     return {name: Outturn(kw, kw) for name, kw in known.items()}
 
 
-def _plan(frame: Frame, day: DayReading, row: int) -> Markup:
-    setting, start = frame.setting, day.slots.start
+def _plan(frame: Frame, row: int) -> Markup:
+    setting, day, start = frame.setting, frame.today, frame.today.slots.start
     plot = Plot(time_axis(setting.clock, day.slots))
     ends = _ends(frame, row)
     flow = day.contracted_kwh[ends // 2] * np.where(ends % 2, 1, -1)[:, None]
@@ -96,7 +115,7 @@ def _plan(frame: Frame, day: DayReading, row: int) -> Markup:
     return join([None if planned else hint("It follows no plan today."), plot.html()])
 
 
-def worth(frame: Frame, day: DayReading, row: int) -> Markup:
+def worth(frame: Frame, row: int) -> Markup:
     """What one more stored kWh was worth to it as each slot began."""
     setting = frame.setting
     if not setting.has_battery[row]:
@@ -112,13 +131,13 @@ def worth(frame: Frame, day: DayReading, row: int) -> Markup:
     plot.line(*recent.stairs(values[recent.done, row]), palette.BATTERY, "Worth")
     if np.isnan(value := frame.now("stored_value")[row]):
         return join([hint("A student moved its battery in this slot."), plot.html()])
-    figure = short(value, day.price_scale)
+    figure = short(value, frame.today.price_scale)
     began = setting.clock.timeline[setting.clock.past + frame.slot - 1]
     words = f"At {began:%H:%M} it put one more stored kWh at {figure}."
     return join([hint(words), plot.html()])
 
 
-def bids(frame: Frame, day: DayReading, row: int) -> Markup:
+def bids(frame: Frame, row: int) -> Markup:
     if not len(_ends(frame, row)):
         return blank("It has no neighbour to bid to.")
     if not frame.clearings:
@@ -135,6 +154,8 @@ def _bill(frame: Frame, row: int) -> Markup:
         ]
         for key, label in bill(frame.setting.scenario).items()
     ]
+    if "imbalance_cost" in frame.accounts:
+        rows.insert(1, ["… for imbalance", money(frame.accounts["imbalance_cost"][row])])
     if frame.setting.has_battery[row]:
         rows.append(["Worth of extra charge", money(frame.accounts["in_store"][row])])
     unit = f"{frame.setting.scenario.currency} so far".strip()

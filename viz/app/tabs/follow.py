@@ -57,8 +57,8 @@ def draw(state: State, frame: Frame) -> Markup:
             earlier,
             kind="network",
         ),
-        card("Worth of charge", worth(frame, day, row), unit=unit),
-        card("Bids", bids(frame, day, row), unit=unit),
+        card("Worth of charge", worth(frame, row), unit=unit),
+        card("Bids", bids(frame, row), unit=unit),
     ]
     return join([tag("div.toolbar.narrow", *controls), tag("div.overview", *cards)])
 

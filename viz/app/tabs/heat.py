@@ -8,6 +8,7 @@ from markupsafe import Markup
 from ... import palette
 from ...wording import number
 from ..charts import NOT_STARTED, Recent
+from ..flexibility import draws
 from ..frame import Frame
 from ..markup import act, blank, card, join, select, table, tag
 from ..plot import Plot
@@ -35,6 +36,7 @@ GAS = [
 ]
 TOTALS = {
     "heat_load_kwh": "Heat load (kWh)",
+    "heat_pump_kwh": "Heat pump's electricity (kWh)",
     "heating_kwh": "Room heating (kWh)",
     "cooling_kwh": "Cooling (kWh)",
     "gas_kwh": "Gas burnt (kWh)",
@@ -67,6 +69,9 @@ def draw(state: State, frame: Frame) -> Markup:
         card("Heat in the tank", _tank(frame, row), unit="kWh"),
         card("Totals", table(["", ""], totals), unit="so far"),
     ]
+    building = frame.setting.specs[row].building
+    if building and building.heat_pump and not (building.cchp or building.boiler or building.gas_load):
+        cards[2] = card("Electricity drawn", draws(frame, row), unit="kW")
     chooser = select(buildings, row, act("agent"), aria_label="Building")
     return join([tag("div.toolbar.narrow", chooser), tag("div.gallery", *cards)])
 

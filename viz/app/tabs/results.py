@@ -110,6 +110,8 @@ def _outages(result: Result) -> Markup | None:
 
 def _bills(result: Result) -> Markup:
     money, agents, labels = wording.money_format(result), result.agents, wording.bill(result.scenario)
+    if "imbalance_cost" in agents:
+        labels = {"grid_bill": labels["grid_bill"], "imbalance_cost": "… for imbalance"} | labels
     rows: list[list[Part]] = [
         [button(str(name), act("agent", row), "plain"), *map(money, bill)]
         for row, (name, *bill) in enumerate(agents[["agent", *labels]].head(MOST_ROWS).to_numpy())

@@ -1,0 +1,162 @@
+"""Heat pumps, vehicles, imbalance and a shared battery, as the side panel adds them."""
+
+import io
+import json
+import re
+import shlex
+import zipfile
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pandas as pd
+import peerwatt
+import portals
+import pytest
+from apps import SMALL, after, dropped, live, opened, pages, refusal, settled, words
+from communities import community
+from peerwatt.cli.app import app
+from peerwatt.viz.app import controls
+from peerwatt.viz.app.choice import Choice
+from peerwatt.viz.app.effects import without_effect
+from peerwatt.viz.app.state import State, Viewpoint
+
+DAY = Choice("neighbourhood", SMALL | {"time.days": 1})
+ALL = "groups.home.shares.building=40&groups.home.shares.ev=60&grid.imbalance=on&community.battery_kwh=20"
+BATTERY = {"capacity_kwh": 10, "power_kw": 10, "initial_soc": 0}
+BATTERY |= {"charge_efficiency": 1, "discharge_efficiency": 1}
+
+
+def words_of(run, tab, agent=0):
+    return words(State(Viewpoint(tab, agent=agent), Choice("test"), run.frame()))
+
+
+@pytest.mark.parametrize("mechanism", ["two-settlement", "sharing"])
+def test_the_command_on_the_page_writes_the_figures_on_the_page(mechanism, tmp_path):
+    with opened(f"{ALL}&market.mechanism={mechanism}&slot=24&tab=imbalance", DAY) as bench:
+        state = settled(bench)
+    app([*shlex.split(state.choice.command())[1:], "--out", str(tmp_path / "out")], standalone_mode=False)
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    agents, slots = (pd.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("agents", "slots"))
+    frame = state.frame
+    for key in ("total_cost", "saving", "imbalance_cost"):
+        assert frame.figures[key] == pytest.approx(summary[key])
+    for key in ("cost", "gain", "imbalance_cost"):
+        assert frame.accounts[key] == pytest.approx(agents[key].to_numpy(), abs=1e-6)
+    for key in ("scheduled_kwh", "imbalance_kwh", "heat_pump_kwh", "ev_charge_kwh"):
+        assert frame.columns[key].ravel() == pytest.approx(slots[key].to_numpy(), abs=1e-6)
+        assert slots[key].any()
+    short, long = (slots["imbalance_kwh"].mul(sign).clip(lower=0).sum() for sign in (1, -1))
+    assert summary["imbalance_cost"] == pytest.approx(0.1 * short + 0.05 * long)
+    assert (
+        f"Short (kWh) {short:.1f} Long (kWh) {long:.1f} Paid (EUR) {summary['imbalance_cost']:.2f} "
+        f"With no market {summary['without_market']['imbalance_cost']:.2f}"
+    ) in words(state)
+    assert [int(owners.sum()) for owners in frame.setting.has.values()] == [3, 2, 3]
+
+
+@pytest.mark.parametrize("more", ["", "&market.mechanism=sharing", "&out=agent_3_5"])
+def test_the_batterys_gains_are_the_bills_at_a_size_of_0_less_those_with_it(more):
+    def frame(link):
+        with opened(f"{link}&slot=24", DAY) as bench:
+            return settled(bench).frame
+
+    with_it = frame(f"community.battery_kwh=20{more}")
+    without = frame(f"community.battery_kwh=0{more.replace('_3_', '_2_')}")  # the battery is the first agent
+    gain = np.r_[0, without.accounts["cost"]] - with_it.accounts["cost"]
+    assert with_it.accounts["gain_by_plant"] == pytest.approx(gain) and abs(gain.sum()) > 0.01
+
+
+def test_a_scenarios_own_battery_gains_as_worked_by_hand():
+    store = {"owner": "community", "serves": "community", "battery": BATTERY}
+    agents = {"roof": {"pv": [4, 0]}, "flat": {"load": [0, 4]}, "store": store}
+    scenario = community(agents, "sharing", 2, grid={"import_price": 0.3, "export_price": 0.1})
+    run = live(peerwatt.load(scenario, {"market.sharing.price": 0.15, "network.fee_per_kwh": 0}), 2)
+    assert run.frame().accounts["gain_by_plant"] == pytest.approx([4 * 0.05, 4 * 0.15, 0], abs=1e-3)
+    said = words_of(run, "battery")
+    assert "From members 4.0 From the grid 0.0 To members 4.0" in said and "Together 0.80" in said
+
+
+def test_a_vehicle_bids_what_it_would_pay_later_and_its_card_says_so():
+    ev = {"arrival": "00:00", "departure": "04:00", "energy_kwh": 5, "power_kw": 5}
+    grid = {"import_price": [0.4, 0.2, 0.2, 0.2], "export_price": 0.05}
+    scenario = community({"car": {"ev": ev}, "roof": {"pv": [2, 0, 0, 0]}}, "lyapunov", 4, grid=grid)
+    run = live(peerwatt.load(scenario, {"time.start": "2025-06-02 00:00"}), 1)
+    said = words_of(run, "agent")
+    assert "plugged in from 00:00 to 04:00. It needs 5.0 kWh, and has drawn 2.0 kWh" in said
+    assert "For its vehicle, sooner than later Buy 5.0 0.200" in said
+    assert "car: deficit of 2.00 kWh, vehicle draws 2.0 kWh" in said
+
+
+def test_imbalance_keeps_its_terms_while_it_is_off_and_a_scenarios_own_come_back():
+    with opened("slot=0", DAY) as bench:
+        for key, typed in (("", "on"), (".short_per_kwh", "0,2"), (".party", "community"), ("", "off")):
+            state = after(bench, "set", f"grid.imbalance{key}", typed)
+        assert state.frame.setting.scenario.grid.imbalance is None and "Imbalance" not in words(state, "tabs")
+        terms = after(bench, "set", "grid.imbalance", "on").frame.setting.scenario.grid.imbalance
+        assert (terms.short_per_kwh, terms.long_per_kwh, terms.party) == (0.2, 0.05, "community")
+    for given in (Choice("balancing"), Choice("neighbourhood", {"grid.imbalance": {"long_per_kwh": 0.3}})):
+        off = controls.entered(given, {"grid.imbalance": "off"})
+        assert off.scenario().grid.imbalance is None and "--set grid.imbalance=null" in off.command()
+        assert controls.entered(off, {"grid.imbalance": "on"}) == given
+
+
+def test_take_outs_outlast_new_devices_and_imbalance_but_not_a_new_agent():
+    with opened("out=link_1_2&slot=3", DAY) as bench:
+        for key, typed in (("groups.home.shares.ev", "40"), ("grid.imbalance", "on")):
+            assert after(bench, "set", key, typed).script.switches
+        state = after(bench, "set", "community.battery_kwh", "7,5")
+        assert not state.script.switches and "1 take-out was put aside" in words(state, "messages")
+        assert "serves" not in words(state, "messages")
+
+
+def test_bad_sizes_and_prices_are_refused_under_their_labels():
+    with opened("grid.imbalance=on&slot=0", DAY) as bench:
+        assert refusal(bench, "community.battery_kwh", "-3") == "Shared battery: got -3; give at least 0"
+        assert refusal(bench, "grid.imbalance.long_per_kwh", "1e300").startswith("Long price: ")
+
+
+@pytest.mark.parametrize(
+    ("source", "changes", "key", "typed"),
+    [
+        ("neighbourhood", {"market.mechanism": "none"}, "community.battery_kwh", "9"),
+        ("neighbourhood", {"network.links": [["home-01", "shop-01"]]}, "community.battery_kwh", "9"),
+        ("balancing", {"market.mechanism": "central"}, "grid.imbalance.short_per_kwh", "0.5"),
+    ],
+)
+def test_where_an_addition_is_disabled_it_changes_no_members_bill(source, changes, key, typed):
+    choice = Choice(source, DAY.changes | changes)
+    assert key in without_effect(live(choice.scenario()).setting)
+    before, then = (
+        peerwatt.run(each.scenario()).agents["cost"].to_numpy()[-6:]
+        for each in (choice, controls.entered(choice, {key: typed}))
+    )
+    assert then == pytest.approx(before, abs=1e-6)
+
+
+def test_own_data_takes_a_battery_and_imbalance_into_its_download(tmp_path):
+    saved = []
+    registers = {"Bezug (kWh)": portals.TAKEN, "Einspeisung (kWh)": portals.FED}
+    with opened("slot=0", DAY, lambda _, content: saved.append(content)) as bench:
+        dropped(bench, ("anna.csv", portals.table(registers)))
+        after(bench, "data", "timezone", portals.ZONE)
+        after(bench, "run_data")
+        for key, typed in (("community.battery_kwh", "5"), ("grid.imbalance", "on")):
+            after(bench, "set", key, typed)
+        after(bench, "download_data")
+        state = after(bench, "finish")
+    zipfile.ZipFile(io.BytesIO(saved[0])).extractall(tmp_path)
+    result = peerwatt.run(tmp_path / "own-data.yaml")
+    assert result.agents["agent"].tolist() == ["anna", "shared-battery-01"]
+    for key in ("total_cost", "imbalance_cost"):
+        assert state.frame.figures[key] == pytest.approx(result.summary[key])
+
+
+@pytest.mark.parametrize("mechanism", DAY.scenario().mechanisms())
+def test_every_tab_draws_with_all_of_them_under_every_mechanism(mechanism):
+    typed = dict(parse_qsl(ALL)) | {"market.mechanism": mechanism}
+    run = live(controls.entered(DAY, typed).scenario())
+    for slots in (0, 2):
+        for _ in range(slots):
+            run.step(followed=1)
+        assert not re.search(r"\bnan\b", "".join(pages(run)))
+    assert "Why it bids" in words_of(run, "agent", int(run.setting.has["heat pump"].argmax()))
