@@ -269,6 +269,7 @@ def test_the_settings_that_are_disabled_change_no_bill(changes):
 
     choice = Choice("neighbourhood", SMALL | {"time.days": 1} | changes)
     idle = without_effect(LiveRun(choice.read()).setting)
+    idle.pop(controls.BATTERY_KEY, None)  # it adds a bill, and so has a test of its own
     assert outcome(controls.entered(choice, {key: OTHERWISE[key] for key in idle})) == pytest.approx(
         outcome(choice)
     )

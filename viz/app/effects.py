@@ -40,7 +40,7 @@ def without_effect(setting: Setting) -> dict[str, str]:
     unlinked = mechanism != "sharing" and (layout == "none" or isinstance(layout, list))
     rules = [
         (mechanism in _NO_BIDS, shades, f"{under} nobody bids."),
-        (mechanism == "central", terms, f"{under} every schedule comes true."),
+        (mechanism == "central" and scenario.grid.imbalance, terms, f"{under} every schedule comes true."),
         (mechanism == "none", [BATTERY_KEY], f"{under} there is no community to own it."),
         (unlinked, [BATTERY_KEY], "This scenario gives it no link. Sharing by a key needs none."),
         (
