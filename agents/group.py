@@ -24,7 +24,7 @@ from .dispatch.order_book import book_of, take_pool_trades
 from .dispatch.serving import Serving, rules_for
 from .forecasting.history import MeterHistory, MeterLog
 from .planning.planned_import import planned_import_kwh
-from .planning.planners import LocalSolver
+from .planning.planners import LocalSolver, plan_alone
 from .protocols.aggregation import SupplySum
 from .protocols.aggregator import Aggregator
 from .protocols.base import Protocol
@@ -249,6 +249,10 @@ class LocalGroup:
                 self.state.bills.hear_imbalance_prices(signal)
             case told.BeginDay():
                 contracting.begin_day()
+                if not signal.dictated:
+                    plan_alone(
+                        [site for site in self._scheduled if self._is_stock[site.row]], self.state.batteries
+                    )
                 for row, (agent, has_contracts) in enumerate(
                     zip(self._each(), self._has_contracts(), strict=True)
                 ):

@@ -115,11 +115,10 @@ class Site:
         return REACTIVE in self.keys
 
     def _cohort_key(self) -> object:
-        """The same for all agents of a `Cohort`. One with a device that keeps a state is like no other."""
-        if self.scheduled:
-            return self.name
+        """The same for all agents of a `Cohort`."""
         devices = [(type(device).__name__, vars(device)) for device in self.slot_devices]
-        return hashlib.blake2b(pickle.dumps([devices, self.connection.terms]), digest_size=16).digest()
+        terms = [devices, self.connection.terms, len(self.scheduled)]
+        return hashlib.blake2b(pickle.dumps(terms), digest_size=16).digest()
 
     def note_arrivals(self, stays: list[Stay]) -> None:
         """Vehicles have come, or are known to be coming."""
@@ -199,11 +198,15 @@ class Site:
         return self._problem
 
     def posted_problem(self) -> Problem:
-        """The same at the posted prices alone. It expects the grid to stay as it is."""
+        """The same at the posted prices alone."""
+        return self.stated(self.posted_forecast())
+
+    def posted_forecast(self) -> Forecast:
+        """It expects the grid to stay as it is."""
         self.look_ahead()
         grid_up = np.full(self.slots, self.signal.grid_up)
         series, foreseen = self.expected.__getitem__, self.rules.market.forecast == "perfect"
-        return self.stated(Forecast(self.clock, self.signal.day, series, self.posted, grid_up, foreseen))
+        return Forecast(self.clock, self.signal.day, series, self.posted, grid_up, foreseen)
 
     def _thresholds(self, account: Account, problem: Problem) -> Thresholds:
         """Around what it would do alone at the posted prices."""

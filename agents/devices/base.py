@@ -13,7 +13,7 @@ from ..dispatch.blocks import Block, Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program, Term
 from .expectation import Expectation
-from .store import StoreState
+from .store import Branch, StoreState
 
 
 class Device:
@@ -98,6 +98,13 @@ class ScheduledDevice(Device, ABC):
     @abstractmethod
     def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
         """Add its variables, constraints and costs to a program. This changes nothing in the device."""
+
+    def branches(self, forecast: Forecast, spare_kwh: Array | None) -> list[Branch] | None:
+        """The same as stores on the meter, for the compiled solver; or None if it is more than that.
+
+        Where imports are limited, `spare_kwh` is what each slot could supply beyond the fixed load.
+        """
+        return None
 
     def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
         """As a day begins, take its plan and the forecast on which that was made."""

@@ -10,7 +10,7 @@ from ...scenarios.arrays import Array, Indices, Mask, Record, Records, record_ty
 from ...scenarios.schema.devices import BatterySpec
 from ..forecasting.forecast import Forecast
 from ..planning.solvers.program import Program
-from .store import Store, add_store
+from .store import Branch, Store, add_store
 
 _NO_BATTERY = BatterySpec(capacity_kwh=0, power_kw=0)
 LEAST_SLACK = 1e-6  # share by which a solver's plan may miss the least power
@@ -131,17 +131,23 @@ class Batteries:
     def present(self) -> Mask:
         return (self.usable_kwh > 0) & (self.power_kwh > 0)
 
+    def stores(self) -> list[Store]:
+        """Each level is counted above the floor."""
+        power_kwh, wear, nothing = self.power_kwh, self.wear_per_kwh, np.zeros(len(self.records))
+        losses = self.retention, self.charge_efficiency, 1 / self.discharge_efficiency, self.wear_per_kwh2
+        figures = np.array([-power_kwh, power_kwh, nothing, self.usable_kwh, nothing, wear, wear, *losses])
+        return list(map(Store._make, figures.T.tolist()))
+
     def store(self) -> Store:
-        """Its one battery. The level is counted above the floor."""
-        own, usable_kwh = self.records[0], float(self.usable_kwh[0])
-        power_kwh, wear = float(own["power_kwh"]), float(own["wear_per_kwh"])
-        losses = (
-            own["retention"],
-            own["charge_efficiency"],
-            1 / own["discharge_efficiency"],
-            own["wear_per_kwh2"],
-        )
-        return Store(-power_kwh, power_kwh, 0.0, usable_kwh, 0.0, wear, wear, *map(float, losses))
+        """Its one battery."""
+        return self.stores()[0]
+
+    def branches(self, slots: int, shortfall_price: Array) -> list[list[Branch]]:
+        """One for each row that has a battery."""
+        ends = self.kept_kwh - self.floor_kwh, self.final_soc * self.capacity_kwh - self.floor_kwh
+        figures = np.array([*ends, shortfall_price + 0 * self.floor_kwh]).T.tolist()
+        each = zip(self.stores(), figures, self.present.tolist(), strict=True)
+        return [[Branch(store, slots, *own)] * is_present for store, own, is_present in each]
 
     kept_kwh = property(kept_kwh)
     room_kwh, wear = room_kwh, wear_cost

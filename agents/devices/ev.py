@@ -1,13 +1,14 @@
 """Electric vehicles: charged between arrival and departure, and lending energy meanwhile."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...scenarios.arrays import Array
+from ...scenarios.arrays import Array, Indices
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
 from ..boundary.orders import Kind
+from ..boundary.readings import Stay
 from ..dispatch.blocks import Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
@@ -19,7 +20,7 @@ from .expectation import Place
 from .fleet import Moves, moves_of
 from .plan_figures import SHEDS
 from .stays import StayTimetable, lane_as_store
-from .store import LEAST_STORAGE_KWH, VEHICLE, StoreState, add_store
+from .store import LEAST_STORAGE_KWH, VEHICLE, Branch, Store, StoreState, add_store
 from .vehicle import Vehicle
 
 
@@ -46,18 +47,48 @@ class Vehicles(ScheduledDevice):
         each_kwh = (spec.energy_kwh or spec.power_kw) + spec.spare_kwh
         return {VEHICLE: max(spec.count * each_kwh, LEAST_STORAGE_KWH)}
 
-    def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
-        """What is left for after midnight is priced as if tomorrow's tariff were today's."""
-        stays, spec, clock, slots = self.timetable.known(forecast), self.spec, forecast.clock, forecast.slots
+    def _lanes(self, forecast: Forecast) -> Iterator[tuple[list[Stay], Store, Indices]]:
+        """Each charger's stays, their store, and the forecast's slots that are like those past its end.
+
+        What is left for after midnight is priced as if tomorrow's tariff were today's.
+        """
+        stays, clock = self.timetable.known(forecast), forecast.clock
         levels_kwh = {vehicle.stay.number: vehicle.level_kwh for vehicle in self.present}
-        schedule = Schedule()
         for lane in sorted({stay.lane for stay in stays}):
             own = [stay for stay in stays if stay.lane == lane]
-            store = lane_as_store(own, [levels_kwh.get(stay.number, 0.0) for stay in own], spec, forecast)
-            hour = clock.slot_of_day[clock.on_timeline(slice(forecast.span.stop, own[-1].stop))] * clock.hours
-            alike = np.abs(forecast.hour_of_day - hour[:, None]).argmin(axis=1)
-            cost = store.up_cost + np.append(np.zeros(slots), forecast.prices.import_price[alike])
-            charge, lent, *_ = add_store(program, store._replace(up_cost=cost), len(cost), 0.0)
+            store = lane_as_store(
+                own, [levels_kwh.get(each.number, 0.0) for each in own], self.spec, forecast
+            )
+            alike = np.zeros(0, dtype=np.int64)
+            if own[-1].stop > forecast.span.stop:
+                later = clock.on_timeline(slice(forecast.span.stop, own[-1].stop))
+                alike = np.abs(forecast.hour_of_day - clock.slot_of_day[later, None] * clock.hours).argmin(
+                    axis=1
+                )
+                np.asarray(store.up_cost)[forecast.slots :] += forecast.prices.import_price[alike]
+            yield own, store, alike
+
+    def branches(self, forecast: Forecast, spare_kwh: Array | None) -> list[Branch] | None:
+        """Chargers that would have to share what is spare after midnight are more than branches."""
+        branches, later_kwh, slots = [], [], forecast.slots
+        for own, store, alike in self._lanes(forecast):
+            lane = own[0].lane
+            names = {f"charge_{lane}": "up"} | ({f"lent_{lane}": "down"} if self.spec.discharge_kw else {})
+            branch = Branch(store, slots + len(alike), decisions=names)
+            if len(alike) and spare_kwh is not None:
+                later_kwh.append((np.max(store.most_kwh), spare_kwh[alike].min()))
+                lost_load_price = forecast.prices.lost_load_price[np.append(np.arange(slots), alike)]
+                feed_kwh = np.append(np.full(slots, np.inf), spare_kwh[alike])
+                branch = branch._replace(feed_kwh=feed_kwh, backup_price=lost_load_price)
+            branches.append(branch)
+        is_shared = len(later_kwh) > 1 and np.sum(later_kwh, axis=0)[0] > np.min(later_kwh, axis=0)[1]
+        return None if self.spec.min_power_kw or is_shared else branches
+
+    def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
+        spec, slots, schedule = self.spec, forecast.slots, Schedule()
+        for own, store, alike in self._lanes(forecast):
+            lane = own[0].lane
+            charge, lent, *_ = add_store(program, store, slots + len(alike), 0.0)
             schedule.load.append((charge[:slots], 1))
             schedule.later.append((charge[slots:], alike))
             schedule.decisions[f"charge_{lane}"] = charge[:slots]

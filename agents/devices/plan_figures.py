@@ -25,7 +25,7 @@ SAFETY_MARGIN = 0.5  # share of forecast load and output that is kept free under
 
 
 class PlannedUse(NamedTuple):
-    """An agent's plan, by slot."""
+    """An agent's plan, by slot; or with a row for each of some agents."""
 
     used_kwh: Array  # of each of its blocks
     unserved_kwh: Array
@@ -52,9 +52,9 @@ def site_figures(
     A device may count on its own planned draw, and on an equal share of what the plan leaves spare.
     """
     used_kwh, unserved_kwh, net_charge_kwh, draws_kwh = plan
-    used, width = np.zeros((2, len(Kind), len(used_kwh)))
+    used, width = np.zeros((2, len(Kind), *unserved_kwh.shape))
     for place, block in enumerate(offer.blocks):
-        used[block.kind] += used_kwh[:, place]
+        used[block.kind] += used_kwh[..., place]
         width[block.kind] += block.width_kwh
     left, share = width - used, 1 / max(len(draws_kwh), 1)
     if limits.has_pv:  # what the inverter clips is not to be had

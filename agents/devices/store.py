@@ -1,5 +1,6 @@
 """A store: the one description of a battery, a vehicle, a tank, a room's warmth and shifted load."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,35 @@ class Store(NamedTuple):
     def change_kwh(self, move_kwh: float) -> float:
         """What a net move does to the level."""
         return move_kwh * (self.charge_efficiency if move_kwh > 0 else self.inverse_discharge_efficiency)
+
+
+class Branch(NamedTuple):
+    """A store on its owner's meter, with any demand that shares its feed, such as a tank's heat load.
+
+    The demand and the store's net move are fed up to `feed_kwh`, and past that cost the `backup_price`.
+    """
+
+    store: Store
+    slots: int  # any past its owner's plan draw nothing
+    kept_kwh: float = 0.0  # that outlast the first slot
+    final_kwh: float = -np.inf
+    shortfall_price: float = 0.0  # of each kWh by which it ends below that
+    demand_kwh: Figure = 0.0
+    draw_per_kwh: Figure = 1.0  # that is fed
+    feed_kwh: Figure = np.inf
+    backup_price: Figure = 0.0
+    decisions: Mapping[str, str] = {}  # the device's name for each of the `BranchFlows` that it adopts
+
+
+class BranchFlows(NamedTuple):
+    """A branch's plan, in kWh by slot."""
+
+    up: Array
+    down: Array
+    level: Array  # at the slot's end
+    fed: Array
+    backup: Array
+    nothing: Array
 
 
 class StoreState(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.decorators import jitable
 from ...scenarios.arrays import Array, Indices, Records
 from ..boundary.orders import Kind, is_of
-from .blocks import BLOCK, Offer, block_cost
+from .blocks import BLOCK, Block, Offer, block_cost
 
 
 class OfferTable(NamedTuple):
@@ -38,6 +38,14 @@ class OfferTable(NamedTuple):
             for place, block in enumerate(offer.blocks):
                 kind[rows, place], width[rows, place], first[rows, place], last[rows, place] = block
         return cls(kind, width, first, last, used, load, cost)
+
+    def offer(self, rows: Indices, places: int) -> Offer:
+        """The first blocks of some agents whose blocks are of the same kinds, with a row for each."""
+        kinds, figures = (
+            self.kind[rows[0], :places, 0].tolist(),
+            (part[rows].swapaxes(0, 1) for part in self[1:4]),
+        )
+        return Offer(list(map(Block, map(Kind, kinds), *figures)), self.load_kwh[rows])
 
     def has(self, *kinds: Kind) -> Array:
         """Agents by places, with one slot: whether a block is of these kinds."""

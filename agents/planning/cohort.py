@@ -6,7 +6,8 @@ is what its agent would have found alone.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -42,7 +43,9 @@ class Cohort:
             site.look_ahead()
         up = np.array([[site.signal.grid_up] for site in self.sites]).repeat(self.prices[0].shape[1], axis=1)
         expected = self.forecast(lambda key: [site.expected[key] for site in self.sites], up)
-        return self.first.stated(expected, batteries.take(self.rows))
+        problem = self.first.stated(expected, batteries.take(self.rows))
+        owners = [(site.posted_forecast(), site.scheduled) for site in self.sites if site.scheduled]
+        return replace(problem, members=owners)
 
 
 def cohorts(sites: Sequence[Site], to_plan: bool = False) -> list[Cohort]:
@@ -86,6 +89,21 @@ class Problems(Sequence[Problem]):
     def cohorts(self) -> Iterator[tuple[Indices, Problem]]:
         """Each joint problem, after the rows of its owners."""
         return zip(self._owners, self._joint, strict=True)
+
+    def among(self, rows: Indices, counts: Mask) -> Iterator[tuple[Indices, Problem]]:
+        """Each joint problem that any of the `rows` that count has, after their places among them."""
+        numbers = self._cohort_of[rows]
+        order = np.flatnonzero(counts)[np.argsort(numbers[counts], kind="stable")]
+        for places in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            yield places, self._joint[numbers[places[0]]]
+
+    @cached_property
+    def _cohort_of(self) -> Indices:
+        numbers = np.empty(len(self), dtype=np.int64)
+        numbers[np.concatenate(self._owners)] = np.repeat(
+            np.arange(len(self._owners)), list(map(len, self._owners))
+        )
+        return numbers
 
     def each(self, figure: Callable[[Problem], Any]) -> Array:
         """One figure for each agent."""

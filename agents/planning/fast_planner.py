@@ -11,11 +11,10 @@ from ..devices.battery import Batteries, stored_change_kwh, wear_cost
 from ..dispatch.blocks import block_cost
 from ..dispatch.merit_order import dispatch, supply_curves
 from ..dispatch.offer_table import OfferTable, read_blocks
+from .branches import Branches
 from .cohort import Problems
 from .problem import LAST_RESORTS, Plan
-from .solvers.storage import STORAGE, Curves, plan_storage
-
-SMOOTHING = 1e-6  # share of the price scale added at full power, which makes a battery's plan unique
+from .solvers.storage import SMOOTHING, STORAGE, Curves, plan_storage
 
 
 @kernel
@@ -46,8 +45,9 @@ def _follow_through(
 class FastPlanner:
     """Dynamic programming for simple agents, many in one compiled call. A row reads only its own problem."""
 
-    def __init__(self, problems: Problems) -> None:
-        self.table = problems.table
+    def __init__(self, problems: Problems, branches: Branches | None = None) -> None:
+        """It serves the agents that the `branches` fit too, by sweeps over their stores."""
+        self.table, self.branches = problems.table, branches
         self.batteries = batteries = Batteries(problems.each(lambda problem: problem.battery.records))
         scale = problems.each(lambda problem: 1.0 * problem.forecast.prices.scale)
         self.final_kwh = batteries.final_soc * batteries.capacity_kwh
@@ -79,11 +79,28 @@ class FastPlanner:
 
     def respond(self, rows: Indices, target_kwh: Array, slope: Array, price: Array, value: Array) -> None:
         """Fill in marginal prices and the value of charge, if peers supply `target + slope * price`."""
-        plan_storage(rows, self.curves, self.figures, target_kwh, slope, price, value)
+        self._plan_stores(rows, self.curves, (target_kwh, slope), False, price, value, None)
 
     def _solve(self, rows: Indices, target_kwh: Array, slope: Array, price: Array, value: Array) -> None:
-        """The same, and note each battery's net charge."""
-        plan_storage(rows, self.curves, self.figures, target_kwh, slope, price, value, self._charge)
+        """The same for a plan, and note the net charge of each agent's stores."""
+        self._plan_stores(rows, self.curves, (target_kwh, slope), True, price, value, self._charge)
+
+    def _plan_stores(
+        self,
+        rows: Indices,
+        curves: Curves,
+        terms: tuple[Array, Array],
+        is_plan: bool,
+        price: Array,
+        value: Array,
+        charge: Array | None,
+    ) -> None:
+        if self.branches:
+            has_several = self.branches.fits[rows]
+            self.branches.solve(rows[has_several], curves, terms, is_plan, price, value, self._charge)
+            rows = rows[~has_several]
+        if len(rows):
+            plan_storage(rows, curves, self.figures, *terms, price, value, charge)
 
     def _dispatch(self, rows: Indices, net_charge_kwh: Array, from_peers_kwh: Array) -> Array:
         """The use of these rows' blocks at their last answer."""
@@ -95,11 +112,18 @@ class FastPlanner:
         self._solve(rows, net_import_kwh, slope, price, value, *terms)
         table, batteries, charge = self.table, self.batteries, self._charge[rows]
         used, out = self._dispatch(rows, charge, net_import_kwh[rows]), np.empty((3, *charge.shape))
+        flows = self.branches.flows(rows) if self.branches and self.branches.fits[rows].any() else None
+        if self.branches and flows:
+            charge = np.where(self.branches.fits[rows, None], flows.draws_kwh[-1], charge)
         _follow_through(table, batteries.records, rows, charge, used, table.blank_blocks(), out)
         stored, unserved, cost = out[0], out[1], out[2, :, -1]
         short_kwh = self.final_kwh[rows] - stored[:, -1]
         cost += self.shortfall_price[rows] * short_kwh * (short_kwh > 1e-7 * batteries.capacity_kwh[rows])
+        if flows:
+            cost, unserved = cost + flows.cost, unserved + flows.shed_kwh
         places = (table.places[rows] - LAST_RESORTS).tolist()
         own = [blocks[:, :count] for blocks, count in zip(used.transpose(0, 2, 1), places, strict=True)]
-        plans = map(Plan, cost, charge, stored, value[rows], own, unserved)
+        plans = list(map(Plan, cost, charge, stored, value[rows], own, unserved))
+        if self.branches and flows:
+            self.branches.decide(rows, plans, flows, used, unserved)
         return dict(zip(rows.tolist(), plans, strict=True))

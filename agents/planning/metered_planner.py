@@ -1,16 +1,19 @@
 """The fast solver for agents whose draw is limited or priced, or whose PV and battery share an inverter."""
 
+from functools import partialmethod
+
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices, Mask
 from ..dispatch.connection import OUTSIDE, PV_PLACE, CongestionPrice
 from ..dispatch.merit_order import dispatch, supply_curves
 from ..dispatch.offer_table import OfferTable
+from .branches import Branches
 from .cohort import Problems
 from .fast_planner import FastPlanner
 from .problem import LAST_RESORTS
 from .solvers.curves import CurveLimits, MeterTerms, compose, read_draws
-from .solvers.storage import Curves, plan_storage
+from .solvers.storage import Curves
 
 WALL = 100  # no marginal value of charge is this many times an agent's dearest price
 
@@ -18,10 +21,10 @@ WALL = 100  # no marginal value of charge is this many times an agent's dearest 
 class MeteredPlanner(FastPlanner):
     """Splits each agent's blocks at its meter and its inverter, and joins their curves again."""
 
-    def __init__(self, problems: Problems, draw_kwh: Array) -> None:
+    def __init__(self, problems: Problems, draw_kwh: Array, branches: Branches | None = None) -> None:
         """Each answer fills its row of `draw_kwh`, which is agents by slots."""
         self.draw_kwh, self._nothing = draw_kwh, np.zeros_like(draw_kwh)
-        super().__init__(problems)
+        super().__init__(problems, branches)
 
     def _trace_curves(self, problems: Problems) -> None:
         table, draw_kwh = self.table, self.draw_kwh
@@ -36,6 +39,8 @@ class MeteredPlanner(FastPlanner):
         widest_kwh = np.where(self.outside, 0.0, table.width_kwh).max(axis=1)
         reach_kwh = 1 + self.batteries.power_kwh[:, None] + np.abs(table.load_kwh)
         reach_kwh += widest_kwh * (table.places - LAST_RESORTS)[:, None]
+        if self.branches:
+            reach_kwh += self.branches.reach_kwh[:, None]
         least_kwh = np.maximum(problems.by_slot(lambda problem: problem.limits.least_kwh), -reach_kwh)
         most_kwh = np.minimum(problems.by_slot(lambda problem: problem.limits.most_kwh), reach_kwh)
         inverter_kwh = problems.each(lambda problem: float(problem.limits.inverter_kwh))
@@ -63,12 +68,13 @@ class MeteredPlanner(FastPlanner):
         price: Array,
         value: Array,
         congestion: CongestionPrice | None = None,
+        is_plan: bool = False,
     ) -> None:
         """The `price` is the one outside the meter."""
         nothing = self._nothing
         terms = MeterTerms(target_kwh, slope, *(congestion or (nothing, nothing)))
         compose(rows, self.sides, self.limits, terms, self.faced, self._draws)
-        plan_storage(rows, self.faced, self.figures, nothing, nothing, price, value, self._charge)
+        self._plan_stores(rows, self.faced, (nothing, nothing), is_plan, price, value, self._charge)
         read_draws(
             rows,
             self.sides[0],
@@ -81,7 +87,7 @@ class MeteredPlanner(FastPlanner):
             price,
         )
 
-    _solve = respond
+    _solve = partialmethod(respond, is_plan=True)  # type: ignore[assignment]
 
     def _dispatch(self, rows: Indices, net_charge_kwh: Array, from_peers_kwh: Array) -> Array:
         draw_kwh, inverter_kwh = self.draw_kwh[rows], self.limits.inverter_kwh[rows, None]

@@ -1,5 +1,6 @@
 """One agent's planning problem, and the plan that answers it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ..boundary.signals import Prices
 from ..devices.base import Schedule, ScheduledDevice
 from ..devices.battery import Batteries, BatteryVariables, add_battery
 from ..devices.plan_figures import MOST_DRAW, PlannedUse, site_figures
+from ..devices.store import Branch
 from ..dispatch.blocks import Offer, flat
 from ..dispatch.connection import OUTSIDE, PV_PLACE, DrawLimits
 from ..forecasting.forecast import Forecast
@@ -91,14 +93,38 @@ class Problem:
     capacity_charge: CapacityCharge | None = None
     thresholds: Thresholds | None = None
     vat: float = 0.0  # on the fees of what it buys from peers
+    members: Sequence[tuple[Forecast, list[ScheduledDevice]]] = ()  # of a cohort with scheduled devices
+
+    @property
+    def owners(self) -> Sequence[tuple[Forecast, list[ScheduledDevice]]]:
+        """Each row's own forecast and scheduled devices."""
+        return self.members or [(self.forecast, self.scheduled)]
 
     @property
     def is_simple(self) -> Mask:
         """Whether the battery's charge is its only tie across time, so that the fast solver is exact."""
+        return ~(self._has_further_ties | bool(self.scheduled))
+
+    @property
+    def _has_further_ties(self) -> Mask:
+        """Beyond its battery's charge and its scheduled devices."""
         battery = self.battery
         has_ties = (battery.least_kwh > 0) | (battery.max_switches < np.inf) | (battery.fade_per_kwh > 0)
         is_billed = self.capacity_charge or (self.thresholds and self.thresholds.near)
-        return ~(has_ties | bool(self.scheduled or is_billed or self._imports_beside_battery))
+        return has_ties | bool(is_billed or self._imports_beside_battery)
+
+    def branches(self) -> Iterator[list[list[Branch]] | None]:
+        """Each row's, by scheduled device and last for its battery; or None if they are not all its ties."""
+        if not self.scheduled or self.limits.inverter_kwh < np.inf:
+            return
+        spare_kwh = np.atleast_2d(self._spare_kwh())
+        limited = np.isfinite(spare_kwh).any(axis=1).tolist()
+        batteries = self.battery.branches(self.forecast.slots, self.shortfall_price)
+        for row, is_tied in enumerate(self._has_further_ties.tolist()):
+            forecast, devices = self.owners[row]
+            own = [device.branches(forecast, spare_kwh[row] if limited[row] else None) for device in devices]
+            found = [branches for branches in own if branches is not None]
+            yield None if is_tied or len(found) < len(own) else [*found, batteries[row]]
 
     @property
     def _imports_beside_battery(self) -> bool:
@@ -129,9 +155,11 @@ class Problem:
     def typical_kwh(self) -> Array:
         """The most that its battery, or any of its scheduled devices, usually moves in a slot."""
         battery, hours = self.battery, self.forecast.hours
-        scheduled_kw = max((device.typical_kw(self.forecast) for device in self.scheduled), default=0.0)
+        own_kw = [
+            max((each.typical_kw(forecast) for each in own), default=0.0) for forecast, own in self.owners
+        ]
         return np.maximum(
-            np.minimum(battery.power_kwh, battery.capacity_kwh * hours / 4), scheduled_kw * hours
+            np.minimum(battery.power_kwh, battery.capacity_kwh * hours / 4), np.multiply(own_kw, hours)
         )
 
     @property
@@ -251,20 +279,19 @@ class Problem:
         for variables, _ in later:
             program.add(rows[: len(variables)], variables, 1)
 
+    def _spare_kwh(self) -> Array:
+        """What each slot could supply beyond the fixed load."""
+        offer, limits = self.offer, self.limits
+        own_kwh = offer.width_kwh(Kind.MUST_RUN, Kind.RENEWABLE, Kind.GENERATION)
+        if limits.has_pv:
+            own_kwh = own_kwh - np.maximum(offer.blocks[PV_PLACE].width_kwh - limits.inverter_kwh, 0)
+        return np.maximum(
+            own_kwh + np.minimum(offer.width_kwh(Kind.IMPORT), limits.most_kwh) - offer.load_kwh, 0
+        )
+
     def _limit_later(self, program: Program, later: list[tuple[Indices, Indices]]) -> None:
         """Draws left for tomorrow get what today's like slots could supply. The rest goes unserved."""
-        slots = self.forecast.slots
-        own_kwh, import_kwh = (
-            sum(
-                (block.width_kwh for block in self.offer.blocks if block.kind in kinds), start=np.zeros(slots)
-            )
-            for kinds in ((Kind.MUST_RUN, Kind.RENEWABLE, Kind.GENERATION), (Kind.IMPORT,))
-        )
-        if self.limits.has_pv:
-            own_kwh -= np.maximum(self.offer.blocks[PV_PLACE].width_kwh - self.limits.inverter_kwh, 0)
-        spare_kwh = np.maximum(
-            own_kwh + np.minimum(import_kwh, self.limits.most_kwh) - self.offer.load_kwh, 0
-        )
+        spare_kwh = self._spare_kwh()
         count = max((len(alike) for _, alike in later), default=0)
         if count and np.isfinite(spare_kwh).any():
             longest = next(alike for _, alike in later if len(alike) == count)

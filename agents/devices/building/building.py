@@ -14,7 +14,7 @@ from ...forecasting.forecast import Forecast, Now
 from ...planning.solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
 from ..bids import STEPS
-from ..store import LEAST_STORAGE_KWH, ROOM, TANK, StoreState
+from ..store import LEAST_STORAGE_KWH, ROOM, TANK, Branch, Store, StoreState
 from .bids import HeatBids, PlannedHeat, cooling_bids, pump_bids
 from .heat_value import HeatValue
 from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Slot
@@ -99,6 +99,24 @@ class Building(ScheduledDevice):
         if pump and plant.cchp:  # no heat is pumped to be vented, even at a negative price
             program.between([(vented, 1), (decisions["cchp_kwh"], -plant.cchp.heat_ratio)], upper=0)
         return statement.schedule
+
+    def branches(self, forecast: Forecast, spare_kwh: Array | None) -> list[Branch] | None:
+        """A heat pump and its tank are one, if they serve the heat load alone. Its backup is to go cold."""
+        plant, pump, tank = self.plant, self.plant.pump, self.plant.store
+        is_more = len(plant.parts) > 2 + bool(tank) or plant.load.share or self.spec.gas_load is not None
+        if not pump or is_more or (tank and tank.has_choices) or (cop := pump.cop(forecast)).min() < 1:
+            return None
+        demand_kwh, feed_kwh = plant.load.demand_kwh(forecast), pump.spec.max_kw * forecast.hours
+        names = {"heat_vented_kwh": "nothing", "heat_unserved_kwh": "backup", "heat_pump_heat_kwh": "fed"}
+        store, ends = Store(0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+        if tank:
+            store = Store(
+                np.maximum(-demand_kwh, -tank.power_kwh), min(tank.power_kwh, feed_kwh), *tank.store[2:]
+            )
+            ends = tank.idle_kwh, tank.final_kwh, tank.shortfall_price(forecast, float(cop.max()))
+            names |= {"heat_charge_kwh": "up", "heat_discharge_kwh": "down", "heat_above_floor_kwh": "level"}
+        feed = demand_kwh, 1 / cop, feed_kwh, forecast.prices.lost_load_price
+        return [Branch(store, forecast.slots, *ends, *feed, names)]
 
     def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
         super().adopt(decisions, expected)

@@ -29,13 +29,16 @@ class HeatStore(Part):
         self.store = tank.store()
         return {}
 
+    def shortfall_price(self, forecast: Forecast, best_cop: float) -> float:
+        """Falling short of `final_soc` is dear, but no reason to shed heat, or the power that makes it."""
+        lost_price = forecast.prices.lost_load_price.min() / best_cop
+        return lost_price * min(0.5 * best_cop, 0.9 * self.spec.discharge_efficiency)
+
     def add_constraints(self, building: BuildingProgram) -> None:
         program, forecast = building.program, building.forecast
         tank = Batteries.of([self.spec], forecast.hours)
         tank.stored_kwh[0] = self.floor_kwh + self.level_kwh
-        # Falling short of `final_soc` is dear, but no reason to shed heat, or the electricity that makes it.
-        lost_price = forecast.prices.lost_load_price.min() / building.best_cop
-        shortfall_price = lost_price * min(0.5 * building.best_cop, 0.9 * self.spec.discharge_efficiency)
+        shortfall_price = self.shortfall_price(forecast, building.best_cop)
         stated = add_battery(program, tank, forecast, building.may_waste, shortfall_price)
         program.add(building.heat, stated.discharge, 1)
         program.add(building.heat, stated.charge, -1)

@@ -15,6 +15,9 @@ import numpy as np
 from ....kernels.decorators import jitable, kernel, unsigned
 from ....scenarios.arrays import Array, Indices, Record, Records, record_type
 
+SMOOTHING = 1e-6  # share of the price scale added at full power, which makes a store's plan unique
+NOISE = 1e-13  # share of a store's size by which rounding may take it past a bound
+
 STORAGE = record_type(
     "usable_kwh opening_kwh final_kwh power_kwh "  # energy counts from the battery's floor
     "charge_efficiency discharge_efficiency wear_per_kwh wear_per_kwh2 retention "
@@ -57,22 +60,31 @@ class SlotCurve(NamedTuple):
 
 
 @jitable
-def _spare_kwh(supply: SlotCurve, k: int) -> float:
+def spare_kwh(supply: SlotCurve, k: int) -> float:
     """The net charge at which the marginal price is that of a corner."""
     return supply.nets[unsigned(k)] + supply.target + supply.slope * supply.prices[unsigned(k)]
 
 
 @jitable
-def _price_before(supply: SlotCurve, k: int, charge_kwh: float) -> float:
+def price_before(supply: SlotCurve, k: int, charge_kwh: float) -> float:
     """The marginal price of a net charge that lies between the corner `k` and the one before."""
     if k == 0 or k == supply.corners:
         return supply.prices[unsigned(max(k - 1, 0))]
-    low, start = supply.prices[unsigned(k - 1)], _spare_kwh(supply, k - 1)
-    return low + (supply.prices[unsigned(k)] - low) * (charge_kwh - start) / (_spare_kwh(supply, k) - start)
+    low, start = supply.prices[unsigned(k - 1)], spare_kwh(supply, k - 1)
+    return low + (supply.prices[unsigned(k)] - low) * (charge_kwh - start) / (spare_kwh(supply, k) - start)
 
 
 @jitable
-def _append(function: Records, count: int, value: float, kwh: float) -> int:
+def price_at(supply: SlotCurve, charge_kwh: float) -> float:
+    """The marginal price of a net charge."""
+    k = 0
+    while k < supply.corners and spare_kwh(supply, k) < charge_kwh:
+        k += 1
+    return price_before(supply, k, charge_kwh)
+
+
+@jitable
+def add_corner(function: Records, count: int, value: float, kwh: float) -> int:
     if count and value <= function[unsigned(count - 1)].value:
         function[unsigned(count - 1)].above = kwh
         return count
@@ -91,21 +103,21 @@ def _respond(supply: SlotCurve, battery: Record, smoothing: float, response: Rec
         drawn = battery.inverse_charge_efficiency if charging else battery.discharge_efficiency
         wear = battery.wear_per_kwh if charging else -battery.wear_per_kwh
         rise = smoothing * drawn + 2 * battery.wear_per_kwh2 * stored
-        while k < supply.corners and _spare_kwh(supply, k) <= low:
+        while k < supply.corners and spare_kwh(supply, k) <= low:
             k += 1
-        value = (_price_before(supply, k, low) + wear) * drawn + rise * low
+        value = (price_before(supply, k, low) + wear) * drawn + rise * low
         # At a price so negative that wasting energy pays, discharge is made dearer until it does not.
         excess = response[unsigned(count - 1)].value - value if charging else 0.0
         if excess > 0:
             for corner in response[:count]:
                 corner.value = min(corner.value - excess, value)
-        count = _append(response, count, value, low * stored)
-        while k < supply.corners and _spare_kwh(supply, k) < high:
-            kwh, price = _spare_kwh(supply, k), supply.prices[unsigned(k)]
-            count = _append(response, count, (price + wear) * drawn + rise * kwh, kwh * stored)
+        count = add_corner(response, count, value, low * stored)
+        while k < supply.corners and spare_kwh(supply, k) < high:
+            kwh, price = spare_kwh(supply, k), supply.prices[unsigned(k)]
+            count = add_corner(response, count, (price + wear) * drawn + rise * kwh, kwh * stored)
             k += 1
-        value = (_price_before(supply, k, high) + wear) * drawn + rise * high
-        count = _append(response, count, value, high * stored)
+        value = (price_before(supply, k, high) + wear) * drawn + rise * high
+        count = add_corner(response, count, value, high * stored)
     return count
 
 
@@ -122,7 +134,9 @@ def _reaching(low: Record, high: Record, kwh: float) -> float:
 
 
 @jitable
-def _add(held: Records, first: int, stop: int, response: Records, corners: int, total: Records) -> int:
+def add_functions(
+    held: Records, first: int, stop: int, response: Records, corners: int, total: Records
+) -> int:
     """The sum of some corners of one function, and another. Returns its corners."""
     i, count, start, level = first, 0, 0.0, response[0].below
     for j in range(corners + 1):
@@ -149,41 +163,37 @@ def _add(held: Records, first: int, stop: int, response: Records, corners: int, 
 
 
 @jitable
-def _clip(held: Records, count: int, usable: float, stage: Record) -> tuple[int, int]:
+def clip_function(
+    held: Records, count: int, empty: float, full: float, noise: float, stage: Record
+) -> tuple[int, int]:
     """Hold a function between empty and full, and note where. Returns the range of its corners."""
-    noise, first, last = 1e-13 * usable, 0, count - 1
+    first, last = 0, count - 1
     stage.least, stage.most = -np.inf, np.inf
-    if held[0].below < -noise:
-        while first < last and held[first].above < -noise:
+    if held[0].below < empty - noise:
+        while first < last and held[first].above < empty - noise:
             first += 1
-        if held[first].below > 0:
+        if held[first].below > empty:
             first -= 1
-            held[first].value, held[first].above = _reaching(held[first], held[first + 1], 0.0), 0.0
-        stage.least, held[first].below, held[first].above = (
-            held[first].value,
-            0.0,
-            max(held[first].above, 0.0),
-        )
-    if held[last].above > usable + noise:
-        while last > first and held[last].below > usable + noise:
+            held[first].value, held[first].above = _reaching(held[first], held[first + 1], empty), empty
+        stage.least, held[first].below = held[first].value, empty
+        held[first].above = max(held[first].above, empty)
+    if held[last].above > full + noise:
+        while last > first and held[last].below > full + noise:
             last -= 1
-        if held[last].above < usable:
+        if held[last].above < full:
             last += 1
-            held[last].value, held[last].below = _reaching(held[last - 1], held[last], usable), usable
-        stage.most, held[last].above, held[last].below = (
-            held[last].value,
-            usable,
-            min(held[last].below, usable),
-        )
-    while first < last and held[first + 1].below <= noise:
+            held[last].value, held[last].below = _reaching(held[last - 1], held[last], full), full
+        stage.most, held[last].above = held[last].value, full
+        held[last].below = min(held[last].below, full)
+    while first < last and held[first + 1].below <= empty + noise:
         first += 1
-    while last > first and held[last - 1].above >= usable - noise:
+    while last > first and held[last - 1].above >= full - noise:
         last -= 1
     return first, last + 1
 
 
 @jitable
-def _closing_value(battery: Record, held: Records) -> float:
+def closing_value(battery: Record, held: Records) -> float:
     """The value of charge after the last slot: the least at which the battery ends with `final_kwh`."""
     if battery.final_kwh <= max(held[0].below, 0.0):
         return 0.0
@@ -196,7 +206,7 @@ def _closing_value(battery: Record, held: Records) -> float:
 
 
 @jitable
-def _change_kwh(response: Records, corners: int, value: float) -> float:
+def change_kwh(response: Records, corners: int, value: float) -> float:
     for k in range(corners):
         if value <= response[k].value:
             return _between(response[k - 1], response[k], value) if k else response[0].below
@@ -226,7 +236,7 @@ def _plan_each(
         )
         present, retention = battery.usable_kwh > 0 and battery.power_kwh > 0, battery.retention
         held, total, first = room.held[0], room.held[1], 0
-        stop = _append(held, 0, 0.0, battery.opening_kwh)
+        stop = add_corner(held, 0, 0.0, battery.opening_kwh)
         for t in range(slots * present):
             supply, stage = (
                 SlotCurve(prices[t], nets[t], corners[t], target[row, t], slope[row, t]),
@@ -240,25 +250,25 @@ def _plan_each(
                     corner.above * retention,
                 )
             stage.corners = _respond(supply, battery, battery.smoothing * is_smoothed, room.responses[t])
-            count = _add(held, first, stop, room.responses[t], stage.corners, total)
-            first, stop = _clip(total, count, battery.usable_kwh, stage)
+            count = add_functions(held, first, stop, room.responses[t], stage.corners, total)
+            first, stop = clip_function(
+                total, count, 0.0, battery.usable_kwh, NOISE * battery.usable_kwh, stage
+            )
             held, total = total, held
-        value = _closing_value(battery, held[first:stop]) if present else 0.0
+        value = closing_value(battery, held[first:stop]) if present else 0.0
         for t in range(slots - 1, -1, -1):
             supply, stage = (
                 SlotCurve(prices[t], nets[t], corners[t], target[row, t], slope[row, t]),
                 room.stages[t],
             )
-            charge, k = 0.0, 0
+            charge = 0.0
             if present:
                 value = min(max(value, stage.least), stage.most)
-                change = _change_kwh(room.responses[t], stage.corners, value)
+                change = change_kwh(room.responses[t], stage.corners, value)
                 charge = change * (
                     battery.inverse_charge_efficiency if change > 0 else battery.discharge_efficiency
                 )
-            while k < supply.corners and _spare_kwh(supply, k) < charge:
-                k += 1
-            marginal_price[row, t] = _price_before(supply, k, charge)
+            marginal_price[row, t] = price_at(supply, charge)
             stored_value[row, t] = value
             if is_smoothed:
                 net_charge[row, t] = charge
@@ -281,9 +291,13 @@ def plan_storage(
     the last needs smoothing to be unique, and without it the functions have far fewer corners.
     """
     slots, width = curves.prices.shape[1:]
-    responses, held = np.empty((slots, width + 4), CORNER), np.empty((2, (slots + 1) * (width + 4)), CORNER)
-    room, answers = (
-        Workings(responses, np.empty(slots, SLOT_BOUNDS), held),
-        (price, value, value if charge is None else charge),
+    answers = price, value, value if charge is None else charge
+    _plan_each(
+        rows, curves, batteries, target, slope, charge is not None, workings(slots, width + 4), *answers
     )
-    _plan_each(rows, curves, batteries, target, slope, charge is not None, room, *answers)
+
+
+def workings(slots: int, corners: int) -> Workings:
+    """For responses of at most so many corners."""
+    held = np.empty((2, (slots + 1) * corners), CORNER)
+    return Workings(np.empty((slots, corners), CORNER), np.empty(slots, SLOT_BOUNDS), held)
