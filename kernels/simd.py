@@ -29,6 +29,10 @@ def save(array: Array, start: int, lanes: Lanes) -> None:
     array.ravel()[start : start + LANES] = lanes
 
 
+def prefetch(array: Array, start: int) -> None:
+    """Have the processor fetch what `load` would, while it does other work. This may lie past the end."""
+
+
 def spread(number: Any) -> Lanes:
     return np.full(LANES, number)
 
@@ -138,6 +142,14 @@ def _add_up(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
+def _prefetch(builder: Any, address: Any) -> None:
+    byte, number = builder.bitcast(address, ir.IntType(8).as_pointer()), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [byte.type, number, number, number])
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [byte.type], kind)
+    for line in range(4):  # of the cache, each with eight numbers; to be read, and soon
+        builder.call(hint, [builder.gep(byte, [number(64 * line)]), number(0), number(3), number(1)])
+
+
 def _at(array: Any, start: Any, *saved: Any) -> Any:
     if array.layout == "C" and saved in ((), (Vector(array.dtype),)):
         return types.none if saved else Vector(array.dtype)
@@ -153,6 +165,7 @@ for _name, _code in {"lt": "<", "gt": ">", "eq": "=="}.items():
     )
 _teach(load, _at, lambda builder, address: builder.load(address, align=4))
 _teach(save, _at, lambda builder, address, lanes: builder.store(lanes, address, align=4))
+_teach(prefetch, lambda array, start: types.none, _prefetch)
 _teach(spread, lambda number: Vector(types.unliteral(number)), lambda builder, lanes: lanes)
 _teach(where, _lanes_of, ir.IRBuilder.select)
 _teach(least, _lanes_of, partial(_choose, "<"))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.decorators import inline, jitable
+from ...kernels.simd import LANES, prefetch
 from ...network.mail import DONE, TRIES, Mailbox, copy_row, finish, send
 from ...scenarios.arrays import Array, Record, Records, record_type
 from ..boundary.topics import (
@@ -154,7 +155,13 @@ def _hear_offer(own: Negotiator, box: Mailbox, place: int) -> None:
     series, offered, heard = own.link_series[place], box.outbox[place], box.inbox[place]
     loss, capacity, relaxation = own.ports[place].loss, own.ports[place].capacity_kwh, own.me.relaxation
     flow, gap, target = series[FLOW], series[RESIDUAL_GAP], series[TARGET]
+    # In a large group, waiting for the next port's figures would take as long as the arithmetic.
+    for start in range(0, GAP_WEIGHT * len(flow), LANES):
+        prefetch(series, series.size + start)
     nearest_flows_kwh(offered, heard, series[FEE], series[INVERSE_RHO], loss, capacity, flow)
+    for start in range(0, len(flow), LANES):
+        prefetch(offered, len(offered) + start)
+        prefetch(heard, len(heard) + start)
     for t in range(len(flow)):
         gap[t] = import_kwh(flow[t], loss) - (offered[t] + target[t]) / 2
         target[t] += relaxation * gap[t]

@@ -42,7 +42,7 @@ SHORTAGE_PRECISION = 250  # an agent that may run short works this much finer
 FIRM = (5, 25, 200), (0.2, 1, 1.75)
 ROUGH = (5, 25, 100), (0.2, 20, 50)  # where real time will trade the forecasts' far larger errors anyway
 LEAST_FOR_A_THREAD = 6000  # agents times slots
-AT_ONCE = 2400  # the same: so many fit in the processor's cache from hearing to offering
+AT_ONCE = 6000  # the same: so many fit in the processor's cache from hearing to offering
 
 
 class Terms(NamedTuple):
