@@ -4,6 +4,7 @@ import hashlib
 import math
 import pickle
 import zlib
+from collections.abc import Mapping
 from copy import copy, deepcopy
 from dataclasses import replace
 
@@ -36,6 +37,7 @@ from .devices.battery import Batteries
 from .devices.ev import Vehicles
 from .devices.grid import Connection
 from .devices.registry import build_devices
+from .devices.store import StoreState
 from .dispatch.blocks import Offer, flat
 from .forecasting.forecast import Forecast, Now
 from .forecasting.forecaster import Forecaster
@@ -80,6 +82,7 @@ class Site:
     _problem: Problem | None = None
     _prices: Prices | None = None
     _later: tuple[Array, Array] | None = None  # the prices after today, where they are posted
+    later_slots = 0  # how many those are
     _ahead: Prices | None = None
 
     def __init__(self, spec: AgentSpec, scenario: Scenario, clock: Clock) -> None:
@@ -91,6 +94,8 @@ class Site:
         self.keeps_account = self.bill_terms.has_thresholds or self.bill_terms.per_kw_month > 0
         self.slot_devices = [device for device in self.devices if isinstance(device, SlotDevice)]
         self.scheduled = [device for device in self.devices if isinstance(device, ScheduledDevice)]
+        names = (name for device in self.scheduled for name in device.columns)
+        self.columns = {name: place for place, name in enumerate(names)}  # that those devices report
         self.keys: list[str] = []  # of the series that its meters read
         self.known = frozenset(key for device in self.devices for key in device.known)  # its owner's settings
         self.expected: dict[str, Array] = {}  # by key, once it has looked ahead
@@ -101,7 +106,8 @@ class Site:
         """Take its place in a group."""
         self.row, self.rules, self.battery, self.history = row, rules, battery, history
         self.forecaster = Forecaster(history, rules)
-        self._may_be_capped = bool(self.scheduled) and (self.limits.has_fuse or rules.kvar_per_kw is not None)
+        self.bids = rules.control is ControlRule.STRATEGY
+        self.may_be_capped = bool(self.scheduled) and (self.limits.has_fuse or rules.kvar_per_kw is not None)
         self._as_it_began = deepcopy(self.scheduled, {id(self.clock): self.clock}) if rules.announces else []
 
     @property
@@ -124,7 +130,7 @@ class Site:
         """Vehicles have come, or are known to be coming."""
         for device in (*self.scheduled, *self._as_it_began):
             if isinstance(device, Vehicles):
-                device.timetable.add(stays)
+                device.expect(stays)
         if self.shaves_peak and self.plan and self.spec.ev:
             day, power_kw = self.signal.day, self.spec.ev.power_kw * self.spec.ev.count
             figures = self.plan.decisions[[type(device) for device in self.scheduled].index(Vehicles)]
@@ -306,13 +312,16 @@ class Site:
 
     def hear_later_prices(self, later: tuple[Array, Array] | None) -> None:
         """The import price and export value after today, if they are posted."""
-        self._later, self._ahead = later, None
+        self._later, self._ahead, self.later_slots = later, None, 0 if later is None else len(later[0])
 
-    def now(self, slot: int, grid_up: bool) -> Now:
+    def now(self, slot: int, grid_up: bool, held_kwh: Mapping[str, float]) -> Now:
         """What its devices know as a slot arrives."""
         prices = self._posted_prices().during(slice(slot - self.signal.day.start, None))
-        bids = self.rules.control is ControlRule.STRATEGY
-        return Now(slot, self.clock, self.history.reading, prices, grid_up, bids, self._may_be_capped)
+        return Now(slot, self.clock, self.history.reading, prices, grid_up, self.bids, held_kwh)
+
+    def stores(self, now: Now | None) -> dict[str, StoreState]:
+        """Those of its scheduled devices."""
+        return {name: store for device in self.scheduled for name, store in device.stores(now).items()}
 
     def _posted_prices(self) -> Prices:
         """From the day's start, as far as they are posted."""

@@ -55,9 +55,18 @@ class Meters:
             self._note_cohort(cohort, offer)
         self._meter = self._meter.T.copy()  # by slot first, as it is read
         self._any_fades = world.equipment.fading_battery
-        self.has_columns = (
-            self._any_fades or bool(self._columns) or any(each.first.scheduled for each in alike)
-        )
+        self._scheduled_names: dict[str, int] = {}
+        places = [
+            (self._scheduled_names.setdefault(name, len(self._scheduled_names)), row, place)
+            for row, site in enumerate(sites)
+            for name, place in site.columns.items()
+        ]
+        for row, site in enumerate(sites):
+            for name in site.columns:
+                self.first_with.setdefault(name, (1, row))
+        self._scheduled_places = np.array(places).T.copy()
+        self._none_scheduled = np.array([absent(name, agents) for name in self._scheduled_names])
+        self.has_columns = self._any_fades or bool(self._columns or self._scheduled_names)
 
     def _offer(self, cohort: Cohort, grid_up: Mask, contracted_kwh: Array | None) -> Offer:
         world, rows = self.world, cohort.rows.tolist()
@@ -98,14 +107,12 @@ class Meters:
         for name, rates in self._per_kwh.items():
             # One place after another, so that the sum does not depend on how many places others have
             columns[name] = columns[name] + sum((rates[:, :, t] * use.used_kwh[:, : rates.shape[1]]).T)
-        scheduled: dict[str, Array] = {}
-        for row, own in enumerate(use.columns):
-            for name, value in own.items():
-                if name not in scheduled:
-                    scheduled[name] = absent(name, len(use.columns))
-                    self.first_with.setdefault(name, (1, row))
-                scheduled[name][row] = value
-        return columns | {name: values + columns.get(name, 0.0) for name, values in scheduled.items()}
+        if not self._scheduled_names:
+            return columns
+        scheduled, (number, row, place) = self._none_scheduled.copy(), self._scheduled_places
+        scheduled[number, row] = use.columns[row, place]
+        named = zip(self._scheduled_names, scheduled, strict=True)
+        return columns | {name: values + columns.get(name, 0.0) for name, values in named}
 
 
 def absent(name: str, shape: int | tuple[int, ...]) -> Array:

@@ -167,4 +167,4 @@ class DeviceUse(NamedTuple):
 
     used_kwh: ByAgent[Array]  # of each of the blocks that it read
     capacity_kwh: ByAgent[Array]  # of its battery
-    columns: ByAgent[list[dict[str, float]]]  # of its scheduled devices
+    columns: ByAgent[Array]  # of its scheduled devices, in the order in which they name them

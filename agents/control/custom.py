@@ -197,13 +197,8 @@ class ManualControl:
 
     def stores(self) -> dict[str, StoreState]:
         """Those of its scheduled devices."""
-        state, site = self.state, self.site
-        now = (
-            state.dispatcher.now(site.row)
-            if site.scheduled and state.is_metered and not state.is_settled
-            else None
-        )
-        return {name: store for device in site.scheduled for name, store in device.stores(now).items()}
+        dispatcher = self.state.dispatcher
+        return dispatcher.stores(self.site.row) if dispatcher else self.site.stores(None)
 
     def _as_read(self, row: int) -> dict[str, Any]:
         me, now = self.state.arrays.me[row], self.state.arrays.now[row]

@@ -12,6 +12,7 @@ from ..boundary.orders import Kind
 from ..dispatch.blocks import Block, Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program, Term
+from .device_group import DeviceGroup
 from .expectation import Expectation
 from .store import Branch, StoreState
 
@@ -87,6 +88,12 @@ class ScheduledDevice(Device, ABC):
     most_blocks: int = 0
     """The most blocks in any of its offers: of the kinds USE, GENERATION, RENEWABLE and MUST_RUN."""
 
+    columns: tuple[str, ...] = ()
+    """Those of slots.csv that it fills in."""
+
+    group: type[DeviceGroup] = DeviceGroup
+    """What runs its slots. This one calls `offer` and `advance`, and a compiled one need not."""
+
     def typical_kw(self, expected: Forecast) -> float:
         """Roughly how much electricity it moves, to which ADMM scales itself."""
         return 0.0
@@ -119,11 +126,10 @@ class ScheduledDevice(Device, ABC):
         """Its stores by name, which `now.held_kwh` may steer. Between slots their moves are NaN."""
         return {}
 
-    @abstractmethod
     def offer(self, now: Now) -> Offer:
         """The load and the blocks that it brings to this slot. This changes nothing in the device."""
+        raise NotImplementedError
 
-    @abstractmethod
     def advance(
         self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
     ) -> tuple[dict[str, float], float]:
@@ -131,6 +137,7 @@ class ScheduledDevice(Device, ABC):
 
         Returns its columns and all its operating cost in the slot: its blocks' prices are bids, not costs.
         """
+        raise NotImplementedError
 
 
 def must_run(output_kwh: Array | float, forecast: Forecast) -> Block:

@@ -1,7 +1,5 @@
 """Demand response (Xie and Li 2025, eqs. 48 to 52): part of an agent's load is shifted or given up."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ...scenarios.arrays import Array
@@ -9,17 +7,18 @@ from ...scenarios.clock import Clock
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.demand import ReducibleLoadSpec, ShiftableLoadSpec
 from ..boundary.orders import Kind
-from ..dispatch.blocks import Block, Offer, Submeter, flat
+from ..dispatch.blocks import Offer, Submeter, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
-from ..valuation.marginal_value import Conversion, MarginalValue
+from ..valuation.marginal_value import Conversion, Scenarios
 from .base import Device, Schedule, ScheduledDevice, SlotDevice
-from .bids import STEPS, TIE_BREAK, as_blocks, held_steps, urgent_price
-from .expectation import Ending, Place
+from .bids import STEPS, TIE_BREAK
+from .expectation import Ending, Place, urgent_now
 from .ranges import expect_within
+from .shiftable_group import SHIFT_REWARD, ShiftableLoads, range_kwh
 from .store import LEAST_STORAGE_KWH, SHIFTED_LOAD, Store, StoreState, add_store
 
-SHIFT_REWARD, REDUCE_REWARD = "shiftable_load.reward_per_kwh", "reducible_load.reward_per_kwh"
+REDUCE_REWARD = "reducible_load.reward_per_kwh"
 
 TRUSTED_ROOM = 0.75  # share of a forecast limit on shifting that a bid counts on
 
@@ -83,7 +82,7 @@ class ShiftableLoad(_Response, ScheduledDevice):
 
     known = (SHIFT_REWARD,)
     totals = ("shifted_away_kwh", "response_reward")
-    most_blocks = 2 * STEPS
+    columns, most_blocks, group = ("shifted_kwh", *totals), 2 * STEPS, ShiftableLoads
     owed_kwh = 0.0  # moved away and not yet used; negative if used ahead of time
 
     def typical_kw(self, expected: Forecast) -> float:
@@ -112,8 +111,7 @@ class ShiftableLoad(_Response, ScheduledDevice):
     def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
         super().adopt(decisions, expected)
         moves_kwh = decisions["into"] - decisions["away"]
-        self._planned_owed_kwh = moves_kwh.sum() - np.cumsum(moves_kwh)  # at each slot's end
-        self._value: MarginalValue | None = None
+        self.planned_owed_kwh = moves_kwh.sum() - np.cumsum(moves_kwh)  # at each slot's end
 
     def storage_kwh(self) -> dict[str, float]:
         return {
@@ -124,21 +122,15 @@ class ShiftableLoad(_Response, ScheduledDevice):
 
     def stores(self, now: Now | None) -> dict[str, StoreState]:
         capacity_kwh = 2 * self.storage_kwh()[SHIFTED_LOAD] if hasattr(self, "expected") else np.nan
-        moves_kwh = self._range_kwh(now, is_steered=True)[1:] if now else (np.nan, np.nan)
+        moves_kwh = np.nan, np.nan
+        if now:
+            limit_kwh, t = float(self.limit_kwh(now.reading("load"))), now.slot - self.expectation.day.start
+            moves_kwh = range_kwh(
+                self, limit_kwh, float(self.planned_owed_kwh[t]), t + 1 < self.expected.slots
+            )
         return {SHIFTED_LOAD: StoreState(-self.owed_kwh, capacity_kwh, *moves_kwh)}
 
-    def _range_kwh(self, now: Now, is_steered: bool = False) -> tuple[float, float, float]:
-        """The slot's limit, and its least and most move. The day's last slot settles what it can."""
-        limit_kwh, t = float(self.limit_kwh(now.reading("load"))), now.slot - self.expectation.day.start
-        planned_kwh = min(max(self.owed_kwh - float(self._planned_owed_kwh[t]), -limit_kwh), limit_kwh)
-        # Where the reward exceeds the cost, its value would rise with the move, which no bid can state.
-        bids = now.bids and now.reading(SHIFT_REWARD) <= self.spec.cost_per_kwh
-        is_free = bids or is_steered or SHIFTED_LOAD in now.held_kwh
-        if not is_free or now.slot + 1 == self.expectation.day.stop:
-            return limit_kwh, planned_kwh, planned_kwh
-        return limit_kwh, -limit_kwh, limit_kwh
-
-    def _day_value(self, now: Now) -> MarginalValue:
+    def scenarios(self, now: Now) -> Scenarios:
         """Its level must be nothing by midnight."""
         expected, alike = self.expected, self.expectation.alike(slice(now.slot, self.expectation.day.stop))
         limit_kwh = self.limit_kwh(expected.series("load"))[alike]
@@ -150,32 +142,10 @@ class ShiftableLoad(_Response, ScheduledDevice):
         store = _as_store(room_kwh, bound_kwh, np.maximum(cost, 0) + 2 * TIE_BREAK * now.prices.scale)
         # What is left over is made up tomorrow, so it is worth no more than the dearest kWh.
         dearest = np.abs(self.expectation.prices(now, alike)).max() + self.spec.cost_per_kwh
-        ending = Ending(penalty=min(1.1 * dearest, urgent_price(now.prices)))
+        ending = Ending(penalty=min(1.1 * dearest, urgent_now(now)))
         sides, place = (Conversion(others_kwh=limit_kwh),) * 2, Place(self.storage_kwh()[SHIFTED_LOAD])
         store = store._replace(drift_kwh=planned_kwh * is_paid)
-        return self.expectation.value(now, alike, store, sides, place, ending)
-
-    def offer(self, now: Now) -> Offer:
-        limit_kwh, least_kwh, most_kwh = self._range_kwh(now)
-        blocks: list[Block] = []
-        if most_kwh > least_kwh:
-            if SHIFTED_LOAD in now.held_kwh:
-                into, away = held_steps(now.held_kwh[SHIFTED_LOAD], least_kwh, most_kwh, now.prices)
-            else:
-                self._value = self._value or self._day_value(now)
-                into, away = self._value.steps(now.slot, -self.owed_kwh, (least_kwh, most_kwh), now.tariff)
-            blocks = as_blocks(Kind.USE, away[::-1], now.prices) + as_blocks(Kind.USE, into, now.prices)
-        return Offer(blocks, limit_kwh + least_kwh)
-
-    def advance(
-        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
-    ) -> tuple[dict[str, float], float]:
-        shifted_kwh = self._range_kwh(now)[1] + sum(used_kwh)
-        self.owed_kwh -= shifted_kwh
-        away_kwh = max(-shifted_kwh, 0.0)
-        reward = now.reading(SHIFT_REWARD) * away_kwh
-        columns = {"shifted_kwh": shifted_kwh, "shifted_away_kwh": away_kwh, "response_reward": reward}
-        return columns, self.spec.cost_per_kwh * away_kwh - reward
+        return self.expectation.scenarios(now, alike, store, sides, place, ending)
 
     def audit(self, columns: dict[str, Array], happened: Forecast) -> dict[str, Array]:
         shifted_kwh = columns["shifted_kwh"]

@@ -1,51 +1,46 @@
 """Electric vehicles: charged between arrival and departure, and lending energy meanwhile."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...scenarios.arrays import Array, Indices
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.ev import EvSpec
-from ..boundary.orders import Kind
 from ..boundary.readings import Stay
-from ..dispatch.blocks import Offer, flat
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Program
-from ..valuation.arrays import USUAL_CHARGING
 from . import least_power
 from .base import Device, Schedule, ScheduledDevice
-from .bids import STEPS, TIE_BREAK, as_blocks, urgent_price
-from .expectation import Place
-from .fleet import Moves, moves_of
-from .plan_figures import SHEDS
+from .bids import STEPS
+from .ev_group import Fleets
 from .stays import StayTimetable, lane_as_store
 from .store import LEAST_STORAGE_KWH, VEHICLE, Branch, Store, StoreState, add_store
-from .vehicle import Vehicle
+from .vehicle import Vehicle, range_kwh
 
 
 class Vehicles(ScheduledDevice):
     """A stay's need is a store with a deadline. What cannot wait is load, and the rest is bid for."""
 
     totals = ("ev_charge_kwh", "ev_discharge_kwh", "ev_short_kwh")
-    shedding_priority = 2
+    shedding_priority, group = 2, Fleets
 
     def __init__(self, spec: EvSpec) -> None:
         self.spec, self.inverse_discharge_efficiency = spec, 1 / spec.round_trip_efficiency
         self.most_blocks = STEPS + (STEPS if spec.discharge_kw else 0)
         self.timetable = StayTimetable(is_daily=spec.stays is None)
-        self.present: list[Vehicle] = []  # those that came before the coming slot
-        self._offered: tuple[int, list[Vehicle], Moves, int] | None = None
+        self.columns = ("ev_charge_kwh", "ev_short_kwh") + ("ev_discharge_kwh",) * bool(spec.discharge_kw)
+        self.present: list[Vehicle] = []  # those that have come, and stay for a slot that has not settled
+        self.next_change = 0  # the slot in which one comes or has gone, or a day begins
+        each_kwh = (spec.energy_kwh or spec.power_kw) + spec.spare_kwh  # a daily need, or an hour's charge
+        self.all_storage_kwh = max(spec.count * each_kwh, LEAST_STORAGE_KWH)
 
     def typical_kw(self, expected: Forecast) -> float:
         rates_kw = [stay.due_kwh / stay.hours.sum() for stay in self.timetable.known(expected)]
         return max([*rates_kw, self.spec.discharge_kw * self.spec.count / 4 * bool(rates_kw)])
 
     def storage_kwh(self) -> dict[str, float]:
-        """A daily stay's need, or else an hour's charge; and what it may lend."""
-        spec = self.spec
-        each_kwh = (spec.energy_kwh or spec.power_kw) + spec.spare_kwh
-        return {VEHICLE: max(spec.count * each_kwh, LEAST_STORAGE_KWH)}
+        return {VEHICLE: self.all_storage_kwh}
 
     def _lanes(self, forecast: Forecast) -> Iterator[tuple[list[Stay], Store, Indices]]:
         """Each charger's stays, their store, and the forecast's slots that are like those past its end.
@@ -108,78 +103,32 @@ class Vehicles(ScheduledDevice):
 
     def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
         super().adopt(decisions, expected)
-        self._offered = None
+        self.next_change = 0
         self._planned = {stay.number for stay in self.timetable.known(expected)}
         for vehicle in self.present:
             vehicle.begin_day(self.expectation, vehicle.stay.number in self._planned)
 
-    def _plugged_in(self, slot: int) -> list[Vehicle]:
-        """Those that are here together share the site in proportion to the power that each needs."""
-        vehicles = list(self.present)
+    def expect(self, stays: list[Stay]) -> None:
+        """Vehicles have come, or are known to be coming."""
+        self.timetable.add(stays)
+        self.next_change = min(self.next_change, stays[0].first)
+
+    def plug_in(self, slot: int) -> list[Vehicle]:
+        """Add those that arrive in a slot. Returns all that are here."""
         for stay in self.timetable.arriving(slot):
-            vehicles.append(Vehicle(stay, self.spec))
-            vehicles[-1].begin_day(self.expectation, stay.number in self._planned)
-        rates = [each.need_kwh / (each.stay.stop - slot) + 1e-9 for each in vehicles]
-        storage_kwh, all_rates = self.storage_kwh()[VEHICLE], sum(rates)
-        for vehicle, rate in zip(vehicles, rates, strict=True):
-            vehicle.place = Place(storage_kwh, USUAL_CHARGING, is_stationary=False, share=rate / all_rates)
-        return vehicles
+            self.present = [*self.present, Vehicle(stay, self.spec)]
+            self.present[-1].begin_day(self.expectation, stay.number in self._planned)
+        next_arrival = self.timetable.next_arrival(slot, self.expectation.day.stop)
+        self.next_change = min([next_arrival, *(each.stay.stop for each in self.present)])
+        return self.present
 
     def stores(self, now: Now | None) -> dict[str, StoreState]:
         """All that are plugged in, as one. The level is what they have drawn, and the capacity their need."""
-        here = self._plugged_in(now.slot) if now else self.present
-        level_kwh, due_kwh = sum(each.level_kwh for each in here), sum(each.stay.due_kwh for each in here)
-        ranges_kwh = [(0.0, 0.0), *(each.range_kwh(now.slot) for each in here)] if now else [(np.nan, np.nan)]
+        here, ranges_kwh = self.present, [(np.nan, np.nan)]
+        level_kwh, due_kwh = sum(each.level_kwh for each in here), sum(each.due_kwh for each in here)
+        if now:
+            ranges_kwh = [(0.0, 0.0), *(range_kwh(each, each.in_slot(now.slot)) for each in here)]
         return {VEHICLE: StoreState(float(level_kwh), float(due_kwh), *np.sum(ranges_kwh, axis=0).tolist())}
-
-    def offer(self, now: Now) -> Offer:
-        vehicles = self._plugged_in(now.slot)
-        moves = moves_of(vehicles, now)
-        load_kwh = sum(moves.firm_kwh)
-        charge, lend = ([step for step, _ in side] for side in (moves.charge, moves.lend))
-        if now.bids or VEHICLE in now.held_kwh:
-            takes = as_blocks(Kind.USE, charge, now.prices)
-            gives = as_blocks(Kind.GENERATION, lend, now.prices)
-        else:
-            planned_kwh = sum(kwh for kwh, _ in charge)
-            sheds = self.decisions[SHEDS][now.slot - self.expectation.day.start]
-            may_wait = not now.grid_up or (now.may_be_capped and not sheds)
-            takes = [flat(Kind.USE, planned_kwh, urgent_price(now.prices))] if may_wait else []
-            load_kwh += 0.0 if takes else planned_kwh
-            price = min(float(now.prices.export_value[0]), 0.0) - TIE_BREAK * now.prices.scale
-            gives = [flat(Kind.MUST_RUN, sum(kwh for kwh, _ in lend), price)] if lend else []
-        self._offered = now.slot, vehicles, moves, len(takes)
-        return Offer(takes + gives, load_kwh)
-
-    def advance(
-        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
-    ) -> tuple[dict[str, float], float]:
-        if self._offered is None or self._offered[0] != now.slot:
-            self.offer(now)
-        assert self._offered is not None
-        _, vehicles, moves, takes = self._offered
-        for vehicle, firm_kwh in zip(vehicles, moves.firm_kwh, strict=True):
-            vehicle.level_kwh += firm_kwh
-        charged_kwh = sum(used_kwh[:takes]) if takes else sum(step[0] for step, _ in moves.charge)
-        lent_kwh = sum(used_kwh[takes:])
-        for left_kwh, side, factor in (
-            (charged_kwh, moves.charge, 1.0),
-            (lent_kwh, moves.lend, -self.inverse_discharge_efficiency),
-        ):
-            for (kwh, _), place in side:
-                vehicles[place].level_kwh += factor * min(kwh, left_kwh)
-                left_kwh = max(left_kwh - kwh, 0.0)
-        self.present = [vehicle for vehicle in vehicles if vehicle.stay.stop > now.slot + 1]
-        beyond_kwh = sum(each.stay.beyond_kwh for each in vehicles if each.stay.stop == now.slot + 1)
-        columns = {
-            "ev_charge_kwh": sum(moves.firm_kwh) + charged_kwh - unserved_kwh,
-            "ev_short_kwh": unserved_kwh + beyond_kwh,
-        }
-        if self.spec.discharge_kw:
-            columns["ev_discharge_kwh"] = lent_kwh
-        if beyond_kwh:
-            columns["load_kwh"] = columns["unserved_kwh"] = beyond_kwh
-        return columns, self.spec.wear_per_kwh * lent_kwh
 
     def _below_least_kwh(self, columns: dict[str, Array]) -> Array:
         """By slot: how far a charge lay from both nothing and the least that any vehicle there can draw."""

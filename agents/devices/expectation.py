@@ -5,24 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.simd import LANES
-from ...scenarios.arrays import Array, Indices, Records
+from ...scenarios.arrays import Array, Indices, Records, copied
 from ...scenarios.posting import horizon_steps
 from ..forecasting.forecast import Forecast, Now
 from ..planning.solvers.program import Figure
 from ..valuation.arrays import (
     CONVERSION,
-    LEVELS,
     RESIDUAL,
     SPARE_COLUMNS,
     STEP,
     STORE,
     UNLIMITED,
     USUAL_PUMPING,
-    Learners,
 )
-from ..valuation.backward_pass import NEAR_STEPS
-from ..valuation.marginal_value import Conversion, MarginalValue
+from ..valuation.marginal_value import Conversion, Scenarios
 from ..valuation.neighbourhood import Neighbourhood
 from ..valuation.scenarios import mean_recalled
 from .bids import urgent_price
@@ -30,7 +26,6 @@ from .plan_figures import CHEAP, GENERATOR, GENERATOR_PRICE, MOST_DRAW, MOST_FEE
 from .store import Store
 
 DOUBTS = (-1.0, 0.0, 1.0)  # equally likely errors of a plan's cheap amount, as shares of it
-CHECKPOINTS = 4  # tables that a store keeps through a day, at the most levels
 
 
 class Place(NamedTuple):
@@ -58,10 +53,6 @@ class Expectation:
         self.decisions, self.expected = decisions, expected
         self.day, clock = expected.span, expected.clock
         self.stop = min(self.day.start + horizon_steps(clock.hours), clock.slots)  # of its usual horizon
-
-    def basis(self, now: Now) -> tuple:
-        """It changes when a marginal value must be found anew, as when further prices are posted."""
-        return self.day.start, min(now.slot + len(now.prices.import_price), self.stop), now.grid_up
 
     def alike(self, slots: slice) -> Indices:
         """For slots from today on, the place in today's plan that stands for each."""
@@ -94,7 +85,7 @@ class Expectation:
             mean_kwh[0] = usual_now - part * share_now
         return mean_kwh * place.share
 
-    def value(
+    def scenarios(
         self,
         now: Now,
         alike: Indices,
@@ -102,8 +93,8 @@ class Expectation:
         sides: tuple[Conversion, Conversion],
         place: Place,
         ending: Ending = Ending(),  # noqa: B008
-    ) -> MarginalValue:
-        """A store's marginal value through the rest of the day. Its figures begin with this slot."""
+    ) -> Scenarios:
+        """What a store is valued against through the rest of the day. Its figures begin with this slot."""
         steps, conversions = self._steps(now, alike), np.zeros((len(alike), 2), CONVERSION)
         steps["charge_kwh"], steps["discharge_kwh"] = store.most_kwh, -store.least_kwh
         for side, (conversion, cost) in enumerate(zip(sides, (store.up_cost, store.down_cost), strict=True)):
@@ -111,31 +102,16 @@ class Expectation:
         own = conversions[:, 0]
         own["lowest_kwh"], own["highest_kwh"], own["drift_kwh"] = store[2:5]
         if heard := self.neighbourhood:
-            row, learners = slice(heard.row, heard.row + 1), heard.learners
-            record, memory, today = learners.stores[row].copy(), learners.memory[row], learners.today
-            complete, record["usual"] = learners.complete[row], place.usual
-            record["part"] = heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share
+            record, net_kwh = copied(heard.learners.stores[heard.row : heard.row + 1]), None
+            part = heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share
+            record["usual"], record["part"] = place.usual, part
             if heard.is_agreed:
-                self._shift(steps, conversions, sides, float(record["part"][0]), place, now)
+                self._shift(steps, conversions, sides, float(part), place, now)
         else:
-            (record, memory, complete), today = self._from_plan(alike, place), 0
+            record, net_kwh = self._from_plan(alike, place)
         self._describe(record, store, now, len(steps), ending)
-        weights, levels = np.zeros(complete.shape), np.zeros((1, LEVELS))
-        tables = np.zeros((1, complete.shape[1] // LANES, CHECKPOINTS * LEVELS, LANES), dtype=np.float32)
-        span, regimes = self.day.stop - now.slot + NEAR_STEPS, levels.astype(np.int64)
-        arrays = (
-            record,
-            steps[None],
-            conversions[None],
-            memory,
-            today,
-            complete,
-            weights,
-            levels,
-            regimes,
-            tables,
-        )
-        return MarginalValue(Learners(*arrays, span), now.slot)
+        slots_today = self.day.stop - now.slot
+        return Scenarios(now.slot, slots_today, record, steps, conversions, heard and heard[:2], net_kwh)
 
     def _shift(
         self,
@@ -196,20 +172,20 @@ class Expectation:
                 side["demanded"] = side["gain"]
                 side["taken_kwh"] -= side["gain"] * conversion.usual_kwh
 
-    def _from_plan(self, alike: Indices, place: Place) -> tuple[Records, Array, np.ndarray]:
+    def _from_plan(self, alike: Indices, place: Place) -> tuple[Records, Array]:
         """The surplus that the plan expects, taken at nothing, as planned and doubled."""
         plan, record = self.decisions, np.zeros(1, STORE)
         cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if self.expected.foreseen else DOUBTS)
-        memory = np.zeros((1, RESIDUAL + 1, len(alike), LANES + SPARE_COLUMNS), dtype=np.float32)
-        memory[..., 1 : 1 + len(doubts)] = -cheap_kwh[:, None] - np.abs(cheap_kwh)[:, None] * doubts
+        net_kwh = np.empty((RESIDUAL + 1, len(alike), len(doubts)), dtype=np.float32)
+        net_kwh[:] = -cheap_kwh[:, None] - np.abs(cheap_kwh)[:, None] * doubts
         record["part"], record["import_kwh"], record["export_kwh"] = place.share, UNLIMITED, UNLIMITED
-        memory[:, :RESIDUAL] *= place.share
+        net_kwh[:RESIDUAL] *= place.share
         if GENERATOR in plan:
             record["backup_kwh"], record["backup_price"] = (
                 plan[GENERATOR].mean(),
                 plan[GENERATOR_PRICE].mean(),
             )
-        return record, memory, np.arange(LANES)[None] < len(doubts)
+        return record, net_kwh
 
     def _describe(self, record: Records, store: Store, now: Now, steps: int, ending: Ending) -> None:
         """Its owner's limits reach it through the plan's figures, and its costs through its conversions."""
@@ -218,7 +194,7 @@ class Expectation:
             "discharge_efficiency": 1 / store.inverse_discharge_efficiency,
             "retention": store.retention,
             "final_kwh": ending.final_kwh,
-            "shortage_price": urgent_price(now.prices) if ending.penalty is None else ending.penalty,
+            "shortage_price": urgent_now(now) if ending.penalty is None else ending.penalty,
             "steps": steps,
             "ends_run": now.slot + steps == now.clock.slots,
             "charges_from_grid": True,
@@ -228,6 +204,11 @@ class Expectation:
         figures["peak_price"] = self.decisions[PEAK_PRICE][0] if PEAK_PRICE in self.decisions else 0.0
         for name, value in figures.items():
             record[name] = value
+
+
+def urgent_now(now: Now) -> float:
+    """`urgent_price` in this slot."""
+    return urgent_price(float(now.prices.lost_load_price[0]), now.prices.scale)
 
 
 @lru_cache(maxsize=64)

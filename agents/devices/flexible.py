@@ -75,6 +75,7 @@ class DailyFlexibleDemand(_Flexible, ScheduledDevice):
     """The same with a daily minimum. It plans its share of the ideal, and applies that to the true ideal."""
 
     totals = (*_Flexible.totals, "flexible_short_kwh")
+    columns = ("flexible_kwh", "ideal_kwh", "flexible_short_kwh")
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         self._clock = clock

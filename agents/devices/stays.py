@@ -91,3 +91,8 @@ class StayTimetable:
     def arriving(self, slot: int) -> list[Stay]:
         """The stays that begin in a slot."""
         return self._stays[bisect_left(self._firsts, slot) : bisect_right(self._firsts, slot)]
+
+    def next_arrival(self, slot: int, otherwise: int) -> int:
+        """The first slot after this one in which a stay is known to begin."""
+        place = bisect_right(self._firsts, slot)
+        return self._firsts[place] if place < len(self._firsts) else otherwise

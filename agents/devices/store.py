@@ -8,7 +8,7 @@ import numpy as np
 from ...scenarios.arrays import Array, Indices
 from ..planning.solvers.program import Figure, Program
 
-VEHICLE, TANK, ROOM, SHIFTED_LOAD = "vehicle", "tank", "room", "shifted_load"
+STORES = VEHICLE, TANK, ROOM, SHIFTED_LOAD = "vehicle", "tank", "room", "shifted_load"
 """By which a strategy sees and steers an agent's stores, apart from its battery."""
 
 LEAST_STORAGE_KWH = 1e-3  # a store counts as no smaller, so that it has a share of the grid
@@ -32,10 +32,6 @@ class Store(NamedTuple):
     charge_efficiency: float = 1.0
     inverse_discharge_efficiency: float = 1.0
     wear_per_kwh2: float = 0.0  # on the square of the change in level that a move makes
-
-    def change_kwh(self, move_kwh: float) -> float:
-        """What a net move does to the level."""
-        return move_kwh * (self.charge_efficiency if move_kwh > 0 else self.inverse_discharge_efficiency)
 
 
 class Branch(NamedTuple):

@@ -7,14 +7,12 @@ import numpy as np
 from ...scenarios.arrays import Array, Indices, Mask
 from ..boundary.readings import SlotReadings
 from ..boundary.reports import COLUMNS, DeviceUse
-from ..forecasting.forecast import Now
+from ..devices.store import StoreState
 from ..planning.problem import Plan
 from ..site import Site
 from ..state import PLANNED_FIELDS, GroupState
 from . import slot as compiled
-from .blocks import Offer
-
-_PLACES = {name: place for place, name in enumerate(COLUMNS)}
+from .scheduled import ScheduledDevices
 
 
 class Dispatcher:
@@ -31,11 +29,8 @@ class Dispatcher:
         )
         self.readings: SlotReadings  # the present slot's
         self.measured = np.zeros((len(sites), len(COLUMNS) + 1))  # in the last slot
-        self._is_scheduled = np.array([bool(site.scheduled) for site in sites])
         self.scheduled_blocks = max(sum(each.most_blocks for each in site.scheduled) for site in sites)
-        self._any_scheduled = bool(self._is_scheduled.any())
-        self._offered: dict[int, tuple[Now, list[Offer]]] = {}  # by row: its scheduled devices in this slot
-        self._columns: list[dict[str, float]] = [{}] * len(sites)  # of those, in the last slot
+        self._devices = ScheduledDevices(state, sites) if any(site.scheduled for site in sites) else None
 
     def _tabled(self, plans: dict[int, Plan]) -> tuple[Array, Array]:
         agents, slots = len(self.sites) * bool(plans), self.sites[0].slots
@@ -52,77 +47,41 @@ class Dispatcher:
     def read_meters(self, rows: Indices) -> None:
         slot, meter, blocks, *_ = self.readings
         compiled.read_meters(self.state.arrays, self._now, rows, slot, meter, blocks, self._day)
-        for row in self._with_scheduled(rows):
-            self._add_scheduled(self.sites[row], self.now(row))
+        if self._devices:
+            self._devices.read(rows, self.readings)
 
-    def now(self, row: int) -> Now:
-        """The slot that has been read, as an agent's scheduled devices know it."""
-        return self.sites[row].now(self.state.slot, bool(self.state.arrays.now["grid_up"][row]))
+    def stores(self, row: int) -> dict[str, StoreState]:
+        """Those of an agent's scheduled devices."""
+        if not (self._devices and self.sites[row].scheduled):
+            return {}
+        self._devices.hand_back(np.array([row]))
+        is_open = self.state.is_metered and not self.state.is_settled
+        return self.sites[row].stores(self._devices.now(row) if is_open else None)
 
     def hold(self, row: int, moves_kwh: Mapping[str, float]) -> None:
         """Have an agent's devices offer again, with these stores held to a move, and the others free."""
-        if row in self._offered and moves_kwh != (offered := self._offered[row])[0].held_kwh:
-            self.state.arrays.now["load_kwh"][row] -= sum(offer.load_kwh for offer in offered[1])
-            self._add_scheduled(self.sites[row], offered[0]._replace(held_kwh=moves_kwh))
-
-    def _with_scheduled(self, rows: Indices) -> list[int]:
-        return rows[self._is_scheduled[rows]].tolist() if self._any_scheduled else []
-
-    def _add_scheduled(self, site: Site, now: Now) -> None:
-        """Put what an agent's scheduled devices bring to this slot behind its other blocks."""
-        arrays, row = self.state.arrays, site.row
-        me, metered, reading = arrays.me[row], arrays.metered[row], arrays.now[row]
-        offers = [device.offer(now) for device in site.scheduled]
-        self._offered[row] = now, offers
-        place = unserved = int(me["planned_blocks"]) - 1
-        blocks = (each for offer in offers for each in offer.blocks)
-        for place, (kind, *figures) in enumerate(blocks, unserved + 1):
-            metered[place] = (*figures, 0.0, 0.0, kind, place)
-        me["metered_blocks"] = place + 1
-        reading["load_kwh"] = load_kwh = reading["load_kwh"] + sum(offer.load_kwh for offer in offers)
-        metered[unserved]["width_kwh"] = max(load_kwh, 0)
+        if self._devices:
+            self._devices.hold(row, moves_kwh, self.readings)
 
     def urgent_kwh(self) -> Array:
         """By agent: the part of this slot's load that cannot be put off, but that an operator may cut."""
-        kwh = np.zeros(len(self.sites))
-        for row, (_, offers) in self._offered.items():
-            owned = zip(self.sites[row].scheduled, offers, strict=True)
-            kwh[row] = sum(offer.load_kwh for device, offer in owned if device.shedding_priority)
-        return kwh
+        return self._devices.urgent_kwh() if self._devices else np.zeros(len(self.sites))
 
     def settle(self, rows: Indices) -> None:
         compiled.prepare_to_balance(self.state, rows)
         compiled.settle(self.state.arrays, rows, self.measured)
-        for row in self._with_scheduled(rows):
-            self._advance(self.sites[row], *self._offered.pop(row))
+        if self._devices:
+            self._devices.advance(rows, self.measured)
         self.state.bills.note(rows, self.measured)
-
-    def _advance(self, site: Site, now: Now, offers: list[Offer]) -> None:
-        """Move an agent's scheduled devices. They are in the order of their `shedding_priority`."""
-        arrays, row = self.state.arrays, site.row
-        used_kwh, place = arrays.metered["used_kwh"][row].tolist(), int(arrays.me["planned_blocks"][row])
-        shed = float(self.measured[row, _PLACES["unserved_kwh"]])
-        later_kwh = sum([float(offer.load_kwh) for offer in offers])
-        own = self._columns[row] = {}
-        for device, offer in zip(site.scheduled, offers, strict=True):
-            stop = place + len(offer.blocks)
-            later_kwh -= (load_kwh := float(offer.load_kwh))
-            columns, cost = device.advance(
-                now, used_kwh[place:stop], min(max(shed - later_kwh, 0.0), load_kwh)
-            )
-            self.measured[row, -1] += cost
-            for name, value in columns.items():
-                if name in _PLACES:
-                    self.measured[row, _PLACES[name]] += value
-                else:
-                    own[name] = own.get(name, 0.0) + value
-            place = stop
 
     def device_use(self) -> DeviceUse:
         """Once all have settled."""
-        state = self.state
+        state, columns = (
+            self.state,
+            self._devices.columns() if self._devices else np.zeros((len(self.sites), 0)),
+        )
         return DeviceUse(
-            state.arrays.metered["used_kwh"].copy(), state.batteries.capacity_kwh.copy(), self._columns[:]
+            state.arrays.metered["used_kwh"].copy(), state.batteries.capacity_kwh.copy(), columns
         )
 
 

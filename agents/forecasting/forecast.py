@@ -69,7 +69,6 @@ class Now(NamedTuple):
     prices: Prices  # from this slot on, as far as they are posted
     grid_up: bool
     bids: bool  # whether its devices answer this slot's prices; if not, they keep to their plan
-    may_be_capped: bool = False  # whether a fuse or the feeder's operator may make a planned draw wait
     held_kwh: Mapping[str, float] = {}  # by store: the move to which a user's `Action` holds it
 
     @property

@@ -33,22 +33,22 @@ class MeterHistory:
     """One agent's rows of a log, by the key of the series."""
 
     def __init__(self, log: MeterLog, keys: Sequence[str], first_row: int) -> None:
-        self._log, self._rows = log, {key: first_row + place for place, key in enumerate(keys)}
+        self._log, self.rows = log, {key: first_row + place for place, key in enumerate(keys)}
 
     def past(self, key: str) -> Array:
         """Its values by slot, up to the start of the day, with NaN where nothing was recorded."""
-        return self._log.past[self._rows[key], : self._log.today]
+        return self._log.past[self.rows[key], : self._log.today]
 
     def reading(self, key: str) -> float:
         """The present slot's value."""
-        return float(self._log.present[self._rows[key]])
+        return float(self._log.present[self.rows[key]])
 
     def is_told_ahead(self, key: str) -> bool:
         """Whether it has been given the day's values, or a forecast of them."""
-        return self._log.ahead[self._rows[key]] is not None
+        return self._log.ahead[self.rows[key]] is not None
 
     def ahead(self, key: str) -> Array:
         """The day's values of one of its owner's settings, or of a forecast that it has received."""
-        values = self._log.ahead[self._rows[key]]
+        values = self._log.ahead[self.rows[key]]
         assert values is not None
         return values

@@ -1,28 +1,44 @@
 """What a kWh in a device's store is worth, by the backward pass that values a battery's charge too."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.decorators import typed_once
+from ...kernels.decorators import jitable, typed_once
+from ...kernels.simd import LANES
+from ...scenarios.arrays import Array, Indices, Mask, Record, Records, copy_into, record_type
 from ..planning.solvers.program import Figure
-from .arrays import CHARGING, DISCHARGING, Learners, Scratch, learner
-from .backward_pass import replay
-from .bid_curve import KWH, PRICE, Moment, price_moves
+from .arrays import (
+    CHARGING,
+    CONVERSION,
+    LEVELS,
+    RESIDUAL,
+    SPARE_COLUMNS,
+    STEP,
+    STORE,
+    Learner,
+    Learners,
+    Scratch,
+)
+from .backward_pass import NEAR_STEPS, replay
+from .bid_curve import BANDS, KWH, PRICE, Moment, price_moves
 from .scenarios import scratch_for
 from .similarity import weigh
 
 LEAST_KEPT = 0.9  # once so little of a store's charge would be left, its levels of value are chosen anew
+CHECKPOINTS = 4  # tables that a store keeps through a day, at the most levels
 
-Step = tuple[float, float]
-"""An amount in kWh, and what each kWh of it is worth."""
+QUERY = record_type(
+    floats="idle_kwh least_kwh most_kwh "  # the level that no move would leave, and the range of its move
+    "import_price export_price "  # no step spans either
+    "gain "  # the slot's true one, or 0. Weather lasts, so later gains differ from their forecast alike
+    "basis",  # it changes when scenarios must be drawn up anew, as when further prices are posted
+    flags="is_open",
+)
+"""What a store asks in one slot."""
 
-
-class ValueSteps(NamedTuple):
-    """Each way from the smallest move that a store may make, in the order of use."""
-
-    up: list[Step]  # with a falling value
-    down: list[Step]  # with a rising cost
+_KEPT = record_type(floats="basis", ints="first span source row")
 
 
 class Conversion(NamedTuple):
@@ -39,59 +55,183 @@ class Conversion(NamedTuple):
     fuel_price: Figure = 0.0
 
 
+class Scenarios(NamedTuple):
+    """What one store is valued against, from a slot on."""
+
+    first: int  # slot
+    slots_today: int
+    store: Records  # of one
+    steps: Records
+    conversions: Records
+    heard: tuple[Learners, int] | None  # its owner's row of a controller's memory
+    net_kwh: Array | None = None  # or else its own forecasts: channels by steps by scenarios
+
+
+class _Memory(NamedTuple):
+    days: Array
+    today: int
+    complete: Mask
+
+
+@jitable
+def _begin_at(store: Record, steps: Records, conversions: Records, past: int) -> None:
+    store.steps -= past
+    store.is_replayed = False
+    for at in range(store.steps):
+        steps[at] = steps[at + past]
+        for side in range(2):
+            conversions[at, side] = conversions[at + past, side]
+
+
+@jitable
+def _answer(own: Learner, query: Record, step: int, scratch: Scratch, answer: Array) -> None:
+    store, rest_kwh = own.store, min(max(query.least_kwh, 0.0), query.most_kwh)
+    kept_kwh = query.idle_kwh + rest_kwh * (
+        store.charge_efficiency if rest_kwh > 0 else 1 / store.discharge_efficiency
+    )
+    up_kwh, down_kwh = query.most_kwh - rest_kwh, rest_kwh - query.least_kwh
+    if not store.is_replayed:
+        replay(own, step, scratch)
+    weigh(own, own.steps[step].place, scratch.by_scenario[: len(own.complete)])
+    price_moves(
+        own, Moment(step, kept_kwh, up_kwh, down_kwh, query.import_price, query.export_price), scratch
+    )
+    for side in range(2):
+        gain = own.conversions[step, side].gain
+        gain = query.gain if query.gain and gain > 0 else gain
+        for band in range(BANDS):
+            place = BANDS - 1 - band if side == CHARGING or gain <= 0 else band
+            answer[side, place, KWH] = scratch.offers[side, band, KWH]
+            answer[side, place, PRICE] = scratch.offers[side, band, PRICE] / gain
+
+
 @typed_once
-def _price(learners: Learners, now: Moment, scratch: Scratch) -> None:
-    own = learner(learners, 0)
-    if not own.store.is_replayed:
-        replay(own, now.step, scratch)
-    weigh(own, own.steps[now.step].place, scratch.by_scenario)
-    price_moves(own, now, scratch)
-
-
-class MarginalValue:
-    """One store's scenarios from a slot on, and the steps of value that follow from them in each slot."""
-
-    def __init__(self, learners: Learners, first: int) -> None:
-        self._learners, self._first, self._scratch = learners, first, scratch_for(learners)
-        store, conversions = learners.stores[0], learners.conversions[0]
-        self._retention = float(store["retention"])
-        self._gains = conversions["gain"]
-        self._factors = float(store["charge_efficiency"]), 1 / float(store["discharge_efficiency"])
-
-    def steps(
-        self,
-        slot: int,
-        idle_kwh: float,
-        moves_kwh: tuple[float, float],
-        tariff: tuple[float, float],
-        gain: float | None = None,
-    ) -> ValueSteps:
-        """Between the least and the most move, from the level that no move would leave.
-
-        No step spans the import or the export price of the `tariff`. `gain` is the slot's true one.
-        Weather lasts, so later gains are taken to differ from their forecast as that does.
-        """
-        least_kwh, most_kwh = moves_kwh
-        if most_kwh <= least_kwh:
-            return ValueSteps([], [])
-        if self._retention ** (slot - self._first) < LEAST_KEPT:
-            self._begin_at(slot)
-        step, rest_kwh = slot - self._first, min(max(least_kwh, 0.0), most_kwh)
-        kept_kwh = idle_kwh + rest_kwh * self._factors[0 if rest_kwh > 0 else 1]
-        moment = Moment(step, *map(float, (kept_kwh, most_kwh - rest_kwh, rest_kwh - least_kwh, *tariff)))
-        _price(self._learners, moment, self._scratch)
-        offers = self._scratch.offers.tolist()
-        by_side = [gain if gain and each > 0 else each for each in self._gains[step].tolist()]
-        up, down = (
-            [(each[KWH], each[PRICE] / by_side[side]) for each in offers[side] if each[KWH] > 0]
-            for side in (CHARGING, DISCHARGING)
+def _answer_each(
+    stores: Learners,
+    memory: _Memory,
+    kept: Records,
+    queries: Records,
+    places: Indices,
+    slot: int,
+    scratch: Scratch,
+    answers: Array,
+) -> None:
+    scenarios = memory.complete.shape[1]
+    for place in places:
+        store, its, query = stores.stores[place], kept[place], queries[place]
+        if query.most_kwh <= query.least_kwh:
+            continue
+        if store.retention ** float(slot - its.first) < LEAST_KEPT:
+            _begin_at(store, stores.steps[place], stores.conversions[place], slot - its.first)
+            its.first = slot
+        own = Learner(
+            store,
+            stores.steps[place, : store.steps],
+            stores.conversions[place],
+            memory.days[its.row],
+            memory.today,
+            memory.complete[its.row],
+            stores.weights[place, :scenarios],
+            stores.levels[place],
+            stores.regimes[place],
+            stores.tables[place, : scenarios // LANES],
+            its.span,
         )
-        return ValueSteps(up[::-1], down if by_side[DISCHARGING] > 0 else down[::-1])
+        _answer(own, query, slot - its.first, scratch, answers[place])
 
-    def _begin_at(self, slot: int) -> None:
-        learners, past = self._learners, slot - self._first
-        learners.stores["steps"] -= past
-        learners.stores["is_replayed"] = False
-        for by_step in (learners.steps[0], learners.conversions[0]):
-            by_step[:-past] = by_step[past:].copy()
-        self._first = slot
+
+def enlarged(array: Array, *least: int) -> Array:
+    """The array, or a copy with zeros behind it, so that its first axes are at least so long."""
+    shape = (*map(max, array.shape, least), *array.shape[len(least) :])
+    if shape == array.shape:
+        return array
+    larger = np.zeros(shape, array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+class MarginalValues:
+    """Many stores' scenarios, a row each, and the steps of value that follow from them in each slot.
+
+    A store's answer is sides by steps by `KWH` and `PRICE`: each way from its smallest move, in the order of
+    use. Up, the value falls, and down, the cost rises. Any step may be empty.
+    """
+
+    def __init__(self, count: int, steps: int = 0) -> None:
+        self.queries, self.answers = np.zeros(count, QUERY), np.zeros((count, 2, BANDS, 2))
+        self._kept = np.zeros(count, _KEPT)
+        self._stores = Learners(
+            np.zeros(count, STORE),
+            np.zeros((count, steps), STEP),
+            np.zeros((count, steps, 2), CONVERSION),
+            np.zeros((count, RESIDUAL + 1, 0, LANES + SPARE_COLUMNS), dtype=np.float32),
+            0,
+            np.zeros((count, LANES), dtype=bool),
+            np.zeros((count, LANES)),
+            np.zeros((count, LEVELS)),
+            np.zeros((count, LEVELS), dtype=np.int64),
+            np.zeros((count, 1, CHECKPOINTS * LEVELS, LANES), dtype=np.float32),
+            0,
+        )
+        self._heard: list[Learners] = []  # the controllers' memories; source 0 is the stores' own
+        self._scratch: Scratch | None = None
+
+    def make_room(self, count: int) -> None:
+        """For at least so many stores."""
+        self.queries, self.answers = enlarged(self.queries, count), enlarged(self.answers, count)
+        self._kept = enlarged(self._kept, count)
+        self._stores = Learners._make(
+            enlarged(each, count) if isinstance(each, np.ndarray) else each for each in self._stores
+        )
+
+    def forget(self, places: slice) -> None:
+        """These rows go to other stores."""
+        self._kept["basis"][places] = 0
+
+    def answer(self, slot: int, scenarios_of: Callable[[int], Scenarios]) -> None:
+        """Answer the open queries, and close them."""
+        if not len(places := self.queries["is_open"].nonzero()[0]):
+            return
+        for place in places[self.queries["basis"][places] != self._kept["basis"][places]].tolist():
+            self._prepare(place, scenarios_of(place))
+        stores, kept, queries = self._stores, self._kept, self.queries
+        self._scratch = self._scratch or scratch_for(stores)
+        for source, learners in enumerate((stores, *self._heard)):
+            if len(asking := places[kept["source"][places] == source]):
+                memory = _Memory(learners.memory, learners.today, learners.complete)
+                _answer_each(stores, memory, kept, queries, asking, slot, self._scratch, self.answers)
+        queries["is_open"] = False
+
+    def _prepare(self, place: int, scenarios: Scenarios) -> None:
+        steps, source, row = len(scenarios.steps), 0, place
+        if scenarios.heard:
+            learners, row = scenarios.heard
+            if not any(each is learners for each in self._heard):
+                self._heard.append(learners)
+            source = 1 + [each is learners for each in self._heard].index(True)
+        stores = self._fitted(steps, scenarios)
+        copy_into(stores.stores[place : place + 1], scenarios.store)
+        copy_into(stores.steps[place, :steps], scenarios.steps)
+        copy_into(stores.conversions[place, :steps], scenarios.conversions)
+        if (net_kwh := scenarios.net_kwh) is not None:
+            stores.memory[place, :, :steps, 1 : 1 + net_kwh.shape[2]] = net_kwh
+            stores.complete[place, : net_kwh.shape[2]] = True
+        span = scenarios.slots_today + NEAR_STEPS
+        self._kept[place] = self.queries["basis"][place], scenarios.first, span, source, row
+
+    def _fitted(self, steps: int, scenarios: Scenarios) -> Learners:
+        stores, count = self._stores, scenarios.heard[0].complete.shape[1] if scenarios.heard else LANES
+        if steps > stores.steps.shape[1] or count > stores.weights.shape[1]:
+            stores, self._scratch = (
+                stores._replace(
+                    steps=enlarged(stores.steps, 0, steps),
+                    conversions=enlarged(stores.conversions, 0, steps),
+                    weights=enlarged(stores.weights, 0, count),
+                    tables=enlarged(stores.tables, 0, count // LANES),
+                ),
+                None,
+            )
+        if not scenarios.heard and steps > stores.memory.shape[2]:
+            stores = stores._replace(memory=enlarged(stores.memory, 0, 0, stores.steps.shape[1]))
+        self._stores = stores
+        return stores

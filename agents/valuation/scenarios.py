@@ -20,7 +20,7 @@ def scratch_for(learners: Learners) -> Scratch:
     return Scratch(
         np.zeros((learners.levels.shape[1], LANES), dtype=np.float32),
         np.zeros(VALUES_PER_STEP * learners.steps.shape[1] + 4),
-        np.zeros(learners.complete.shape[1], dtype=np.float32),
+        np.zeros(learners.weights.shape[1], dtype=np.float32),
         np.zeros((2 * BINS, 2)),
         np.zeros((2, BANDS, 2)),
     )

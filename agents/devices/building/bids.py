@@ -1,140 +1,190 @@
 """A building's bids for electricity: each use of heat or cold in order of its value, times the COP."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
-from ...boundary.orders import Kind
-from ...dispatch.blocks import Block, flat
-from ...forecasting.forecast import Now
-from ...valuation.marginal_value import Step
-from ..bids import as_blocks, urgent_price
-from ..plan_figures import SHEDS
-from ..store import ROOM, TANK
-from .heat_pump import COP
-from .heat_value import HeatValue
-from .part import Decided, Slot
-from .plant import HeatMoves, Plant
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Array, Record, Records, record_type
+from ...boundary.orders import MUST_RUN, USE
+from ...valuation.arrays import CHARGING, DISCHARGING
+from ..bids import STEPS, add_bid, add_block, add_blocks, add_steps, ask, sort_bids, urgent_price, used_kwh
+from .heat_store import tank_state
+from .part import PlantSlot
+from .room import room_state
+from .running import MOVES, advance, begin, boiler_price, follow, run
 
-OTHER = "other"  # who takes a step of heat, if no store does: the boiler, by making less, or the vent
+TANK, ROOM, OTHER = range(3)  # who takes a step of heat; the last is the boiler, by making less, or the vent
+MOST_USES = 3 * STEPS + 2
 
-
-def pump_bids(plant: Plant) -> bool:
-    """Whether a heat pump bids. Beside capture it does not, whose load would move with the boiler's gas."""
-    return plant.pump is not None and plant.capture is None
-
-
-def cooling_bids(plant: Plant) -> bool:
-    """Whether an air conditioner bids."""
-    return plant.room is not None and plant.room.spec.cooling_kw > 0
+CHOICE = record_type(
+    floats=MOVES + " "  # what it does if it gets none of its bids, which is its load
+    "spare_kwh "  # heat that is then left for its uses
+    "waiting_kwh "  # where it does not bid: the tank's part of the heat that may wait
+    "cost",
+    ints="uses pumping",  # how many uses it has, and how many of its blocks are for those
+    flags="bids room_bids room_cools",
+)
 
 
-class PlannedHeat:
-    """One slot as planned. Under a cap, pumped heat that the store or the room can do without may wait."""
+class OwnBuilding(NamedTuple):
+    """One building's rows."""
 
-    def __init__(self, plant: Plant, plan: Decided, now: Now, slot: Slot) -> None:
-        self.least = least = plant.follow(plan, now, slot)
-        self.blocks: list[Block] = []
-        if plan[SHEDS] or not (now.may_be_capped and pump_bids(plant) and least.pumped_kwh):
-            return
-        store, room, self.cop = plant.store, plant.room, now.reading(COP)
-        stored_kwh = least.stored_kwh + store.room_kwh()[1] if store and not store.has_choices else 0.0
-        ahead_kwh = least.heating_kwh - max(room.range_kwh(now, least.chilled_kwh)[1], 0.0) if room else 0.0
-        ahead_kwh = min(max(ahead_kwh, 0.0), least.pumped_kwh)
-        self.has_room = room is not None
-        self.stored_kwh = min(stored_kwh, least.pumped_kwh - ahead_kwh)
-        least.pumped_kwh -= ahead_kwh + self.stored_kwh
-        least.heating_kwh -= ahead_kwh
-        least.stored_kwh -= self.stored_kwh
-        self.blocks = [flat(Kind.USE, (ahead_kwh + self.stored_kwh) / self.cop, urgent_price(now.prices))]
-
-    def moves(self, used_kwh: Sequence[float]) -> HeatMoves:
-        """What the building does with the electricity that it got for its `blocks`."""
-        if not self.blocks:
-            return self.least
-        moves, pumped_kwh = replace(self.least), used_kwh[0] * self.cop
-        moves.pumped_kwh += pumped_kwh
-        moves.stored_kwh += min(pumped_kwh, self.stored_kwh)
-        moves.heating_kwh += max(pumped_kwh - self.stored_kwh, 0.0) * self.has_room
-        return moves
+    plant: Record
+    slot: PlantSlot
+    choice: Record
+    queries: Records  # the tank's is the first, and the room's the last
+    answers: Array
+    uses: Records  # of heat, by falling worth
+    bids: Records  # to work in
+    offer: Record
+    blocks: Records
 
 
-class HeatBids:
-    """One slot's bids. `least` is what the building does if it gets none of them, and is its load."""
+@jitable
+def _climate(slot: PlantSlot) -> tuple[float, float, float]:
+    return slot.read.outdoor_c, slot.read.lowest_c, slot.read.highest_c
 
-    def __init__(self, plant: Plant, heat_value: HeatValue, plan: Decided, now: Now, slot: Slot) -> None:
-        self.plant, self.now = plant, now
-        room, store, pumps = plant.room, plant.store, pump_bids(plant)
-        follows = not pumps or (room and room.spec.chiller_kw) or (store and store.has_choices)
-        self.least = plant.follow(plan, now, slot) if follows else HeatMoves()
-        self.heat_steps: list[tuple[float, float, str]] = []  # worth, kWh and taker
-        self.cooling: list[Block] = []
-        self.pumping: list[Block] = []
-        if room and (pumps or not self.least.heating_kwh):
-            self._bid_for_room(heat_value, pumps)
-        if pumps:
-            self._bid_for_heat(heat_value, slot)
-        self.blocks = self.pumping + self.cooling
 
-    def _bid_for_room(self, heat_value: HeatValue, heats: bool) -> None:
-        """What keeps it in the band is load. Within the band it bids to cool where warmth is a cost."""
-        room, least, now = self.plant.room, self.least, self.now
-        assert room is not None
-        idle_kwh, least_kwh, most_kwh = room.range_kwh(now, least.chilled_kwh)
-        if not heats or least.chilled_kwh:
+@jitable
+def _tank_bids(plant: Record) -> bool:
+    return plant.whole.pump_bids and plant.store.is_there and not plant.store.has_choices
+
+
+@jitable
+def ask_values(own: OwnBuilding) -> None:
+    """Do what does not bid, and ask what the stores' moves are worth. What keeps the room's band is load."""
+    plant, slot, choice, now = own.plant, own.slot, own.choice, own.slot.now
+    choice.cost, pumps = begin(plant, slot), plant.whole.pump_bids
+    choice.pumped_kwh = choice.stored_kwh = choice.heating_kwh = choice.cooled_kwh = choice.chilled_kwh = 0.0
+    is_held = now.held_tank_kwh == now.held_tank_kwh or now.held_room_kwh == now.held_room_kwh
+    choice.bids = (pumps or plant.whole.cooling_bids) and (now.bids > 0 or is_held)
+    if not (choice.bids and pumps) or plant.room.chiller_kw > 0 or plant.store.has_choices:
+        follow(plant, choice, slot)
+    choice.room_bids = choice.bids and plant.room.is_there and (pumps or choice.heating_kwh == 0)
+    if choice.room_bids:
+        idle_kwh, least_kwh, most_kwh = room_state(plant.room, _climate(slot), choice.chilled_kwh)
+        if not pumps or choice.chilled_kwh != 0:
             least_kwh, most_kwh = min(least_kwh, 0.0), min(most_kwh, 0.0)
-        least.heating_kwh, least.cooled_kwh = max(least_kwh, 0.0), max(-most_kwh, 0.0)
-        cop = room.spec.cooling_cop
-        warmer, colder = heat_value.steps(ROOM, now, idle_kwh, least_kwh, most_kwh)
-        if colder and (most_kwh <= 0 or colder[0][1] < 0):
-            steps = [(kwh / cop, -cost * cop) for kwh, cost in colder]
-            self.cooling = as_blocks(Kind.USE, steps, now.prices)
-        else:
-            self.heat_steps += [(value, kwh, ROOM) for kwh, value in warmer]
+        choice.heating_kwh, choice.cooled_kwh = max(least_kwh, 0.0), max(-most_kwh, 0.0)
+        choice.room_cools = most_kwh <= 0
+        ask(
+            own.queries[-1],
+            own.answers[-1],
+            now,
+            now.held_room_kwh,
+            (idle_kwh, least_kwh, most_kwh),
+            slot.read.cop,
+        )
+    if choice.bids and _tank_bids(plant):
+        state = tank_state(plant.store)
+        choice.stored_kwh = state[1]
+        ask(own.queries[0], own.answers[0], now, now.held_tank_kwh, state, slot.read.cop)
 
-    def _bid_for_heat(self, heat_value: HeatValue, slot: Slot) -> None:
-        """Begin with every other source at its most. Each further kWh then goes to the best step left."""
-        plant, least, now, steps = self.plant, self.least, self.now, self.heat_steps
-        if plant.store and not plant.store.has_choices:
-            (charge_kwh, discharge_kwh), idle_kwh = plant.store.room_kwh(), plant.store.idle_kwh
-            up, down = heat_value.steps(TANK, now, idle_kwh, -discharge_kwh, charge_kwh)
-            steps += [(value, kwh, TANK) for kwh, value in down + up]
-            least.stored_kwh = -discharge_kwh
-        boiler_kwh, made_kwh = plant.boiler_kw * now.hours, slot.get("cchp_heat_kwh", 0.0)
-        if boiler_kwh:
-            steps.append((plant.boiler_price(now), boiler_kwh, OTHER))
-        if made_kwh:
-            steps.append((0.0, made_kwh, OTHER))
-        steps.sort(key=lambda step: -step[0])
-        chiller_kwh = least.chilled_kwh / plant.room.spec.chiller_cop if plant.room else 0.0
-        taken_kwh = slot["heat_load_kwh"] + chiller_kwh + least.heating_kwh + least.stored_kwh
-        spare_kwh, most_kwh = made_kwh + boiler_kwh - taken_kwh, plant.pump_kw * now.hours
-        least.pumped_kwh = min(max(-spare_kwh, 0.0), most_kwh)
-        self.spare_kwh = spare_kwh = spare_kwh + least.pumped_kwh
-        if spare_kwh < 0:  # the room goes without before the heat load does
-            least.heating_kwh = max(least.heating_kwh + spare_kwh, 0.0)
-        self.cop, left_kwh = now.reading(COP), most_kwh - least.pumped_kwh
-        bids: list[Step] = []
-        for value, kwh, _ in steps:
-            pumped_kwh = min(kwh - max(spare_kwh, 0.0), left_kwh)
-            spare_kwh -= kwh
-            if pumped_kwh > 1e-12 * most_kwh:
-                bids.append((pumped_kwh / self.cop, value * self.cop))
-                left_kwh -= pumped_kwh
-        self.pumping = as_blocks(Kind.USE, bids, now.prices)
 
-    def moves(self, used_kwh: Sequence[float]) -> HeatMoves:
-        """What the building does with the electricity that its `pumping` and then its `cooling` have won."""
-        moves, pumping = replace(self.least), len(self.pumping)
-        if self.plant.room and self.cooling:
-            moves.cooled_kwh += sum(used_kwh[pumping:]) * self.plant.room.spec.cooling_cop
-        if self.heat_steps:
-            pumped_kwh = sum(used_kwh[:pumping]) * self.cop
-            moves.pumped_kwh += pumped_kwh
-            left_kwh = self.spare_kwh + pumped_kwh
-            for _, kwh, taker in self.heat_steps:
-                if left_kwh <= 0:
-                    break
-                moves.heating_kwh += min(kwh, left_kwh) * (taker == ROOM)
-                moves.stored_kwh += min(kwh, left_kwh) * (taker == TANK)
-                left_kwh -= kwh
-        return moves
+@jitable
+def _let_wait(own: OwnBuilding) -> None:
+    """As planned, but under a cap, pumped heat that the store or the room can do without may wait."""
+    plant, slot, choice, now = own.plant, own.slot, own.choice, own.slot.now
+    if slot.plan.sheds > 0 or not (now.may_be_capped > 0 and plant.whole.pump_bids and choice.pumped_kwh > 0):
+        return
+    stored_kwh, ahead_kwh = choice.stored_kwh - tank_state(plant.store)[1] if _tank_bids(plant) else 0.0, 0.0
+    if plant.room.is_there:
+        ahead_kwh = choice.heating_kwh - max(
+            room_state(plant.room, _climate(slot), choice.chilled_kwh)[1], 0.0
+        )
+    ahead_kwh = min(max(ahead_kwh, 0.0), choice.pumped_kwh)
+    choice.waiting_kwh = stored_kwh = min(stored_kwh, choice.pumped_kwh - ahead_kwh)
+    choice.pumped_kwh -= ahead_kwh + stored_kwh
+    choice.heating_kwh -= ahead_kwh
+    choice.stored_kwh -= stored_kwh
+    urgent = urgent_price(now.lost_load_price, now.price_scale)
+    add_block(own.offer, own.blocks, USE, (ahead_kwh + stored_kwh) / slot.read.cop, urgent)
+    choice.pumping = 1
+
+
+@jitable
+def _bid_for_heat(own: OwnBuilding) -> None:
+    """Begin with every other source at its most. Each further kWh then goes to the best use left."""
+    plant, slot, choice, uses = own.plant, own.slot, own.choice, own.uses
+    if _tank_bids(plant):
+        choice.uses = add_steps(uses, choice.uses, own.answers[0, DISCHARGING], TANK)
+        choice.uses = add_steps(uses, choice.uses, own.answers[0, CHARGING], TANK)
+    boiler_kwh, made_kwh = plant.boiler.max_kw * slot.now.hours, slot.columns.cchp_heat_kwh
+    if boiler_kwh:
+        choice.uses = add_bid(uses, choice.uses, boiler_kwh, boiler_price(plant, slot), OTHER)
+    if made_kwh:
+        choice.uses = add_bid(uses, choice.uses, made_kwh, 0.0, OTHER)
+    sort_bids(uses[: choice.uses], -1)
+    chiller_kwh = choice.chilled_kwh / plant.room.chiller_cop if plant.room.is_there else 0.0
+    taken_kwh = slot.columns.heat_load_kwh + chiller_kwh + choice.heating_kwh + choice.stored_kwh
+    spare_kwh, most_kwh = made_kwh + boiler_kwh - taken_kwh, plant.pump.max_kw * slot.now.hours
+    choice.pumped_kwh = min(max(-spare_kwh, 0.0), most_kwh)
+    choice.spare_kwh = spare_kwh = spare_kwh + choice.pumped_kwh
+    if spare_kwh < 0:  # the room goes without before the heat load does
+        choice.heating_kwh = max(choice.heating_kwh + spare_kwh, 0.0)
+    cop, left_kwh, count = slot.read.cop, most_kwh - choice.pumped_kwh, 0
+    for use in uses[: choice.uses]:
+        pumped_kwh = min(use.kwh - max(spare_kwh, 0.0), left_kwh)
+        spare_kwh -= use.kwh
+        if pumped_kwh > 1e-12 * most_kwh:
+            count = add_bid(own.bids, count, pumped_kwh / cop, use.value * cop, use.taker)
+            left_kwh -= pumped_kwh
+    choice.pumping = min(count, STEPS)
+    add_blocks(own.offer, own.blocks, USE, own.bids[:count], slot.now)
+
+
+@jitable
+def _bid(own: OwnBuilding) -> None:
+    """Within its band, the room bids to cool where warmth is a cost, and otherwise for heat."""
+    plant, choice, cools = own.plant, own.choice, False
+    if choice.room_bids:
+        cools = add_steps(own.bids, 0, own.answers[-1, DISCHARGING], ROOM) > 0
+        cools = cools and (choice.room_cools or own.bids[0].value < 0)
+        choice.uses = 0 if cools else add_steps(own.uses, 0, own.answers[-1, CHARGING], ROOM)
+    if plant.whole.pump_bids:
+        _bid_for_heat(own)
+    if cools:
+        colder, cop = (
+            own.bids[: add_steps(own.bids, 0, own.answers[-1, DISCHARGING], ROOM)],
+            plant.room.cooling_cop,
+        )
+        for bid in colder:
+            bid.kwh, bid.value = bid.kwh / cop, -bid.value * cop
+        add_blocks(own.offer, own.blocks, USE, colder, own.slot.now)
+
+
+@jitable
+def make_offer(own: OwnBuilding) -> None:
+    """Once its stores have their answers. The blocks are the CCHP's, the heat pump's and those to cool."""
+    plant, choice, columns = own.plant, own.choice, own.slot.columns
+    own.offer.blocks = choice.uses = choice.pumping = 0
+    if plant.cchp.is_there:
+        add_block(own.offer, own.blocks, MUST_RUN, columns.cchp_kwh, min(own.slot.now.export_value, 0.0))
+    if choice.bids:
+        _bid(own)
+    else:
+        _let_wait(own)
+    run(plant, choice, own.slot)
+    own.offer.load_kwh = columns.heat_pump_kwh + columns.air_conditioner_kwh + columns.capture_kwh
+
+
+@jitable
+def use_won(own: OwnBuilding) -> None:
+    """Run the slot with the electricity that its blocks have won, and move its state."""
+    plant, choice, first = own.plant, own.choice, int(own.plant.cchp.is_there)
+    pumped_kwh = used_kwh(own.blocks[first : first + choice.pumping]) * own.slot.read.cop
+    choice.cooled_kwh += (
+        used_kwh(own.blocks[first + choice.pumping : own.offer.blocks]) * plant.room.cooling_cop
+    )
+    choice.pumped_kwh += pumped_kwh
+    if not choice.bids and choice.pumping:
+        choice.stored_kwh += min(pumped_kwh, choice.waiting_kwh)
+        choice.heating_kwh += max(pumped_kwh - choice.waiting_kwh, 0.0) * plant.room.is_there
+    left_kwh = choice.spare_kwh + pumped_kwh
+    for use in own.uses[: choice.uses]:
+        if left_kwh <= 0:
+            break
+        choice.heating_kwh += min(use.kwh, left_kwh) * (use.taker == ROOM)
+        choice.stored_kwh += min(use.kwh, left_kwh) * (use.taker == TANK)
+        left_kwh -= use.kwh
+    own.offer.cost = choice.cost + run(plant, choice, own.slot)
+    advance(plant, own.slot)

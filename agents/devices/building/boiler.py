@@ -2,13 +2,18 @@
 
 import numpy as np
 
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Record, record_type
 from ....scenarios.schema.building import BoilerSpec
 from ...forecasting.forecast import Forecast
-from .part import BuildingProgram, Columns, Part, Slot
+from .part import BuildingProgram, Columns, Part, PlantSlot
 
 
 class Boiler(Part):
     """Has no ties across time, so it is the first to take up any error in a forecast of heat."""
+
+    RECORD = record_type("max_kw efficiency", flags="is_there")
+    columns = ("boiler_heat_kwh", "boiler_gas_kwh")
 
     def __init__(self, spec: BoilerSpec) -> None:
         self.spec = spec
@@ -21,15 +26,17 @@ class Boiler(Part):
         building.burnt.append((heat, 1 / spec.efficiency))
         building.schedule.decisions["boiler_heat_kwh"] = heat
 
-    def run(self, wanted_kwh: float, hours: float, slot: Slot) -> float:
-        """Make as much of the heat wanted as it can. Returns that heat."""
-        slot["boiler_heat_kwh"] = heat_kwh = min(max(0.0, wanted_kwh), self.spec.max_kw * hours)
-        slot["boiler_gas_kwh"] = heat_kwh / self.spec.efficiency
-        return heat_kwh
-
     def audit(self, columns: Columns, forecast: Forecast) -> Columns:
         spec, heat_kwh = self.spec, columns["boiler_heat_kwh"]
         return {
             "the boiler keeps to its power": np.maximum(heat_kwh - spec.max_kw * forecast.hours, 0),
             "the boiler's heat comes from its gas": heat_kwh - columns["boiler_gas_kwh"] * spec.efficiency,
         }
+
+
+@jitable
+def run_boiler(boiler: Record, wanted_kwh: float, slot: PlantSlot) -> float:
+    """Make as much of the heat wanted as it can. Returns that heat."""
+    slot.columns.boiler_heat_kwh = heat_kwh = min(max(0.0, wanted_kwh), boiler.max_kw * slot.now.hours)
+    slot.columns.boiler_gas_kwh = heat_kwh / boiler.efficiency
+    return heat_kwh

@@ -1,25 +1,21 @@
 """The building as one device: its heat, gas and CO2 balances (Wang et al. 2023, eqs. 1 and 9 to 11)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ....scenarios.arrays import Array
 from ....scenarios.clock import Clock
 from ....scenarios.schema.agent import AgentSpec
 from ....scenarios.schema.building import BuildingSpec
-from ...boundary.orders import Kind
-from ...dispatch.blocks import Offer, flat
 from ...forecasting.forecast import Forecast, Now
 from ...planning.solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
 from ..bids import STEPS
 from ..store import LEAST_STORAGE_KWH, ROOM, TANK, Branch, Store, StoreState
-from .bids import HeatBids, PlannedHeat, cooling_bids, pump_bids
-from .heat_value import HeatValue
-from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Slot
+from .group import Buildings
+from .heat_store import tank_state
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns
 from .plant import GAS_DEMAND, GAS_LOAD, GAS_PRICE, Plant
-from .room import HIGHEST, LOWEST
+from .room import HIGHEST, LOWEST, OUTDOOR, room_state
 
 HEAT_SUPPLY = (
     "cchp_heat_kwh",
@@ -42,15 +38,12 @@ class Building(ScheduledDevice):
         "heat_unserved_kwh", "heat_vented_kwh", "discomfort_degree_hours", "heat_pump_kwh",
         "heat_pump_heat_kwh",
     )  # fmt: skip
-    shedding_priority = 1
+    shedding_priority, group = 1, Buildings
 
     def __init__(self, spec: BuildingSpec) -> None:
-        self.spec, self.plant = spec, Plant(spec)
-        self.recorded: tuple[str, ...] = ()  # its columns
-        self.may_bid = pump_bids(self.plant) or cooling_bids(self.plant)
-        self.most_blocks = bool(spec.cchp) + STEPS * (pump_bids(self.plant) + cooling_bids(self.plant))
-        self._heat_value: HeatValue | None = None
-        self._offered: tuple[int, Decided, Slot, float, HeatBids | PlannedHeat] | None = None
+        self.spec, self.plant = spec, (plant := Plant(spec))
+        self.columns = plant.columns
+        self.most_blocks = bool(spec.cchp) + STEPS * (plant.pump_bids + plant.cooling_bids)
 
     def typical_kw(self, expected: Forecast) -> float:
         spec, pump = self.spec, self.plant.pump
@@ -113,30 +106,23 @@ class Building(ScheduledDevice):
             store = Store(
                 np.maximum(-demand_kwh, -tank.power_kwh), min(tank.power_kwh, feed_kwh), *tank.store[2:]
             )
-            ends = tank.idle_kwh, tank.final_kwh, tank.shortfall_price(forecast, float(cop.max()))
+            ends = (
+                tank.level_kwh * tank.retention,
+                tank.final_kwh,
+                tank.shortfall_price(forecast, float(cop.max())),
+            )
             names |= {"heat_charge_kwh": "up", "heat_discharge_kwh": "down", "heat_above_floor_kwh": "level"}
         feed = demand_kwh, 1 / cop, feed_kwh, forecast.prices.lost_load_price
         return [Branch(store, forecast.slots, *ends, *feed, names)]
 
-    def adopt(self, decisions: dict[str, Array], expected: Forecast) -> None:
-        super().adopt(decisions, expected)
-        self._heat_value = self._offered = None
-        rows = np.column_stack(list(decisions.values())).tolist()
-        self._plans = [dict(zip(decisions, row, strict=True)) for row in rows]
-        self.plant.load.begin_day()
-        if self.plant.store:
-            self.plant.store.begin_day()
-
     def storage_kwh(self) -> dict[str, float]:
         plant, expected, sizes_kwh = self.plant, self.expected, {}
-        cop = float(plant.pump.cop(expected).mean()) if plant.pump and pump_bids(plant) else np.inf
+        cop = float(plant.pump.cop(expected).mean()) if plant.pump and plant.pump_bids else np.inf
         if plant.store and not plant.store.has_choices:
             sizes_kwh[TANK] = plant.store.usable_kwh / cop
         if room := plant.room:
             outdoor_c, lowest_c, highest_c = room.climate(expected).mean(axis=0)
-            is_cooled = cooling_bids(plant) and (
-                outdoor_c > (lowest_c + highest_c) / 2 or not pump_bids(plant)
-            )
+            is_cooled = plant.cooling_bids and (outdoor_c > (lowest_c + highest_c) / 2 or not plant.pump_bids)
             band_kwh = (highest_c - lowest_c) * room.spec.capacity_kwh_per_c
             sizes_kwh[ROOM] = band_kwh / (room.spec.cooling_cop if is_cooled else cop)
         return {name: max(kwh, LEAST_STORAGE_KWH) for name, kwh in sizes_kwh.items()}
@@ -144,49 +130,18 @@ class Building(ScheduledDevice):
     def stores(self, now: Now | None) -> dict[str, StoreState]:
         tank, room, states = self.plant.store, self.plant.room, {}
         if tank:
-            charge_kwh, discharge_kwh = tank.room_kwh()
-            moves_kwh = (-discharge_kwh, charge_kwh) if now else (np.nan, np.nan)
-            states[TANK] = StoreState(tank.idle_kwh, tank.usable_kwh, *moves_kwh)
+            idle_kwh, *moves_kwh = tank_state(tank)
+            states[TANK] = StoreState(idle_kwh, tank.usable_kwh, *(moves_kwh if now else (np.nan, np.nan)))
         if room and now:
-            idle_kwh, least_kwh, most_kwh = room.range_kwh(now, 0.0)
-            band_kwh = (now.reading(HIGHEST) - now.reading(LOWEST)) / room.rise
-            states[ROOM] = StoreState(idle_kwh, band_kwh, least_kwh, most_kwh)
+            climate = now.reading(OUTDOOR), now.reading(LOWEST), now.reading(HIGHEST)
+            idle_kwh, *moves_kwh = room_state(room, climate, 0.0)
+            states[ROOM] = StoreState(idle_kwh, (climate[2] - climate[1]) / room.rise, *moves_kwh)
         elif room:
             states[ROOM] = StoreState(np.nan, np.nan, np.nan, np.nan)
         return states
 
-    def offer(self, now: Now) -> Offer:
-        plant, plan = self.plant, self._plans[now.slot - self.expectation.day.start]
-        slot, cost = plant.begin(plan, now)
-        blocks = []
-        if plant.cchp:
-            blocks.append(flat(Kind.MUST_RUN, slot["cchp_kwh"], min(float(now.prices.export_value[0]), 0.0)))
-        choice: HeatBids | PlannedHeat
-        if self.may_bid and (now.bids or TANK in now.held_kwh or ROOM in now.held_kwh):
-            if self._heat_value is None or self._heat_value.basis != self.expectation.basis(now):
-                self._heat_value = HeatValue(plant, self.expectation, self.storage_kwh(), now)
-            choice = HeatBids(plant, self._heat_value, plan, now, slot)
-        else:
-            choice = PlannedHeat(plant, plan, now, slot)
-        self._offered = now.slot, plan, slot, cost, choice
-        return Offer(blocks + choice.blocks, plant.electricity_kwh(choice.least, plan, now, slot))
-
-    def advance(
-        self, now: Now, used_kwh: Sequence[float], unserved_kwh: float
-    ) -> tuple[dict[str, float], float]:
-        if self._offered is None or self._offered[0] != now.slot:
-            self.offer(now)
-        assert self._offered is not None
-        _, plan, slot, cost, choice = self._offered
-        moves = choice.moves(used_kwh[bool(self.plant.cchp) :])
-        cost += self.plant.record(moves, plan, now, slot)
-        for part in self.plant.parts:
-            part.advance(plan, slot, now.hours)
-        self.recorded = self.recorded or tuple(slot)
-        return slot, cost
-
     def audit(self, columns: Columns, happened: Forecast) -> Columns:
-        own = {name: columns[name] for name in self.recorded}
+        own = {name: columns[name] for name in self.columns}
         gas_load_kwh, gas_price = self._gas(happened)
         released_kg = _total(own, ("emissions_kg", "captured_kg"))
         made_kwh = columns["generation_kwh"] + columns["curtailed_kwh"]

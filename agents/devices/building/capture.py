@@ -2,14 +2,28 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Array
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Array, Record, record_type
 from ....scenarios.schema.building import BuildingSpec, CarbonCaptureSpec, CarbonStorageSpec
 from ...forecasting.forecast import Forecast
-from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Part, PlantSlot
 
 
 class Capture(Part):
     """Captures the planned share of the flue's CO2, as far as disposal and the tank can take it."""
+
+    RECORD = record_type(
+        "most_kg_per_kwh disposal_kg_per_hour capacity_kg kwh_per_kg cost_per_kg stored_kg", flags="is_there"
+    )
+    STATE = ("stored_kg",)
+    columns = (
+        "cchp_gas_kwh",
+        "boiler_gas_kwh",
+        "captured_kg",
+        "co2_disposed_kg",
+        "co2_stored_kg",
+        "capture_kwh",
+    )
 
     def __init__(self, spec: CarbonCaptureSpec, building: BuildingSpec) -> None:
         self.spec = spec
@@ -17,7 +31,7 @@ class Capture(Part):
         self.carbon_price = building.carbon_price_per_kg
         self.most_kg_per_kwh = spec.flue_share * spec.efficiency * building.gas_co2_kg_per_kwh  # of gas burnt
         self.disposal_kg_per_hour = np.inf if spec.disposal_kg_per_hour is None else spec.disposal_kg_per_hour
-        self.stored_kg = self.tank.initial_kg
+        self.stored_kg, self.capacity_kg = self.tank.initial_kg, self.tank.capacity_kg
 
     def add_constraints(self, building: BuildingProgram) -> None:
         spec, program, slots = self.spec, building.program, building.forecast.slots
@@ -37,27 +51,6 @@ class Capture(Part):
             rows = program.between([(captured, 1), (stored, -1)], upper=taken_kg)
             program.add(rows[1:], stored[:-1], 1)
 
-    def run(self, plan: Decided, planned_gas_kwh: float, hours: float, slot: Slot) -> float:
-        """Capture from the gas that the slot has burnt. Returns the cost."""
-        gas_kwh, disposal_kg = (
-            slot["cchp_gas_kwh"] + slot["boiler_gas_kwh"],
-            self.disposal_kg_per_hour * hours,
-        )
-        planned = planned_gas_kwh > PLAN_TOLERANCE * gas_kwh
-        kg_per_kwh = min(plan["captured_kg"] / planned_gas_kwh, self.most_kg_per_kwh) if planned else 0.0
-        kg_per_kwh *= kg_per_kwh > PLAN_TOLERANCE * self.most_kg_per_kwh
-        captured_kg = min(
-            kg_per_kwh * gas_kwh, disposal_kg + max(self.tank.capacity_kg - self.stored_kg, 0.0)
-        )
-        disposed_kg = min(disposal_kg, self.stored_kg + captured_kg)
-        stored_kg = self.stored_kg + captured_kg - disposed_kg
-        slot["captured_kg"], slot["co2_disposed_kg"] = captured_kg, disposed_kg
-        slot["co2_stored_kg"], slot["capture_kwh"] = stored_kg, captured_kg * self.spec.kwh_per_kg
-        return captured_kg * self.spec.cost_per_kg
-
-    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
-        self.stored_kg = slot["co2_stored_kg"]
-
     def audit(self, columns: Columns, forecast: Forecast) -> Columns:
         captured, disposed, stored = (
             columns[f"{name}_kg"] for name in ("captured", "co2_disposed", "co2_stored")
@@ -74,3 +67,19 @@ class Capture(Part):
                 disposed - self.disposal_kg_per_hour * forecast.hours, 0
             ),
         }
+
+
+@jitable
+def run_capture(capture: Record, planned_gas_kwh: float, slot: PlantSlot) -> float:
+    """Capture from the gas that the slot has burnt. Returns the cost."""
+    columns, most_kg_per_kwh = slot.columns, capture.most_kg_per_kwh
+    gas_kwh = columns.cchp_gas_kwh + columns.boiler_gas_kwh
+    disposal_kg = capture.disposal_kg_per_hour * slot.now.hours
+    is_planned = planned_gas_kwh > PLAN_TOLERANCE * gas_kwh
+    kg_per_kwh = min(slot.plan.captured_kg / planned_gas_kwh, most_kg_per_kwh) if is_planned else 0.0
+    kg_per_kwh *= kg_per_kwh > PLAN_TOLERANCE * most_kg_per_kwh
+    captured_kg = min(kg_per_kwh * gas_kwh, disposal_kg + max(capture.capacity_kg - capture.stored_kg, 0.0))
+    columns.captured_kg, columns.capture_kwh = captured_kg, captured_kg * capture.kwh_per_kg
+    columns.co2_disposed_kg = min(disposal_kg, capture.stored_kg + captured_kg)
+    columns.co2_stored_kg = capture.stored_kg + captured_kg - columns.co2_disposed_kg
+    return captured_kg * capture.cost_per_kg

@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Indices
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Indices, Record, record_type
 from ....scenarios.schema.building import CchpSpec
 from ...forecasting.forecast import Forecast
-from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Part, PlantSlot
 
 
 class Cchp(Part):
     """Makes heat in a fixed ratio to electricity, and keeps to its plan."""
+
+    RECORD = record_type(
+        "min_kw max_kw electric_efficiency heat_ratio cost_per_kwh start_cost output_kw", flags="is_there"
+    )
+    STATE, columns = ("output_kw",), ("cchp_kwh", "cchp_heat_kwh", "cchp_gas_kwh")
 
     def __init__(self, spec: CchpSpec) -> None:
         self.spec = spec
@@ -66,20 +72,6 @@ class Cchp(Part):
                     program.total([(starts[day], 1)], upper=spec.max_starts)
         return ons
 
-    def run(self, plan: Decided, hours: float, slot: Slot) -> float:
-        """Run as planned. Returns the cost, apart from gas."""
-        spec, planned_kw = self.spec, plan["cchp_kwh"] / hours
-        on = plan["cchp_on"] > 0.5 if spec.min_kw else planned_kw > 1e-8 * spec.max_kw
-        started = on and not self.output_kw
-        output_kw = min(max(planned_kw, spec.min_kw), spec.max_kw) if on else 0.0
-        slot["cchp_kwh"] = made_kwh = output_kw * hours
-        slot["cchp_heat_kwh"] = made_kwh * self.heat_ratio
-        slot["cchp_gas_kwh"] = made_kwh / spec.electric_efficiency
-        return spec.cost_per_kwh * made_kwh + spec.start_cost * started
-
-    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
-        self.output_kw = slot["cchp_kwh"] / hours
-
     def audit(self, columns: Columns, forecast: Forecast) -> Columns:
         spec, made_kwh, gas_kwh = self.spec, columns["cchp_kwh"], columns["cchp_gas_kwh"]
         now_kw = made_kwh / forecast.hours
@@ -97,3 +89,16 @@ class Cchp(Part):
             "the CCHP's electricity comes from its gas": made_kwh - gas_kwh * spec.electric_efficiency,
             "the CCHP's heat comes from its gas": columns["cchp_heat_kwh"] - gas_kwh * spec.heat_efficiency,
         }
+
+
+@jitable
+def run_cchp(cchp: Record, slot: PlantSlot) -> float:
+    """Run as planned. Returns the cost, apart from gas."""
+    hours, columns = slot.now.hours, slot.columns
+    planned_kw = slot.plan.cchp_kwh / hours
+    on = slot.plan.cchp_on > 0.5 if cchp.min_kw else planned_kw > 1e-8 * cchp.max_kw
+    started = on and cchp.output_kw == 0
+    columns.cchp_kwh = made_kwh = (min(max(planned_kw, cchp.min_kw), cchp.max_kw) if on else 0.0) * hours
+    columns.cchp_heat_kwh = made_kwh * cchp.heat_ratio
+    columns.cchp_gas_kwh = made_kwh / cchp.electric_efficiency
+    return cchp.cost_per_kwh * made_kwh + cchp.start_cost * started

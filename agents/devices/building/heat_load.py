@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Array
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Array, Record, record_type
 from ...forecasting.forecast import Forecast
-from .part import BuildingProgram, Columns, Decided, Part, Slot
+from .part import BuildingProgram, Columns, Part, PlantSlot
 
 
 class HeatLoad(Part):
     """A move for which the true load has no room is made as soon as it has, after midnight if need be."""
 
+    RECORD, STATE = record_type("share ahead_kwh lag_kwh"), ("ahead_kwh",)
+    columns: tuple[str, ...] = ("heat_shifted_kwh", "heat_load_kwh")
+    lag_kwh = 0.0  # moves that today's plan has asked for, less those made. A new plan takes them over
+
     def __init__(self, stated: bool, shiftable_share: float) -> None:
         self.stated, self.share = stated, shiftable_share
         self.ahead_kwh = 0.0  # heat served so far, less heat demanded
-        self.lag_kwh = 0.0  # moves that today's plan has asked for, less those made
+        self.columns = self.columns[not shiftable_share :]
 
     def demand_kwh(self, forecast: Forecast) -> Array:
         """The load before any move."""
@@ -43,24 +48,6 @@ class HeatLoad(Part):
                 net_kwh = 0.0 if day.start else float(np.clip(-self.ahead_kwh, -most_kwh, most_kwh))
                 program.total([(moved[day], 1)], net_kwh, net_kwh)
 
-    def run(self, plan: Decided, demand_kwh: float, slot: Slot) -> float:
-        """Move load as planned, as far as the actual demand allows. Returns the load after the move."""
-        moved_kwh = 0.0
-        if self.share:
-            wanted_kwh, room_kwh = plan["heat_shifted_kwh"] + self.lag_kwh, self.share * demand_kwh
-            slot["heat_shifted_kwh"] = moved_kwh = min(max(wanted_kwh, -room_kwh), room_kwh)
-        slot["heat_load_kwh"] = demand_kwh + moved_kwh
-        return demand_kwh + moved_kwh
-
-    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
-        if self.share:
-            self.lag_kwh += plan["heat_shifted_kwh"] - slot["heat_shifted_kwh"]
-            self.ahead_kwh += slot["heat_shifted_kwh"]
-
-    def begin_day(self) -> None:
-        """The new plan has taken over whatever was still to be made up."""
-        self.lag_kwh = 0.0
-
     def audit(self, columns: Columns, forecast: Forecast) -> Columns:
         demand_kwh, load_kwh = self.demand_kwh(forecast), columns["heat_load_kwh"]
         moved_kwh = columns["heat_shifted_kwh"] if self.share else np.zeros(forecast.slots)
@@ -69,3 +56,19 @@ class HeatLoad(Part):
             "heat moves within its share": np.maximum(np.abs(moved_kwh) - self.share * demand_kwh, 0),
             "unserved heat is within the heat load": np.maximum(columns["heat_unserved_kwh"] - load_kwh, 0),
         }
+
+
+@jitable
+def move_load(load: Record, slot: PlantSlot) -> None:
+    """As planned, as far as the actual demand allows."""
+    demand_kwh, moved_kwh = slot.read.heat_load_kw * slot.now.hours, 0.0
+    if load.share:
+        wanted_kwh, room_kwh = slot.plan.heat_shifted_kwh + load.lag_kwh, load.share * demand_kwh
+        moved_kwh = min(max(wanted_kwh, -room_kwh), room_kwh)
+    slot.columns.heat_shifted_kwh, slot.columns.heat_load_kwh = moved_kwh, demand_kwh + moved_kwh
+
+
+@jitable
+def advance_load(load: Record, slot: PlantSlot) -> None:
+    load.lag_kwh += slot.plan.heat_shifted_kwh - slot.columns.heat_shifted_kwh
+    load.ahead_kwh += slot.columns.heat_shifted_kwh

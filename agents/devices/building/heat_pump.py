@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Array
+from ....scenarios.arrays import Array, record_type
 from ....scenarios.clock import Clock
 from ....scenarios.schema.building import HeatPumpSpec
 from ...forecasting.forecast import Forecast
@@ -21,6 +21,9 @@ def carnot_cop(outdoor_c: Array, flow_c: float, share: float) -> Array:
 
 class HeatPump(Part):
     """Turns each kWh of electricity into the slot's COP in heat."""
+
+    RECORD = record_type("max_kw", flags="is_there")
+    columns = ("heat_pump_heat_kwh", "heat_pump_kwh")
 
     def __init__(self, spec: HeatPumpSpec) -> None:
         self.spec = spec

@@ -2,22 +2,32 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Array
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Array, Record, record_type
 from ....scenarios.clock import Clock
 from ....scenarios.schema.building import HeatStorageSpec
 from ....scenarios.schema.devices import BatterySpec
-from ...forecasting.forecast import Forecast, Now
+from ...forecasting.forecast import Forecast
 from ..battery import Batteries, add_battery
-from ..store import TANK
-from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Decided, Part, Slot
+from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Part, PlantSlot
 
 
 class HeatStore(Part):
     """Where it does not bid, it steers to its planned charge, but for unserved load or vented heat."""
 
+    RECORD = record_type(
+        floats="floor_kwh usable_kwh power_kwh min_power_kw retention charge_efficiency "
+        "inverse_discharge_efficiency wear_per_kwh most_switches level_kwh",
+        ints="switches direction",
+        flags="has_choices is_there",
+    )
+    STATE = ("level_kwh", "switches", "direction")
+    columns = ("heat_charge_kwh", "heat_discharge_kwh", "heat_stored_kwh")
+
     def __init__(self, spec: HeatStorageSpec) -> None:
         self.spec = BatterySpec(**spec.model_dump())
         self.has_choices = spec.max_switches is not None or spec.min_power_kw > 0
+        self.most_switches = np.inf if spec.max_switches is None else spec.max_switches
         self.floor_kwh = spec.capacity_kwh * spec.min_soc
         self.level_kwh = spec.capacity_kwh * spec.initial_soc - self.floor_kwh  # above the floor
         self.switches = self.direction = 0  # today's, and 1 or -1 for its last move
@@ -26,7 +36,9 @@ class HeatStore(Part):
         spec, tank = self.spec, Batteries.of([self.spec], clock.hours)
         self.power_kwh, self.usable_kwh = spec.power_kw * clock.hours, spec.capacity_kwh - self.floor_kwh
         self.final_kwh = max(float(tank.final_soc[0]) * spec.capacity_kwh - self.floor_kwh, 0.0)
-        self.store = tank.store()
+        self.store = store = tank.store()
+        self.retention, self.charge_efficiency = store.retention, store.charge_efficiency
+        self.inverse_discharge_efficiency = store.inverse_discharge_efficiency
         return {}
 
     def shortfall_price(self, forecast: Forecast, best_cop: float) -> float:
@@ -51,63 +63,6 @@ class HeatStore(Part):
     def begin_day(self) -> None:
         self.switches = self.direction = 0
 
-    @property
-    def idle_kwh(self) -> float:
-        """The level that a slot with no move would leave."""
-        return self.level_kwh * self.store.retention
-
-    def room_kwh(self) -> tuple[float, float]:
-        """The most that it can charge, and discharge, in the coming slot."""
-        most, idle_kwh = self.spec.max_switches, self.idle_kwh
-        held = self.direction if most is not None and self.switches >= most else 0
-        return (
-            min(
-                max(self.usable_kwh - idle_kwh, 0.0) / self.store.charge_efficiency,
-                self.power_kwh * (held >= 0),
-            ),
-            min(max(idle_kwh, 0.0) / self.store.inverse_discharge_efficiency, self.power_kwh * (held <= 0)),
-        )
-
-    def follow(self, plan: Decided, spare_kwh: float, reserve_kwh: float, now: Now) -> float:
-        """Its net charge, where heat is `spare_kwh` in surplus and other sources can add `reserve_kwh`."""
-        spec, tolerance_kwh = self.spec, PLAN_TOLERANCE * self.power_kwh
-        most_charge, most_discharge = self.room_kwh()
-        change_kwh = plan["heat_above_floor_kwh"] - self.idle_kwh
-        move_kwh = change_kwh / (
-            self.store.charge_efficiency if change_kwh > 0 else self.store.inverse_discharge_efficiency
-        )
-        move_kwh = now.held_kwh.get(TANK, move_kwh * (abs(move_kwh) > tolerance_kwh))
-        # It takes a surplus that the plan did not mean to vent, and gives no heat that would be vented.
-        surplus_kwh = spare_kwh - plan["heat_vented_kwh"]
-        move_kwh = max(move_kwh, surplus_kwh if surplus_kwh > tolerance_kwh else min(surplus_kwh, 0.0))
-        if spec.max_switches is not None and TANK not in now.held_kwh:
-            # A switch that the plan does not have would be missed later, so only unserved load is worth one.
-            planned_kwh = plan["heat_charge_kwh"] - plan["heat_discharge_kwh"]
-            direction = planned_kwh if abs(planned_kwh) > tolerance_kwh else self.direction
-            move_kwh *= move_kwh * direction > 0
-        available_kwh = spare_kwh + reserve_kwh
-        move_kwh = min(move_kwh, available_kwh if available_kwh < -tolerance_kwh else max(available_kwh, 0.0))
-        move_kwh = min(max(move_kwh, -most_discharge), most_charge)
-        least_kwh = spec.min_power_kw * now.hours - tolerance_kwh
-        if abs(move_kwh) >= least_kwh:
-            return move_kwh
-        # A move under its least power is dropped, unless load would go unserved without it.
-        needed = available_kwh < -tolerance_kwh and most_discharge >= least_kwh
-        return -min(least_kwh + tolerance_kwh, most_discharge) if needed else 0.0
-
-    def record(self, move_kwh: float, slot: Slot) -> float:
-        """Note a net charge. Returns its wear."""
-        change_kwh = self.store.change_kwh(move_kwh)
-        slot["heat_charge_kwh"], slot["heat_discharge_kwh"] = max(0.0, move_kwh), max(0.0, -move_kwh)
-        slot["heat_stored_kwh"] = self.floor_kwh + max(self.idle_kwh + change_kwh, 0.0)
-        return abs(move_kwh) * self.spec.wear_per_kwh
-
-    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
-        self.level_kwh = slot["heat_stored_kwh"] - self.floor_kwh
-        if direction := int(slot["heat_charge_kwh"] > 0) - int(slot["heat_discharge_kwh"] > 0):
-            self.switches += direction * self.direction < 0
-            self.direction = direction
-
     def audit(self, columns: Columns, forecast: Forecast) -> Columns:
         spec, start = self.spec, Batteries.of([self.spec], forecast.hours)
         charge, discharge, stored = (
@@ -131,3 +86,67 @@ class HeatStore(Part):
             "the heat store never charges and discharges at once": np.minimum(charge, discharge),
             "the heat store keeps to its switches": np.maximum(switches - start.max_switches, 0),
         }
+
+
+@jitable
+def tank_state(tank: Record) -> tuple[float, float, float]:
+    """The level that a slot with no move would leave, and its least and most net charge in that slot."""
+    idle_kwh, held = tank.level_kwh * tank.retention, tank.direction * (tank.switches >= tank.most_switches)
+    return (
+        idle_kwh,
+        -min(max(idle_kwh, 0.0) / tank.inverse_discharge_efficiency, tank.power_kwh * (held <= 0)),
+        min(max(tank.usable_kwh - idle_kwh, 0.0) / tank.charge_efficiency, tank.power_kwh * (held >= 0)),
+    )
+
+
+@jitable
+def _efficiency(tank: Record, kwh: float) -> float:
+    return tank.charge_efficiency if kwh > 0 else tank.inverse_discharge_efficiency
+
+
+@jitable
+def steer_tank(tank: Record, spare_kwh: float, reserve_kwh: float, slot: PlantSlot) -> float:
+    """Its net charge, where heat is `spare_kwh` in surplus and other sources can add `reserve_kwh`."""
+    plan, tolerance_kwh, move_kwh = slot.plan, PLAN_TOLERANCE * tank.power_kwh, slot.now.held_tank_kwh
+    (idle_kwh, lowest_kwh, highest_kwh), is_free = tank_state(tank), move_kwh != move_kwh
+    if is_free:
+        change_kwh = plan.heat_above_floor_kwh - idle_kwh
+        move_kwh = change_kwh / _efficiency(tank, change_kwh)
+        move_kwh *= abs(move_kwh) > tolerance_kwh
+    # It takes a surplus that the plan did not mean to vent, and gives no heat that would be vented.
+    surplus_kwh = spare_kwh - plan.heat_vented_kwh
+    move_kwh = max(move_kwh, surplus_kwh if surplus_kwh > tolerance_kwh else min(surplus_kwh, 0.0))
+    if tank.most_switches < np.inf and is_free:
+        # A switch that the plan does not have would be missed later, so only unserved load is worth one.
+        planned_kwh = plan.heat_charge_kwh - plan.heat_discharge_kwh
+        move_kwh *= move_kwh * (planned_kwh if abs(planned_kwh) > tolerance_kwh else tank.direction) > 0
+    available_kwh = spare_kwh + reserve_kwh
+    move_kwh = min(move_kwh, available_kwh if available_kwh < -tolerance_kwh else max(available_kwh, 0.0))
+    move_kwh = min(max(move_kwh, lowest_kwh), highest_kwh)
+    least_kwh = tank.min_power_kw * slot.now.hours - tolerance_kwh
+    if abs(move_kwh) >= least_kwh:
+        return move_kwh
+    # A move under its least power is dropped, unless load would go unserved without it.
+    needed = available_kwh < -tolerance_kwh and -lowest_kwh >= least_kwh
+    return max(-(least_kwh + tolerance_kwh), lowest_kwh) if needed else 0.0
+
+
+@jitable
+def run_tank(tank: Record, move_kwh: float, slot: PlantSlot) -> float:
+    """Note a net charge. Returns its wear."""
+    columns, level_kwh = (
+        slot.columns,
+        tank.level_kwh * tank.retention + move_kwh * _efficiency(tank, move_kwh),
+    )
+    columns.heat_charge_kwh, columns.heat_discharge_kwh = max(0.0, move_kwh), max(0.0, -move_kwh)
+    columns.heat_stored_kwh = tank.floor_kwh + max(level_kwh, 0.0)
+    return abs(move_kwh) * tank.wear_per_kwh
+
+
+@jitable
+def advance_tank(tank: Record, slot: PlantSlot) -> None:
+    tank.level_kwh = slot.columns.heat_stored_kwh - tank.floor_kwh
+    direction = int(slot.columns.heat_charge_kwh > 0) - int(slot.columns.heat_discharge_kwh > 0)
+    if direction:
+        tank.switches += direction * tank.direction < 0
+        tank.direction = direction

@@ -5,15 +5,13 @@ import numpy as np
 from ....scenarios.arrays import Array
 from ...forecasting.forecast import Now
 from ...valuation.arrays import USUAL_PUMPING
-from ...valuation.marginal_value import Conversion, MarginalValue, ValueSteps
-from ..bids import held_steps
+from ...valuation.marginal_value import Conversion, Scenarios
 from ..expectation import Ending, Expectation, Place
 from ..store import ROOM, TANK
-from .heat_pump import COP
 from .plant import GAS_PRICE, Plant
 
 
-class HeatValue:
+class HeatScenarios:
     """The tank and the room each expect the plant's other parts to do as the day's plan has it.
 
     Each expects the other to keep to the plan too; or, where they learn from the neighbourhood, to stay idle.
@@ -22,19 +20,9 @@ class HeatValue:
     def __init__(
         self, plant: Plant, expectation: Expectation, storage_kwh: dict[str, float], now: Now
     ) -> None:
-        self.plant, self.expectation, self.basis = plant, expectation, expectation.basis(now)
+        self.plant, self.expectation, self.now = plant, expectation, now
         self._storage_kwh, self._learns = storage_kwh, expectation.neighbourhood is not None
-        self._values: dict[str, MarginalValue] = {}
-
-    def steps(self, name: str, now: Now, idle_kwh: float, least_kwh: float, most_kwh: float) -> ValueSteps:
-        """The tank's or the room's, in kWh of heat."""
-        cop = now.reading(COP) if self.plant.pump else None
-        if name in now.held_kwh:
-            return held_steps(now.held_kwh[name], least_kwh, most_kwh, now.prices, cop or 1.0)
-        if name not in self._values:
-            self._alike = self.expectation.alike(slice(now.slot, self.expectation.stop))
-            self._values[name] = self._tank(now) if name == TANK else self._room(now)
-        return self._values[name].steps(now.slot, idle_kwh, (least_kwh, most_kwh), now.tariff, cop)
+        self._alike = expectation.alike(slice(now.slot, expectation.stop))
 
     def _planned(self, key: str) -> Array:
         values = self.expectation.decisions.get(key)
@@ -73,7 +61,7 @@ class HeatValue:
         fuel_price = (expected.series(GAS_PRICE)[alike] + plant.carbon_price) / plant.boiler.spec.efficiency
         return heat._replace(fuel_kwh=plant.boiler_kw * expected.hours, fuel_price=fuel_price)
 
-    def _tank(self, now: Now) -> MarginalValue:
+    def of_tank(self) -> Scenarios:
         tank, room, expected = self.plant.store, self.plant.room, self.expectation.expected
         assert tank is not None
         heating_kwh = self._planned("heating_kwh")
@@ -83,9 +71,9 @@ class HeatValue:
             heating_kwh, self._planned("cooling_kwh") / (room.spec.cooling_cop if room else 1.0)
         )
         place, ending = Place(self._storage_kwh[TANK], USUAL_PUMPING), Ending(tank.final_kwh)
-        return self.expectation.value(now, self._alike, tank.store, (heat, heat), place, ending)
+        return self.expectation.scenarios(self.now, self._alike, tank.store, (heat, heat), place, ending)
 
-    def _room(self, now: Now) -> MarginalValue:
+    def of_room(self) -> Scenarios:
         """Its move is heating less cooling, so the air conditioner's gain is negative."""
         plant, room, expected = self.plant, self.plant.room, self.expectation.expected
         assert room is not None
@@ -100,4 +88,4 @@ class HeatValue:
         store = room.store(expected, self._alike, self._planned("chiller_cooling_kwh"))
         place = Place(self._storage_kwh[ROOM], USUAL_PUMPING if plant.pump else 0)
         sides = heat, cooling if room.spec.cooling_kw else heat
-        return self.expectation.value(now, self._alike, store, sides, place)
+        return self.expectation.scenarios(self.now, self._alike, store, sides, place)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ....scenarios.arrays import Array, Indices
+from ....kernels.decorators import jitable
+from ....scenarios.arrays import Array, Indices, Record, record_type
 from ....scenarios.clock import Clock
 from ....scenarios.errors import ScenarioError
 from ....scenarios.schema.building import IndoorSpec
-from ...forecasting.forecast import Forecast, Now
+from ...forecasting.forecast import Forecast
 from ..ranges import expect_within
-from ..store import ROOM, Store, add_store
-from .part import BuildingProgram, Columns, Decided, Part, Slot
+from ..store import Store, add_store
+from .part import BuildingProgram, Columns, Part, PlantSlot
 
 OUTDOOR, LOWEST, HIGHEST = (f"building.indoor.{key}" for key in ("outdoor_c", "min_c", "max_c"))
 TOLERANCE_C = 1e-6
@@ -33,6 +34,16 @@ def outside_band_c(indoor_c: Array | float, lowest_c: Array | float, highest_c: 
 class Room(Part):
     """Where it does not bid, a thermostat set to the plan while that heats or cools, and else to the band."""
 
+    RECORD = record_type(
+        "retention rise most_heating_kwh most_cooling_kwh chiller_kw cooling_cop chiller_cop indoor_c",
+        flags="is_there",
+    )
+    STATE = ("indoor_c",)
+    columns = (
+        "heating_kwh", "chiller_heat_kwh", "cooling_kwh", "air_conditioner_kwh", "indoor_c", "outdoor_c",
+        "discomfort_degree_hours",
+    )  # fmt: skip
+
     def __init__(self, spec: IndoorSpec) -> None:
         self.spec = spec
 
@@ -48,6 +59,8 @@ class Room(Part):
         self.initial_c = float(lowest_c[0] + highest_c[0]) / 2 if stated_c is None else stated_c
         self.indoor_c = self.initial_c  # at the last slot's end
         self.retention, self.rise = thermal_step(self.spec, clock.hours)
+        self.most_heating_kwh = self.spec.heating_kw * clock.hours
+        self.most_cooling_kwh = self.spec.cooling_kw * clock.hours
         return {}
 
     def climate(self, forecast: Forecast) -> Array:
@@ -83,7 +96,7 @@ class Room(Part):
     def store(self, forecast: Forecast, places: Indices, chilled_kwh: Array) -> Store:
         """The room as a store of heat above its band's lower edge, in some slots of a forecast."""
         outdoor_kwh, lowest_kwh, highest_kwh = self.climate(forecast)[places].T / self.rise
-        least_kwh, most_kwh = -self.spec.cooling_kw * forecast.hours, self.spec.heating_kw * forecast.hours
+        least_kwh, most_kwh = -self.most_cooling_kwh, self.most_heating_kwh
         before_kwh = np.append(lowest_kwh[0], lowest_kwh[:-1])
         drift_kwh = outdoor_kwh + self.retention * (before_kwh - outdoor_kwh) - lowest_kwh - chilled_kwh
         return Store(least_kwh, most_kwh, 0.0, highest_kwh - lowest_kwh, drift_kwh, retention=self.retention)
@@ -95,60 +108,6 @@ class Room(Part):
             np.clip(spec.loss_kw_per_c * (lowest_c - outdoor_c), 0, spec.heating_kw),
             np.clip(spec.loss_kw_per_c * (outdoor_c - highest_c), 0, spec.cooling_kw),
         )
-
-    def _drifted_c(self, now: Now) -> float:
-        outdoor_c = now.reading(OUTDOOR)
-        return outdoor_c + self.retention * (self.indoor_c - outdoor_c)
-
-    def range_kwh(self, now: Now, chilled_kwh: float) -> tuple[float, float, float]:
-        """Its level with the chiller alone, and the least and most net heating that end nearest the band."""
-        lowest_c = now.reading(LOWEST)
-        idle_kwh = (self._drifted_c(now) - lowest_c) / self.rise - chilled_kwh
-        least_kwh, most_kwh = -self.spec.cooling_kw * now.hours, self.spec.heating_kw * now.hours
-        return (
-            idle_kwh,
-            min(max(-idle_kwh, least_kwh), most_kwh),
-            min(max((now.reading(HIGHEST) - lowest_c) / self.rise - idle_kwh, least_kwh), most_kwh),
-        )
-
-    def follow(self, plan: Decided, now: Now, spare_heat_kwh: float) -> tuple[float, float, float]:
-        """Its heating, cooling and chilling by the thermostat, with at most `spare_heat_kwh` of heat."""
-        spec, hours, rise, drifted_c = self.spec, now.hours, self.rise, self._drifted_c(now)
-        lowest_c, highest_c = now.reading(LOWEST), now.reading(HIGHEST)
-        planned_c = min(lowest_c + plan["warmth_kwh"] * rise, highest_c)
-        planned_rise_c = (plan["heating_kwh"] - plan["cooling_kwh"] - plan["chiller_cooling_kwh"]) * rise
-        if ROOM in now.held_kwh:
-            planned_c = min(max(drifted_c + now.held_kwh[ROOM] * rise, lowest_c), highest_c)
-            planned_rise_c = planned_c - drifted_c
-        too_cold_c = (planned_c if planned_rise_c > TOLERANCE_C else lowest_c) - drifted_c
-        too_warm_c = drifted_c - (planned_c if planned_rise_c < -TOLERANCE_C else highest_c)
-        heating_kwh = min(max(too_cold_c / rise, 0.0), spec.heating_kw * hours, spare_heat_kwh)
-
-        # The air conditioner keeps to its plan as far as it can, since contracts rest on it.
-        wanted_kwh = max(too_warm_c / rise, 0.0)
-        most_chilled_kwh = min(spec.chiller_kw * hours, spare_heat_kwh * spec.chiller_cop)
-        beyond_kwh = wanted_kwh - spec.cooling_kw * hours
-        chilled_kwh = max(min(plan["chiller_cooling_kwh"], wanted_kwh), beyond_kwh, 0.0)
-        chilled_kwh = min(chilled_kwh, most_chilled_kwh)
-        cooled_kwh = min(wanted_kwh - chilled_kwh, spec.cooling_kw * hours)
-        return heating_kwh, cooled_kwh, chilled_kwh
-
-    def record(
-        self, now: Now, heating_kwh: float, cooled_kwh: float, chilled_kwh: float, slot: Slot
-    ) -> float:
-        """Note a slot's heating and cooling. Returns the heat that they take."""
-        spec = self.spec
-        indoor_c = self._drifted_c(now) + self.rise * (heating_kwh - cooled_kwh - chilled_kwh)
-        slot["heating_kwh"], slot["chiller_heat_kwh"] = heating_kwh, chilled_kwh / spec.chiller_cop
-        slot["cooling_kwh"] = cooled_kwh + chilled_kwh
-        slot["air_conditioner_kwh"] = cooled_kwh / spec.cooling_cop
-        slot["indoor_c"], slot["outdoor_c"] = indoor_c, now.reading(OUTDOOR)
-        outside_c = max(now.reading(LOWEST) - indoor_c, indoor_c - now.reading(HIGHEST))
-        slot["discomfort_degree_hours"] = outside_c * now.hours if outside_c > TOLERANCE_C else 0.0
-        return heating_kwh + slot["chiller_heat_kwh"]
-
-    def advance(self, plan: Decided, slot: Slot, hours: float) -> None:
-        self.indoor_c = slot["indoor_c"]
 
     def audit(self, columns: Columns, forecast: Forecast) -> Columns:
         spec, hours, indoor_c = self.spec, forecast.hours, columns["indoor_c"]
@@ -169,3 +128,59 @@ class Room(Part):
             "all time outside the comfort band is recorded": columns["discomfort_degree_hours"]
             - outside_band_c(indoor_c, lowest_c, highest_c) * hours,
         }
+
+
+@jitable
+def _drifted_c(room: Record, outdoor_c: float) -> float:
+    return outdoor_c + room.retention * (room.indoor_c - outdoor_c)
+
+
+@jitable
+def room_state(
+    room: Record, climate: tuple[float, float, float], chilled_kwh: float
+) -> tuple[float, float, float]:
+    """Its level with the chiller alone, and the least and most net heating that end nearest the band."""
+    outdoor_c, lowest_c, highest_c = climate
+    idle_kwh = (_drifted_c(room, outdoor_c) - lowest_c) / room.rise - chilled_kwh
+    least_kwh, most_kwh = -room.most_cooling_kwh, room.most_heating_kwh
+    return (
+        idle_kwh,
+        min(max(-idle_kwh, least_kwh), most_kwh),
+        min(max((highest_c - lowest_c) / room.rise - idle_kwh, least_kwh), most_kwh),
+    )
+
+
+@jitable
+def thermostat(room: Record, spare_heat_kwh: float, slot: PlantSlot) -> tuple[float, float, float]:
+    """Its heating, cooling and chilling, with at most `spare_heat_kwh` of heat."""
+    plan, rise, drifted_c = slot.plan, room.rise, _drifted_c(room, slot.read.outdoor_c)
+    lowest_c, highest_c, held_kwh = slot.read.lowest_c, slot.read.highest_c, slot.now.held_room_kwh
+    planned_c = min(lowest_c + plan.warmth_kwh * rise, highest_c)
+    planned_rise_c = (plan.heating_kwh - plan.cooling_kwh - plan.chiller_cooling_kwh) * rise
+    if held_kwh == held_kwh:
+        planned_c = min(max(drifted_c + held_kwh * rise, lowest_c), highest_c)
+        planned_rise_c = planned_c - drifted_c
+    too_cold_c = (planned_c if planned_rise_c > TOLERANCE_C else lowest_c) - drifted_c
+    too_warm_c = drifted_c - (planned_c if planned_rise_c < -TOLERANCE_C else highest_c)
+    heating_kwh = min(max(too_cold_c / rise, 0.0), room.most_heating_kwh, spare_heat_kwh)
+
+    # The air conditioner keeps to its plan as far as it can, since contracts rest on it.
+    wanted_kwh = max(too_warm_c / rise, 0.0)
+    most_chilled_kwh = min(room.chiller_kw * slot.now.hours, spare_heat_kwh * room.chiller_cop)
+    chilled_kwh = max(min(plan.chiller_cooling_kwh, wanted_kwh), wanted_kwh - room.most_cooling_kwh, 0.0)
+    chilled_kwh = min(chilled_kwh, most_chilled_kwh)
+    return heating_kwh, min(wanted_kwh - chilled_kwh, room.most_cooling_kwh), chilled_kwh
+
+
+@jitable
+def run_room(room: Record, moves: Record, slot: PlantSlot) -> float:
+    """Note a slot's heating and cooling. Returns the heat that they take."""
+    read, columns, net_kwh = slot.read, slot.columns, moves.heating_kwh - moves.cooled_kwh - moves.chilled_kwh
+    indoor_c = _drifted_c(room, read.outdoor_c) + room.rise * net_kwh
+    columns.heating_kwh, columns.chiller_heat_kwh = moves.heating_kwh, moves.chilled_kwh / room.chiller_cop
+    columns.cooling_kwh = moves.cooled_kwh + moves.chilled_kwh
+    columns.air_conditioner_kwh = moves.cooled_kwh / room.cooling_cop
+    columns.indoor_c, columns.outdoor_c = indoor_c, read.outdoor_c
+    outside_c = max(read.lowest_c - indoor_c, indoor_c - read.highest_c)
+    columns.discomfort_degree_hours = outside_c * slot.now.hours if outside_c > TOLERANCE_C else 0.0
+    return moves.heating_kwh + columns.chiller_heat_kwh

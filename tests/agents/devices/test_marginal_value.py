@@ -7,7 +7,8 @@ from peerwatt.agents.devices.expectation import Expectation, Place
 from peerwatt.agents.devices.plan_figures import CHEAP, MOST_DRAW, MOST_FEED
 from peerwatt.agents.devices.store import Store
 from peerwatt.agents.forecasting.forecast import Forecast, Now
-from peerwatt.agents.valuation.marginal_value import Conversion
+from peerwatt.agents.valuation.arrays import CHARGING
+from peerwatt.agents.valuation.marginal_value import Conversion, MarginalValues
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.runner import simulate
 from scipy.optimize import linprog
@@ -26,7 +27,7 @@ def test_the_value_of_charge_is_the_slope_of_the_least_cost_to_go(seed):
     expected = Forecast(clock, slice(0, slots), None, prices, np.ones(slots, dtype=bool), foreseen=True)
     expectation = Expectation({CHEAP: cheap_kwh, MOST_DRAW: unlimited, MOST_FEED: unlimited}, expected)
     now = Now(0, clock, None, prices, grid_up=True, bids=True)
-    value = expectation.value(now, np.arange(slots), store, (heat, heat), Place(1.0))
+    scenarios = expectation.scenarios(now, np.arange(slots), store, (heat, heat), Place(1.0))
 
     def cost_to_go(level_kwh):
         """Over charge, discharge, levels, the pump's draw and its imports, and fuel, after the first slot."""
@@ -41,8 +42,11 @@ def test_the_value_of_charge_is_the_slope_of_the_least_cost_to_go(seed):
         imported = np.hstack([none, none, none, one, -one, none])
         return linprog(cost, imported, cheap_kwh[1:], np.vstack([moved, served]), given, bounds).fun
 
+    values = MarginalValues(1)
     for level_kwh in (0.5, 1.5):
-        gained = sum(kwh * price for kwh, price in value.steps(0, level_kwh, (0, 2), now.tariff).up)
+        values.queries[0] = level_kwh, 0, 2, *now.tariff, 0, 1, True
+        values.answer(0, lambda place: scenarios)
+        gained = sum(kwh * price for kwh, price in values.answers[0, CHARGING])
         saved = cost_to_go(level_kwh) - cost_to_go(level_kwh + 1.8) - 0.002
         assert gained == pytest.approx(saved, abs=2e-3)  # the levels of value are rounded
 
