@@ -43,7 +43,10 @@ class StoredKernel:
                     _waiting.pop()()
             try:
                 entry = self.dispatcher.compile(types)
-            except ImportError:  # its files name a type of argument by a module that has since moved
+            except (
+                ImportError,
+                AttributeError,
+            ):  # its files name a type that has since moved or been renamed
                 self._discard()
                 entry = self.dispatcher.compile(types)
             except OSError:  # as on a full disk

@@ -48,12 +48,12 @@ def run(tmp_path):
     return run
 
 
-def test_a_kernel_is_rebuilt_when_the_type_of_an_argument_has_moved(run, tmp_path):
+def test_a_kernel_is_rebuilt_when_the_type_of_an_argument_has_moved_or_been_renamed(run, tmp_path):
     own = tmp_path / "own"
     main = (own / "main.py").read_text().replace("scaled(value)", "scaled(value[0])")
-    for module in ("first", "second"):
-        (own / f"{module}.py").write_text("import collections\nBox = collections.namedtuple('Box', 'kwh')")
-        (own / "main.py").write_text(f"from .{module} import Box" + main.replace("3.0", "Box(3.0)"))
+    for module, name in (("first", "Box"), ("second", "Box"), ("second", "Crate")):
+        (own / f"{module}.py").write_text(f"import collections as c\n{name} = c.namedtuple('{name}', 'kwh')")
+        (own / "main.py").write_text(f"from .{module} import {name}" + main.replace("3.0", f"{name}(3.0)"))
         assert run()[-1] == "6.0"
         (own / f"{module}.py").unlink()
 
