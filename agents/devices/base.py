@@ -94,6 +94,9 @@ class ScheduledDevice(Device, ABC):
     group: type[DeviceGroup] = DeviceGroup
     """What runs its slots. This one calls `offer` and `advance`, and a compiled one need not."""
 
+    has_branches = False
+    """Whether it is no more than stores on the meter, so that the compiled solver can plan it."""
+
     def typical_kw(self, expected: Forecast) -> float:
         """Roughly how much electricity it moves, to which ADMM scales itself."""
         return 0.0
@@ -107,7 +110,7 @@ class ScheduledDevice(Device, ABC):
         """Add its variables, constraints and costs to a program. This changes nothing in the device."""
 
     def branches(self, forecast: Forecast, spare_kwh: Array | None) -> list[Branch] | None:
-        """The same as stores on the meter, for the compiled solver; or None if it is more than that.
+        """The same, if it `has_branches`; or None if this forecast needs the general solver.
 
         Where imports are limited, `spare_kwh` is what each slot could supply beyond the fixed load.
         """

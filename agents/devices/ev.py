@@ -28,6 +28,7 @@ class Vehicles(ScheduledDevice):
     def __init__(self, spec: EvSpec) -> None:
         self.spec, self.inverse_discharge_efficiency = spec, 1 / spec.round_trip_efficiency
         self.most_blocks = STEPS + (STEPS if spec.discharge_kw else 0)
+        self.has_branches = not spec.min_power_kw
         self.timetable = StayTimetable(is_daily=spec.stays is None)
         self.columns = ("ev_charge_kwh", "ev_short_kwh") + ("ev_discharge_kwh",) * bool(spec.discharge_kw)
         self.present: list[Vehicle] = []  # those that have come, and stay for a slot that has not settled
@@ -77,7 +78,7 @@ class Vehicles(ScheduledDevice):
                 branch = branch._replace(feed_kwh=feed_kwh, backup_price=lost_load_price)
             branches.append(branch)
         is_shared = len(later_kwh) > 1 and np.sum(later_kwh, axis=0)[0] > np.min(later_kwh, axis=0)[1]
-        return None if self.spec.min_power_kw or is_shared else branches
+        return None if is_shared else branches
 
     def add_constraints(self, program: Program, forecast: Forecast) -> Schedule:
         spec, slots, schedule = self.spec, forecast.slots, Schedule()

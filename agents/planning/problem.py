@@ -122,9 +122,10 @@ class Problem:
         batteries = self.battery.branches(self.forecast.slots, self.shortfall_price)
         for row, is_tied in enumerate(self._has_further_ties.tolist()):
             forecast, devices = self.owners[row]
-            own = [device.branches(forecast, spare_kwh[row] if limited[row] else None) for device in devices]
+            spare = spare_kwh[row] if limited[row] else None
+            own = (each.branches(forecast, spare) for each in devices if each.has_branches and not is_tied)
             found = [branches for branches in own if branches is not None]
-            yield None if is_tied or len(found) < len(own) else [*found, batteries[row]]
+            yield None if len(found) < len(devices) else [*found, batteries[row]]
 
     @property
     def _imports_beside_battery(self) -> bool:

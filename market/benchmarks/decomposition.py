@@ -5,6 +5,7 @@ of their own that loses nothing.
 """
 
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ...scenarios.arrays import Mask
 from ...scenarios.schema.market import MarketSpec
 from ...scenarios.schema.network import NetworkSpec
 from ..community import Community
+from ..conversation import Conversation
 from ..day_ahead.admm import Admm
 from ..retail.tariff import Tariff
 from ..settlement.ledger import Contracts
@@ -42,10 +44,16 @@ class Decomposition:
 
     @staticmethod
     def suits(community: Community) -> bool:
-        """Whether only batteries and bills tie slots, only links tie agents, and no peak is a mean."""
-        minutes, sites = community.clock.step_minutes, disclosed(community).sites
-        is_tied = (site.scheduled or (site.bill_terms.period_minutes or 0) > minutes for site in sites)
-        return not (community.operator or any(is_tied))
+        """Whether only stores and bills tie slots, only links tie agents, and no peak is a mean.
+
+        Stores other than batteries need a bill that goes by each slot alone.
+        """
+        minutes = community.clock.step_minutes
+        return not community.operator and all(
+            (site.bill_terms.period_minutes or 0) <= minutes
+            and all(device.has_branches and not site.keeps_account for device in site.scheduled)
+            for site in disclosed(community).sites
+        )
 
     def solve(
         self, span: slice, tariff: Tariff, problems: list[Problem]
@@ -58,6 +66,7 @@ class Decomposition:
             map(Site.with_problem, disclosed(community).sites, community.signals(span, tariff), stand_ins)
         )
         community.agents = group = LocalGroup(community.rules, sites, ports_of(links), links.first_port)
+        community.conversation = partial(Conversation, group, community.channel)
         charges = {row: each.capacity_charge for row, each in enumerate(problems) if each.capacity_charge}
         group.contracting.last_terms = self._start(span)
         admm = Admm(community, span, OpenAdmm(bool(charges), WINDOW_TOLERANCE))

@@ -13,6 +13,7 @@ from .disclosure import disclosed
 
 MOST_FLOWS = 2_000_000  # that one program may hold
 WHOLE_FLOWS = 300_000  # up to here a run is one program, in about a gigabyte
+SCHEDULED_FLOWS = 15_000  # the same with scheduled devices, which make a program far slower
 WINDOW_FLOWS = 1_000_000  # a window keeps fewer days where it would pass this
 KEPT_PER_DAY_AHEAD = 3
 MOST_DAYS_AHEAD = 14
@@ -41,7 +42,8 @@ def choose_windows(community: Community, decomposes: bool) -> Windows | None:
     """None if the run is to be solved whole. A window that `decomposes` can be larger than one program."""
     clock, stated = community.clock, community.scenario.market.central_window_days
     days, flows, ahead = len(clock.days), flows_in(community, slice(0, clock.slots)), _days_ahead(community)
-    is_small = flows <= (WHOLE_FLOWS if decomposes else MOST_FLOWS)
+    has_scheduled = any(site.scheduled for site in disclosed(community).sites)
+    is_small = flows <= ((SCHEDULED_FLOWS if has_scheduled else WHOLE_FLOWS) if decomposes else MOST_FLOWS)
     if is_small if stated is None else stated >= days:
         return None
     has_peaks = any(site.bill_terms.per_kw_month for site in disclosed(community).sites)

@@ -44,6 +44,8 @@ class Building(ScheduledDevice):
         self.spec, self.plant = spec, (plant := Plant(spec))
         self.columns = plant.columns
         self.most_blocks = bool(spec.cchp) + STEPS * (plant.pump_bids + plant.cooling_bids)
+        is_more = len(plant.parts) > 2 + bool(plant.store) or plant.load.share or spec.gas_load is not None
+        self.has_branches = bool(plant.pump and not is_more and not (plant.store and plant.store.has_choices))
 
     def typical_kw(self, expected: Forecast) -> float:
         spec, pump = self.spec, self.plant.pump
@@ -94,10 +96,9 @@ class Building(ScheduledDevice):
         return statement.schedule
 
     def branches(self, forecast: Forecast, spare_kwh: Array | None) -> list[Branch] | None:
-        """A heat pump and its tank are one, if they serve the heat load alone. Its backup is to go cold."""
+        """A heat pump and its tank are one, whose demand is the heat load and whose backup is to go cold."""
         plant, pump, tank = self.plant, self.plant.pump, self.plant.store
-        is_more = len(plant.parts) > 2 + bool(tank) or plant.load.share or self.spec.gas_load is not None
-        if not pump or is_more or (tank and tank.has_choices) or (cop := pump.cop(forecast)).min() < 1:
+        if not pump or (cop := pump.cop(forecast)).min() < 1:
             return None
         demand_kwh, feed_kwh = plant.load.demand_kwh(forecast), pump.spec.max_kw * forecast.hours
         names = {"heat_vented_kwh": "nothing", "heat_unserved_kwh": "backup", "heat_pump_heat_kwh": "fed"}
