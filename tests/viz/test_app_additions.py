@@ -109,6 +109,33 @@ def test_take_outs_outlast_new_devices_and_imbalance_but_not_a_new_agent():
         assert "serves" not in words(state, "messages")
 
 
+def test_a_player_sees_the_schedule_that_is_then_charged_and_may_bid_to_keep_it():
+    setting = live(DAY.scenario()).setting
+    owner = setting.links.names[setting.has_battery.argmax()]
+    link = f"grid.imbalance=on&market.mechanism=auction&player={owner}&slot=20&tab=play"
+    with opened(f"{link}&charge_kwh=2&bid_kwh=0", DAY) as bench:
+        before = settled(bench)
+        for price, is_warned in (
+            ("0.49", False),
+            ("0.51", True),
+        ):  # the grid's 0.40, and 0.10 for being short
+            after(bench, "type", "bid_kwh", "1")
+            assert ("Play it anyway" in words(after(bench, "type", "bid_price", price))) == is_warned
+        after(bench, "type", "bid_kwh", "0")
+        state = after(bench, "move", 20)
+    row = state.frame.scoreboard.row
+    assert before.frame.scoreboard.imbalance == (0.1, 0.05, state.frame.now("scheduled_kwh")[row])
+    apart = state.frame.now("imbalance_kwh")[row]
+    assert f"would be {apart:.1f} kWh above your schedule" in words(before)
+    assert f"counting {0.1 * apart:.2f} for imbalance" in words(state)
+
+
+def test_a_key_with_no_effect_is_named_only_to_a_user_who_wrote_it():
+    for given, is_named in (({}, False), ({"market.price_steps": 4}, True)):
+        with opened("market.mechanism=sharing&slot=24", DAY.changed(given)) as bench:
+            assert ("no effect" in words(settled(bench), "messages")) == is_named
+
+
 def test_bad_sizes_and_prices_are_refused_under_their_labels():
     with opened("grid.imbalance=on&slot=0", DAY) as bench:
         assert refusal(bench, "community.battery_kwh", "-3") == "Shared battery: got -3; give at least 0"
@@ -144,6 +171,8 @@ def test_own_data_takes_a_battery_and_imbalance_into_its_download(tmp_path):
             after(bench, "set", key, typed)
         after(bench, "download_data")
         state = after(bench, "finish")
+    assert "Export price 0.08" in words(state, "messages")
+    assert not re.search(r"[a-z][._][a-z]|`", words(state, "messages"))
     zipfile.ZipFile(io.BytesIO(saved[0])).extractall(tmp_path)
     result = peerwatt.run(tmp_path / "own-data.yaml")
     assert result.agents["agent"].tolist() == ["anna", "shared-battery-01"]
@@ -159,4 +188,4 @@ def test_every_tab_draws_with_all_of_them_under_every_mechanism(mechanism):
         for _ in range(slots):
             run.step(followed=1)
         assert not re.search(r"\bnan\b", "".join(pages(run)))
-    assert "Why it bids" in words_of(run, "agent", int(run.setting.has["heat pump"].argmax()))
+    assert "why it bids" in words_of(run, "agent", int(run.setting.has["heat pump"].argmax()))

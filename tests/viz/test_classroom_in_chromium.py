@@ -223,7 +223,7 @@ def test_devices_imbalance_and_a_battery_are_added_shown_played_and_linked(app):
     app.step(27)
     assert app.count(".map .device") == 4 and app.figures["imbalance_cost"] > 0
     app.click(".agent:has(.device) >> nth=0")
-    assert "Its heat pump" in app.text("main") and "Why it bids" in app.text("main")
+    assert "Its heat pump" in app.text("main") and "why it bids" in app.text("main")
     app.press("Take agent out")
     app.step(2)
     app.page.locator("[aria-label=Time]").fill("26")

@@ -53,6 +53,11 @@ class Choice:
         return self.upload.scenario.name if self.upload and self.upload.scenario else self.source
 
     @property
+    def as_given(self) -> "Choice":
+        """Before anything was entered under Settings."""
+        return self if self.given is None else replace(self, changes=self.given, entered={})
+
+    @property
     def overrides(self) -> dict[str, Any]:
         """`changes`, as `--set` takes them."""
         off = tuple(f"{key}." for key, value in self.changes.items() if value is OFF)

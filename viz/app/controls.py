@@ -151,8 +151,8 @@ def entered(choice: Choice, texts: Mapping[str, str]) -> Choice:
     """
     if not texts:
         return choice
-    given = choice.changes if choice.given is None else choice.given
-    choice, scenario = replace(choice, given=given), replace(choice, changes=given).scenario()
+    given, scenario = choice.as_given.changes, choice.as_given.scenario()
+    choice = replace(choice, given=given)
     by_key = {each.key: each for each in offered(scenario)}
     for key, typed in texts.items():
         if key not in by_key:

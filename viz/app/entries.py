@@ -22,6 +22,8 @@ _FLAGS = {
 }
 _IN_FILE = {
     r" \(line \d+\)": "",
+    r" Where yours is the same, take it out of `examples`\.": "",
+    r"\bno position_km\b": "no place on a map",
     r"^time: ": "Days: ",
     r"^agents: (.*); list at least one": r"Agents: \1; give at least one",
     r"^retailer[a-z_.]*\b": "The retailer",

@@ -13,7 +13,7 @@ from .charts import Recent
 from .frame import Frame
 from .markup import blank, hint, join, table
 from .plot import Plot
-from .rounding import energy, short
+from .rounding import energy, price_unit, short
 
 DRAWS = {"heat pump": ("heat_pump_kwh", palette.VERMILION), "vehicle": ("ev_charge_kwh", palette.PURPLE)}
 BIDS = {
@@ -36,6 +36,11 @@ ASKS = {
 }
 
 
+def flexible_loads(frame: Frame, row: int) -> list[str]:
+    """Which of `DRAWS` an agent has."""
+    return [name for name in DRAWS if frame.setting.has[name][row]]
+
+
 def draws(frame: Frame, row: int) -> Markup:
     """What they draw, on top of the other load."""
     recent, hours = Recent(frame), frame.setting.clock.hours
@@ -56,7 +61,7 @@ def draws(frame: Frame, row: int) -> Markup:
 
 
 def needs(frame: Frame, row: int) -> Markup:
-    """Where they stand as the slot ends, and why they may wait."""
+    """Where they stand as the slot ends, and the orders that came of that."""
     said = []
     if frame.setting.has["vehicle"][row]:
         said.append(_stay(frame, row))
@@ -66,7 +71,7 @@ def needs(frame: Frame, row: int) -> Markup:
         said.append(
             "What cannot wait is load. For the rest it bids what it expects that energy to cost later."
         )
-    return join(map(hint, said))
+    return join([hint(" ".join(said)), _orders(frame, row) if frame.clearings else None])
 
 
 def _stay(frame: Frame, row: int) -> str:
@@ -103,13 +108,11 @@ def _heat(frame: Frame, row: int) -> str:
     return said
 
 
-def reasons(frame: Frame, row: int) -> Markup:
+def _orders(frame: Frame, row: int) -> Markup:
     """The orders of the slot's first clearing, by what they stand for."""
-    if not frame.clearings:
-        return blank("No bids were collected in this slot.")
     book, lines = frame.clearings[0], []
     spec = frame.setting.specs[row]
-    flexible = [name for name in DRAWS if frame.setting.has[name][row]]
+    flexible = flexible_loads(frame, row)
     others = spec.elastic_load or spec.flexible_demand or spec.shiftable_load or spec.reducible_load
     loads = "flexible load" if others or not flexible else " or ".join(flexible)
     for verb, quotes, why in (("Buy", book.bids, BIDS), ("Sell", book.asks, ASKS)):
@@ -120,4 +123,8 @@ def reasons(frame: Frame, row: int) -> Markup:
                     short(each, frame.today.price_scale) for each in quotes.price[own][[0, -1]]
                 )
                 lines.append([why[kind].format(loads), f"{verb} {short(kwh, digits=2)}", " to ".join(prices)])
-    return table(["Why", "kWh", "Price"], lines) if lines else blank("Nothing was bid or asked in this slot.")
+    return (
+        table(["Why", "kWh", price_unit(frame.setting.scenario)], lines)
+        if lines
+        else blank("Nothing was bid or asked in this slot.")
+    )

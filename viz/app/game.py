@@ -12,11 +12,12 @@ from ...scenarios.clock import Clock
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import Inputs
 from ...simulation.model import MarketModel
+from .charge_value import price_of_charge
 from .glossary import term
 from .hindsight import best_with_hindsight
-from .probe import Diarist, switch, tariff_of
+from .probe import Diarist, imbalance_terms, switch, tariff_of
+from .readings import ImbalanceTerms
 from .script import Move, Script
-from .worth import price_of_charge
 
 MECHANISMS = ("lyapunov", "auction")  # those with bids, and no contracts that a planner would sign for it
 
@@ -69,6 +70,7 @@ class Scoreboard:
     price_scale: float
     may_import: bool  # in the coming slot
     may_export: bool
+    imbalance: ImbalanceTerms | None
 
     @cached_property
     def scores(self) -> dict[str, Score]:
@@ -140,4 +142,5 @@ class Game:
         prices = price * float(self._battery.discharge_efficiency[0]), self._price_scale
         ahead = self._diarists[1].diary[min(model.slot, model.clock.slots - 1)]
         grid = bool(ahead["most_import_kwh"]), bool(ahead["most_export_kwh"])
-        return Scoreboard(self.row, coming, own, stock, self._battery, model.clock, *prices, *grid)
+        terms = imbalance_terms(model, self.row)
+        return Scoreboard(self.row, coming, own, stock, self._battery, model.clock, *prices, *grid, terms)

@@ -16,13 +16,13 @@ from ...simulation.indicators import TOTALS, add_gains, add_trade_gains, physica
 from ...simulation.model import MarketModel
 from ...simulation.result import Result
 from ...simulation.shortfalls import undelivered_so_far
+from .charge_value import marginal_value, price_of_charge
 from .frame import Frame, Saving, Setting
 from .game import Game, player_class
 from .layout import place
 from .probe import Probe, columns_of, costs_of, switch
 from .readings import STAGES, DayReading, Followed, MatchingRecord, Transfers
 from .script import Event, Script, Switch
-from .worth import marginal_value, price_of_charge
 
 LEAST_PRICED_SHARE = 1e-3  # of a slot's trade; a stage with less only mops up rounding
 SWITCHED = "Agents or links were taken out in mid-run, so scenario.yaml does not give these results again."

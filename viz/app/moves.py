@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from ...scenarios.errors import ScenarioError
 from .entries import number_in
 from .game import Scoreboard
+from .readings import ImbalanceTerms
 from .rounding import energy, short
 from .script import Move
 
@@ -71,17 +72,24 @@ class MoveDraft:
             said.append("What no neighbour sends comes from the grid.")
         elif spare < 0:
             said.append("There is no grid, so you go without what no neighbour sends.")
+        scheduled_kwh = board.imbalance.scheduled_kwh if board.imbalance else None
+        if scheduled_kwh is not None and (apart := round(-spare - scheduled_kwh, 3)):
+            side = "above" if apart > 0 else "below"
+            said.append(f"With no trade you would be {energy(abs(apart), 2)} {side} your schedule.")
         return " ".join(said)
 
     def _risks(self) -> Iterator[str]:
         """The ways in which a deal on these terms would be worse than the grid."""
         move, board, price = self.move, self._board, self._price
         bought, sold = self._coming.import_price, self._coming.export_price
+        dearer, cheaper, _ = (
+            board.imbalance or ImbalanceTerms()
+        )  # off its schedule, the grid is worse by these
         beyond_spare, beyond_need = (
             move.ask_kwh - max(self._spare_kwh, 0),
             move.bid_kwh + min(self._spare_kwh, 0),
         )
-        if board.may_import and move.bid_kwh and move.bid_price > bought + _LEAST_PRICE:
+        if board.may_import and move.bid_kwh and move.bid_price > bought + max(dearer, 0) + _LEAST_PRICE:
             in_cents = move.bid_price > 5 * bought >= move.bid_price / 100
             yield (
                 f"Your bid of {move.bid_price:g} is above the grid's {price(bought)}: you could pay up to "
@@ -98,7 +106,7 @@ class MoveDraft:
                 f"You offer {energy(beyond_spare, 2)} more than you can spare. That would come from the grid "
                 f"at {price(bought)}, and could be sold at a loss."
             )
-        elif board.may_export and move.ask_kwh and move.ask_price < sold - _LEAST_PRICE:
+        elif board.may_export and move.ask_kwh and move.ask_price < sold - max(cheaper, 0) - _LEAST_PRICE:
             yield f"You ask less than the {price(sold)} that the grid pays."
 
     def _price(self, value: float) -> str:

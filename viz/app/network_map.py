@@ -243,6 +243,8 @@ class NetworkMap:
                     f'<circle class="charge" r="{ring:.1f}" transform="rotate(-90)" '
                     f'stroke-dasharray="{2 * math.pi * ring * max(discs.charge[row], 0):.1f} 999"/></g>'
                 )
+            if row == self.agent:
+                parts += f'<circle class="halo" r="{1.42 * outer:.1f}"/>'
             for side, (device, (column, colour)) in zip((-1, 1), DRAWS.items(), strict=True):
                 if frame.setting.has[device][row]:
                     kwh = round(frame.now(column)[row], 3) if frame.slot and discs.charge is not None else 0
@@ -266,8 +268,6 @@ class NetworkMap:
                 place = f'y="{-drop:.0f}" dy="-.25em"' if above[row] else f'y="{drop:.0f}" dy=".85em"'
                 label = name if len(name) <= 16 else f"{name[:15]}…"
                 parts += f'<text class="name" {place}>{escape(label)}</text>'
-            if row == self.agent:
-                parts += f'<circle class="halo" r="{1.42 * outer:.1f}"/>'
             unserved = discs.short_of_energy is not None and bool(discs.short_of_energy[row])
             state += " out" * (not frame.agent_in[row]) + " unserved" * unserved
             drawn.append(

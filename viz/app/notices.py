@@ -2,18 +2,17 @@
 
 from markupsafe import Markup
 
+from ...scenarios import bundled
+from ...scenarios.idle_settings import NO_EFFECT
 from .. import feeder
-from .additions import battery_kwh
-from .entries import for_page
+from .choice import Choice
+from .controls import in_labels
 from .frame import Frame
 from .markup import act, button, join, tag
 from .script import Script
 from .state import State
 
 MOST_SWITCHES = 8
-_SERVES = (
-    "an agent's serves has"  # the page's shared battery states it for sharing, and its tab says how it runs
-)
 
 
 def messages(state: State) -> Markup:
@@ -21,8 +20,9 @@ def messages(state: State) -> Markup:
     notices = frame.notices if frame else []
     if frame and result and result.summary["slots"] == frame.slot:
         notices = result.summary["notices"]
-    if frame and battery_kwh(frame.setting.scenario):
-        notices = [notice for notice in notices if not notice.startswith(_SERVES)]
+    notices = [each for each in notices if NO_EFFECT not in each or _names_own_key(each, state.choice)]
+    if frame:
+        notices = [in_labels(each, state.choice, frame.setting.scenario) for each in notices]
     problem = tag(
         "div.problem", tag("p", state.problem), button("Close", act("dismiss"), "small"), role="alert"
     )
@@ -34,7 +34,7 @@ def messages(state: State) -> Markup:
             _put_aside(state),
             tag("p.notice.alarm", " ".join(breaches), " ", see) if breaches else None,
             _take_outs(state.script, frame) if frame else None,
-            *(tag("p.notice", for_page(notice)) for notice in notices),
+            *(tag("p.notice", notice) for notice in notices),
         ]
     )
 
@@ -43,6 +43,14 @@ def stepping_in(script: Script) -> str:
     """What the user did to a run that its scenario does not hold, in words."""
     done = ["take-outs"] * bool(script.switches) + ["moves"] * bool(script.moves)
     return f"your {' and '.join(done)}" if done else ""
+
+
+def _names_own_key(notice: str, choice: Choice) -> bool:
+    """Whether the user wrote what a notice is about. The side panel speaks for its own settings."""
+    if choice.lesson or choice.is_own_data:
+        return False
+    given = choice.as_given.changes
+    return choice.source not in bundled.paths() or any(key in notice for key in given)
 
 
 def _put_aside(state: State) -> Markup | None:

@@ -5,16 +5,28 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...agents.boundary.group import ControlRule
+from ...agents.boundary.imbalance import LodgedSchedules
 from ...agents.boundary.orders import Kind
 from ...agents.planning.problem import Problem
 from ...agents.prosumer import Prosumer
+from ...market.settlement.imbalance import imbalance_prices
 from ...scenarios.arrays import Array
 from ...scenarios.inputs import Inputs
 from ...simulation.baselines import twin_of
 from ...simulation.model import MarketModel
 from ...simulation.world import World
 from .additions import without_plant
-from .readings import DIARY, STAGES, DayReading, Followed, Outturn, SlotReading, Standing, Transfers
+from .readings import (
+    DIARY,
+    STAGES,
+    DayReading,
+    Followed,
+    ImbalanceTerms,
+    Outturn,
+    SlotReading,
+    Standing,
+    Transfers,
+)
 from .recorder import Recorder
 
 ACCOUNTS = ("cost", "grid_bill", "p2p_paid", "fees", "operating_cost", "planned_gain")
@@ -33,6 +45,17 @@ def costs_of(model: MarketModel) -> Array:
 def tariff_of(model: MarketModel) -> tuple[Array, float]:
     """Each agent's mean import price today, and a typical price."""
     return model.tariff.import_price.mean(axis=1), max(site.prices.scale for site in model.world.sites)
+
+
+def imbalance_terms(model: MarketModel, row: int) -> ImbalanceTerms | None:
+    """Of the coming slot, where imbalance is charged."""
+    if not (model.imbalance and model.running):
+        return None
+    slot, scheduled_kwh = model.slot, None
+    if slot and slot < (day := model.real_time.day).stop:
+        scheduled_kwh = float(model.population.report(LodgedSchedules).kwh[row, slot - day.start])
+    short, long = imbalance_prices(model.inputs, slice(slot, slot + 1))
+    return ImbalanceTerms(float(short[0]), float(long[0]), scheduled_kwh)
 
 
 def switch(model: MarketModel, kind: str, index: int) -> None:

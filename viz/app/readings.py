@@ -72,6 +72,14 @@ DIARY = record_type(
 """A slot of a played home."""
 
 
+class ImbalanceTerms(NamedTuple):
+    """What one agent faces in a slot."""
+
+    short_per_kwh: float = 0.0
+    long_per_kwh: float = 0.0
+    scheduled_kwh: float | None = None  # unknown until the day has begun
+
+
 class Outturn(NamedTuple):
     """A day as an agent expected it, and as it turns out. Only slots that have run are read of the latter."""
 

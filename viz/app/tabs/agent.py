@@ -31,20 +31,18 @@ def draw(state: State, frame: Frame) -> Markup:
     views = [
         ("Forecast", "kW; dashed is forecast", _forecast),
         ("Plan", "kWh", _plan),
-        ("Worth of charge", price_unit(setting.scenario), worth),
+        ("Marginal value", f"of charge, {price_unit(setting.scenario)}", marginal_value),
         ("Bids", price_unit(setting.scenario), bids),
     ]
-    flexible = [name for name in flexibility.DRAWS if setting.has[name][row]]
-    if flexible:
-        views += [
-            (" and ".join(flexible).capitalize(), "kW", flexibility.draws),
-            ("Where they stand" if len(flexible) > 1 else "Where it stands", "", flexibility.needs),
-            ("Why it bids", price_unit(setting.scenario), flexibility.reasons),
-        ]
     cards = [
         card(title, body(frame, row) if frame.day else blank(NOT_STARTED), unit=unit)
         for title, unit, body in views
     ]
+    if flexible := flexibility.flexible_loads(frame, row) * bool(frame.slot):
+        cards += [
+            card(" and ".join(flexible).capitalize(), flexibility.draws(frame, row), unit="kW"),
+            card("What it needs, and why it bids", flexibility.needs(frame, row), kind="double"),
+        ]
     return tag(
         "div.dossier" + ".flexible" * bool(flexible),
         network,
@@ -115,7 +113,7 @@ def _plan(frame: Frame, row: int) -> Markup:
     return join([None if planned else hint("It follows no plan today."), plot.html()])
 
 
-def worth(frame: Frame, row: int) -> Markup:
+def marginal_value(frame: Frame, row: int) -> Markup:
     """What one more stored kWh was worth to it as each slot began."""
     setting = frame.setting
     if not setting.has_battery[row]:
@@ -128,7 +126,7 @@ def worth(frame: Frame, row: int) -> Markup:
     plot.line(
         *recent.stairs(frame.columns["export_price"][recent.done, row]), palette.GRID, "Export", "dashed"
     )
-    plot.line(*recent.stairs(values[recent.done, row]), palette.BATTERY, "Worth")
+    plot.line(*recent.stairs(values[recent.done, row]), palette.BATTERY, "Value")
     if np.isnan(value := frame.now("stored_value")[row]):
         return join([hint("A student moved its battery in this slot."), plot.html()])
     figure = short(value, frame.today.price_scale)
@@ -157,7 +155,7 @@ def _bill(frame: Frame, row: int) -> Markup:
     if "imbalance_cost" in frame.accounts:
         rows.insert(1, ["… for imbalance", money(frame.accounts["imbalance_cost"][row])])
     if frame.setting.has_battery[row]:
-        rows.append(["Worth of extra charge", money(frame.accounts["in_store"][row])])
+        rows.append(["Value of extra charge", money(frame.accounts["in_store"][row])])
     unit = f"{frame.setting.scenario.currency} so far".strip()
     return card("Bill", table(["", ""], rows), unit=unit, kind="bill")
 

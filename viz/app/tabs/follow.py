@@ -15,7 +15,7 @@ from ..readings import DayReading
 from ..rounding import energy, price_unit
 from ..state import State, Viewpoint
 from ..timeline import Focus
-from .agent import bids, chooser, worth
+from .agent import bids, chooser, marginal_value
 
 MOST_LETTERS = MOST_DEALS = 40
 
@@ -57,7 +57,7 @@ def draw(state: State, frame: Frame) -> Markup:
             earlier,
             kind="network",
         ),
-        card("Worth of charge", worth(frame, row), unit=unit),
+        card("Marginal value", marginal_value(frame, row), unit=f"of charge, {unit}"),
         card("Bids", bids(frame, row), unit=unit),
     ]
     return join([tag("div.toolbar.narrow", *controls), tag("div.overview", *cards)])

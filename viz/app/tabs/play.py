@@ -8,6 +8,7 @@ from ... import palette
 from ..charts import Recent, prices
 from ..entries import BoxText
 from ..fields import complaint
+from ..flexibility import flexible_loads
 from ..frame import Frame
 from ..game import MECHANISMS, Scoreboard
 from ..glossary import pricing_rule, term
@@ -101,6 +102,7 @@ def _turn(state: State, frame: Frame, board: Scoreboard) -> Markup:
         )
         return tag("label.control", tag("span", LABELS[name], " ", tag("small", unit)), entry)
 
+    flexible = flexible_loads(frame, board.row)
     battery: list[Part] = []
     if frame.setting.has_battery[board.row]:
         presets = {"Serve the home": "", "Rest": "0"}
@@ -114,6 +116,7 @@ def _turn(state: State, frame: Frame, board: Scoreboard) -> Markup:
     return card(
         "Your move",
         table(["", ""], _meters(frame, board, coming)),
+        hint(f"Its {' and '.join(flexible)} may draw more, as the tariff suits.") if flexible else None,
         *battery,
         line(("ask_kwh", "kWh"), ("ask_price", unit)),
         line(("bid_kwh", "kWh"), ("bid_price", unit)),
@@ -153,6 +156,12 @@ def _meters(frame: Frame, board: Scoreboard, coming: Readings) -> list[list[Part
             else "is out",
         ],
     ]
+    if terms := board.imbalance:
+        kwh, above, below = terms.scheduled_kwh, *(short(each, board.price_scale) for each in terms[:2])
+        due = "made as the day begins"
+        if kwh is not None:
+            due = f"a net import of {energy(round(kwh, 3), 2)}"
+        rows.append(["Your schedule", f"{due}; a kWh above costs {above}, below {below}"])
     if frame.setting.has_battery[board.row]:
         room = [short(round(kwh, 6), digits=2) for kwh in (coming.charge_room_kwh, coming.discharge_room_kwh)]
         held = f"{short(round(coming.stored_kwh, 6), digits=2)} of {energy(coming.capacity_kwh, 2)}"
@@ -177,8 +186,9 @@ def _last_slot(frame: Frame, board: Scoreboard) -> Markup | None:
         f"{'earned' if cost < 0 else 'paid'} {money(abs(cost))}"
         for cost in (last["cost"], board.stock[-1]["cost"])
     )
-    costs = f"You {you}; the controller {stock}."
-    return tag("p.outcome", tag("b", "Last slot: "), f"you {done}. {costs}")
+    if "imbalance_cost" in frame.columns and money(charge := frame.now("imbalance_cost")[row]) != money(0):
+        you += f", counting {money(charge)} for imbalance"
+    return tag("p.outcome", tag("b", "Last slot: "), f"you {done}. You {you}; the controller {stock}.")
 
 
 def _score(frame: Frame, board: Scoreboard) -> Markup:
@@ -200,7 +210,7 @@ def _score(frame: Frame, board: Scoreboard) -> Markup:
         verdict = "You are level with the controller."
     return join(
         [
-            table(["", "Bill", "Worth of charge gained", "Net cost"], rows),
+            table(["", "Bill", "Value of charge gained", "Net cost"], rows),
             tag("p", tag("b", verdict)),
             hint(HINDSIGHT),
         ]

@@ -40,7 +40,7 @@ def draw(state: State, frame: Frame) -> Markup:
         card("What it takes and gives", _flows(frame), unit="kW"),
         card("Its charge", _charge(frame), unit="kWh"),
         card("Energy so far", _energy(frame), unit="kWh"),
-        card("Each member's gain by it", members, unit=currency, kind="talk"),
+        card("Each member's gain by it", members, unit=currency, kind="double"),
         card("Who gains", _gains(frame), unit=f"{currency} so far".strip()),
     ]
     return join([hint(" ".join(filter(None, remarks))), tag("div.gallery", *cards)])
@@ -69,7 +69,7 @@ def _flows(frame: Frame) -> Markup:
         x, height = recent.stairs(sign * kwh / frame.setting.clock.hours)
         plot.band(x, bases[sign], bases[sign] + height, colour, label)
         bases[sign] = bases[sign] + height
-    return plot.html()
+    return plot.html() if any(base.any() for base in bases.values()) else blank("It has been idle.")
 
 
 def _charge(frame: Frame) -> Markup:
