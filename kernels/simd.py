@@ -146,8 +146,10 @@ def _prefetch(builder: Any, address: Any) -> None:
     byte, number = builder.bitcast(address, ir.IntType(8).as_pointer()), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [byte.type, number, number, number])
     hint = builder.module.declare_intrinsic("llvm.prefetch", [byte.type], kind)
-    for line in range(4):  # of the cache, each with eight numbers; to be read, and soon
-        builder.call(hint, [builder.gep(byte, [number(64 * line)]), number(0), number(3), number(1)])
+    for line in range(0, LANES * (8 if address.type.pointee.element == ir.DoubleType() else 4), 64):
+        builder.call(
+            hint, [builder.gep(byte, [number(line)]), number(0), number(3), number(1)]
+        )  # to be read soon
 
 
 def _at(array: Any, start: Any, *saved: Any) -> Any:

@@ -103,6 +103,10 @@ class Channel:
     ) -> Mask:
         """Each of `ends` repeats a bundle of a party's post to the far end. Returns which arrived."""
         links = self.links
+        if not (self.is_faulty or self.listeners or self.writers):
+            self._bundles[ends] += 1
+            self._counts("pool")[0] += len(ends)
+            return np.ones(len(ends), dtype=bool)
 
         def message(end: int) -> Message:
             return Message(

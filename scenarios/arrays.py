@@ -1,5 +1,6 @@
 """Names for the array types that every layer shares."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,12 +25,22 @@ def record_type(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
 
 def copied(records: Records) -> Records:
     """A copy of contiguous records. NumPy's own goes field by field, and takes many times as long."""
-    return records.view(np.uint8).copy().view(records.dtype)
+    return np.ndarray(records.shape, records.dtype, _bytes(records).copy())
 
 
 def copy_into(target: Records, source: Records) -> None:
     """The same, in place."""
-    target.view(np.uint8)[...] = source.view(np.uint8)
+    _bytes(target)[:] = _bytes(source)
+
+
+def _bytes(records: Records) -> Array:
+    return np.ndarray(records.nbytes, np.uint8, records)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
+    """Zeros that begin on a line of the processor's cache, so that no vector of them straddles two."""
+    room = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % 64)
 
 
 def rows_of(table: Array) -> list[Array]:

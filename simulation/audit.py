@@ -20,6 +20,7 @@ from .record import RunRecord
 
 TOLERANCE = 1e-9  # of the largest figure in a check
 STRETCH = 100_000  # slots times links that are checked at once
+IN_CACHE = 12_000  # slots times agents, likewise
 SUPPLY = ("generation_kwh", "discharge_kwh", "received_kwh", "import_kwh", "unserved_kwh")
 DEMAND = ("load_kwh", "charge_kwh", "sent_kwh", "export_kwh")
 
@@ -73,7 +74,7 @@ def audit(record: RunRecord, readings: Readings, bills: Bills) -> Carried:
 def _energy(columns: dict[str, Array], size_kwh: float) -> None:
     for name in (*SUPPLY, *DEMAND, "curtailed_kwh"):
         expect_zero(f"{name} is never negative", min(columns[name].min(), 0), size_kwh)
-    stretch = max(STRETCH // columns["load_kwh"].shape[1], 1)
+    stretch = max(IN_CACHE // columns["load_kwh"].shape[1], 1)
     for start in range(0, len(columns["load_kwh"]), stretch):
         kwh, where = (
             {name: columns[name][start : start + stretch] for name in (*SUPPLY, *DEMAND)},
@@ -87,9 +88,10 @@ def _energy(columns: dict[str, Array], size_kwh: float) -> None:
 
 def _storage(batteries: Batteries, columns: dict[str, Array], size_kwh: float) -> None:
     before, capacity, floor = batteries.stored_kwh, batteries.capacity_kwh, batteries.floor_kwh
-    for start in range(0, len(columns["stored_kwh"]), 1000):  # in stretches, to keep memory small
+    stretch = max(IN_CACHE // len(before), 1)
+    for start in range(0, len(columns["stored_kwh"]), stretch):
         charge, discharge, stored = (
-            columns[name][start : start + 1000] for name in ("charge_kwh", "discharge_kwh", "stored_kwh")
+            columns[name][start : start + stretch] for name in ("charge_kwh", "discharge_kwh", "stored_kwh")
         )
         kept = floor + (np.vstack([before, stored[:-1]]) - floor) * batteries.retention
         moved = charge * batteries.charge_efficiency - discharge / batteries.discharge_efficiency

@@ -8,20 +8,47 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.boundary.orders import Kind
 from ..agents.boundary.readings import METER_FIELDS, SlotReadings
 from ..agents.boundary.reports import DeviceUse
-from ..agents.dispatch.blocks import Offer
-from ..agents.dispatch.offer_table import OfferTable
+from ..agents.dispatch.blocks import Offer, flat
 from ..agents.planning.cohort import Cohort, cohorts
 from ..network.links import Links
-from ..scenarios.arrays import Array, Indices, Mask, stack
+from ..scenarios.arrays import Array, Mask, stack
+from .figure_table import FigureTable
 from .world import World
 
-_FIELDS = {name: place for place, name in enumerate(METER_FIELDS)}
+_LOST_LOAD_PRICE, _NO_BLOCK = METER_FIELDS.index("lost_load_price"), flat(Kind.USE, 0.0, 0.0)
+
+
+def _fields(cohort: Cohort, offer: Offer, grid_up: Mask) -> list[Any]:
+    """The `METER_FIELDS` of a cohort's day."""
+    (bought, sold, lost, scale, _), limits = cohort.prices, cohort.first.limits
+    registers_kwh = offer.registers_kwh or (0.0, 0.0)
+    figures = {
+        "load_kwh": offer.load_kwh,
+        "fixed_cost": offer.cost,
+        "register_import_kwh": registers_kwh[0],
+        "register_export_kwh": registers_kwh[1],
+        "grid_up": 1.0 if (is_up := grid_up[cohort.rows]).all() else is_up,
+        "least_draw_kwh": limits.least_kwh,
+        "most_draw_kwh": limits.most_kwh,
+        "billed_import_price": stack([site.signal.import_price for site in cohort.sites]),
+        "export_price": stack([site.signal.export_price for site in cohort.sites]),
+        "import_price": bought,
+        "export_value": sold,
+        "lost_load_price": lost,
+        "price_scale": scale,
+        "highest_price": bought.max(axis=1, keepdims=True),
+        "lowest_price": sold.min(axis=1, keepdims=True),
+    }
+    return [figures[name] for name in METER_FIELDS]
 
 
 class Meters:
     """For the day that has been posted."""
+
+    lost_load_price: Array  # by agent, in the slot that was last read
 
     def __init__(self, world: World, links: Links, contract_kwh: Array, grid_up: Mask) -> None:
         """Contracts are links by slots, and `grid_up` is agents by slots."""
@@ -32,28 +59,19 @@ class Meters:
         barred |= sites[0].prices.resale_value is not None
         contracted_kwh = links.net_import_kwh(contract_kwh) if barred else None  # only those bars read them
         offers = [self._offer(cohort, grid_up, contracted_kwh) for cohort in alike]
-        table = OfferTable.of(offers, slots, [cohort.rows for cohort in alike])
-        self._places, self._sloping = (
-            table.places,
-            (table.first_price != table.last_price).any(axis=2).sum(axis=1),
-        )
-        self._blocks = np.empty((slots, *table.width_kwh.shape[:2], 4))
-        for place, values in enumerate(table[:4]):
-            self._blocks[..., place] = np.broadcast_to(values, table.width_kwh.shape).transpose(2, 0, 1)
+        rows, places = [cohort.rows for cohort in alike], max(len(offer.blocks) for offer in offers)
+        self._places, self._sloping = np.zeros((2, agents), dtype=np.int64)
+        padded = (offer.blocks + [_NO_BLOCK] * (places - len(offer.blocks)) for offer in offers)
+        self._blocks = FigureTable(rows, [[each for block in blocks for each in block] for blocks in padded])
+        self._meter = FigureTable(rows, [_fields(*own, grid_up) for own in zip(alike, offers, strict=True)])
         self._series = world.table(world.clock.on_timeline(self.day))
-        self._meter = np.zeros((len(_FIELDS), agents, slots))
-        export_price = stack([site.signal.export_price for site in sites])
-        self._note(slice(None), billed_import_price=stack([site.signal.import_price for site in sites]))
-        self._note(slice(None), load_kwh=table.load_kwh, fixed_cost=table.fixed_cost)
-        self._note(slice(None), export_price=export_price, grid_up=grid_up)
         self._columns = {name: absent(name, grid_up.shape) for offer in offers for name in offer.columns}
         self._per_kwh: dict[str, Array] = {
-            each.column: np.zeros(table.width_kwh.shape) for offer in offers for each in offer.meters
+            each.column: np.zeros((agents, places, slots)) for offer in offers for each in offer.meters
         }
         self.first_with = {"capacity_kwh": (-1, 0)}  # the columns' order: by their kind, and first row
         for cohort, offer in zip(alike, offers, strict=True):
             self._note_cohort(cohort, offer)
-        self._meter = self._meter.T.copy()  # by slot first, as it is read
         self._any_fades = world.equipment.fading_battery
         self._scheduled_names: dict[str, int] = {}
         places = [
@@ -73,17 +91,12 @@ class Meters:
         true = cohort.forecast(lambda key: [world.values(row, self.day, key) for row in rows], grid_up[rows])
         return cohort.first.offer(true, 0.0 if contracted_kwh is None else contracted_kwh[rows])
 
-    def _note(self, rows: Indices | slice, **figures: Any) -> None:
-        for name, values in figures.items():
-            self._meter[_FIELDS[name], rows] = values
-
     def _note_cohort(self, cohort: Cohort, offer: Offer) -> None:
-        rows, (bought, sold, lost, scale, _), limits = cohort.rows, cohort.prices, cohort.first.limits
-        self._note(rows, import_price=bought, export_value=sold, lost_load_price=lost, price_scale=scale)
-        self._note(rows, highest_price=bought.max(axis=1)[:, None], lowest_price=sold.min(axis=1)[:, None])
-        self._note(rows, least_draw_kwh=limits.least_kwh, most_draw_kwh=limits.most_kwh)
-        if registers_kwh := offer.registers_kwh:
-            self._note(rows, register_import_kwh=registers_kwh[0], register_export_kwh=registers_kwh[1])
+        rows = cohort.rows
+        self._places[rows] = len(offer.blocks)
+        for _, _, first_price, last_price in offer.blocks:
+            if first_price is not last_price:
+                self._sloping[rows] += np.atleast_1d(first_price != last_price).any(axis=-1)
         for name, values in offer.columns.items():
             self._columns[name][rows] = values
             self.first_with.setdefault(name, (0, int(rows[0])))
@@ -92,13 +105,10 @@ class Meters:
 
     def readings(self, slot: int) -> SlotReadings:
         t = slot - self.day.start
-        meter, blocks = self._meter[t].copy(), self._blocks[t].copy()
+        meter, blocks = self._meter.in_slot(t), self._blocks.in_slot(t).reshape(len(self._places), -1, 4)
+        self.lost_load_price = meter[:, _LOST_LOAD_PRICE].copy()
         present, arrivals = self._series[:, t].copy(), self.world.arrivals(slot)
         return SlotReadings(slot, meter, blocks, self._places, self._sloping, present, arrivals)
-
-    def value_of(self, field: str, slot: int) -> Array:
-        """One of the `METER_FIELDS`, by agent."""
-        return self._meter[slot - self.day.start, :, _FIELDS[field]]
 
     def columns(self, slot: int, use: DeviceUse) -> dict[str, Array]:
         """Once all have settled: the columns of slots.csv that only some devices have, by agent."""

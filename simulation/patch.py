@@ -143,7 +143,7 @@ class Patch:
         """Once all have settled: what each has `Metered`, its price of lost load, and any further columns."""
         agents, meters = self.population, self.meters
         columns = meters.columns(slot, agents.report(DeviceUse)) if meters.has_columns else {}
-        return agents.report(Metered).measured, meters.value_of("lost_load_price", slot), columns
+        return agents.report(Metered).measured, meters.lost_load_price, columns
 
     # The slots so far. Columns are slots by agents, from the row `first` on.
 

@@ -27,13 +27,14 @@ def _write(
     """Returns what agents took from peers on balance, and the value of the load that they shed."""
     shared_kwh = unserved_value = 0.0
     for column in range(len(table)):
-        total, is_used = totals[column], False
-        for row in range(len(measured)):
-            total, is_used = total + measured[row, column], is_used | (measured[row, column] != 0)
-        totals[column] = total
-        for row in range(len(measured) * is_used):  # a column that stays zero takes no memory
-            table[column, slot, row] = measured[row, column]
+        written, first = table[column, slot], 0
+        while first < len(measured) and measured[first, column] == 0:
+            first += 1
+        for row in range(len(measured) * (first < len(measured))):  # a column that stays zero takes no memory
+            written[row] = measured[row, column]
     for row in range(len(measured)):
+        for column in range(len(COLUMNS)):
+            totals[column] += measured[row, column]
         shared_kwh += max(measured[row, RECEIVED_COLUMN] - measured[row, SENT_COLUMN], 0.0)
         unserved_value += measured[row, UNSERVED_COLUMN] * lost_load_price[row]
     return shared_kwh, unserved_value
@@ -68,9 +69,7 @@ class RunRecord:
 
     def add_slot(self, measured: Array, lost_load_price: Array, further: dict[str, Array]) -> None:
         """Note what the agents have measured, and any `further` columns."""
-        shared_kwh, unserved_value = _write(
-            measured, lost_load_price.copy(), self._table, self.slot, self._totals
-        )
+        shared_kwh, unserved_value = _write(measured, lost_load_price, self._table, self.slot, self._totals)
         self.shared_kwh, self.unserved_value = (
             self.shared_kwh + shared_kwh,
             self.unserved_value + unserved_value,

@@ -130,19 +130,31 @@ def keep_apart(arrays: AgentArrays, rows: Indices, stage: int) -> None:
         _keep_apart(own_rows(arrays, row), stage)
 
 
+@typed_once
+def _tell_positions(agents: Records, readings: Records, positions: Records) -> None:
+    for row, told in enumerate(positions):
+        me, now = agents[row], readings[row]
+        told.sold_kwh, told.bought_kwh, told.paid = me.sold_kwh, me.bought_kwh, me.paid
+        told.tolerance_kwh, told.price_scale = me.tolerance_kwh, now.price_scale
+        told.import_price, told.export_value = now.import_price, now.export_value
+
+
 def book_of(arrays: AgentArrays) -> Book:
     """Every agent's orders, and where it stands."""
     positions = np.zeros(len(arrays.me), POSITION)
-    for name in ("sold_kwh", "bought_kwh", "paid", "tolerance_kwh"):
-        positions[name] = arrays.me[name]
-    for name in ("import_price", "export_value", "price_scale"):
-        positions[name] = arrays.now[name]
+    _tell_positions(arrays.me, arrays.now, positions)
     return Book(copied(arrays.asks), copied(arrays.bids), positions, copied(arrays.ports))
+
+
+@typed_once
+def _hear_positions(agents: Records, positions: Records) -> None:
+    for row, told in enumerate(positions):
+        me = agents[row]
+        me.sold_kwh, me.bought_kwh, me.paid = told.sold_kwh, told.bought_kwh, told.paid
+        me.stale |= told.stale
 
 
 def take_pool_trades(arrays: AgentArrays, trades: PoolTrades) -> None:
     """Each agent notes what a pool has bought and sold for it."""
-    for name in ("sold_kwh", "bought_kwh", "paid"):
-        arrays.me[name] = trades.positions[name]
-    arrays.me["stale"] |= trades.positions["stale"]
+    _hear_positions(arrays.me, trades.positions)
     copy_into(arrays.ports, trades.ports)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.decorators import inline, jitable
-from ...kernels.simd import LANES, Lanes, least, load, most, save, total, where, widen
+from ...kernels.simd import LANES, Lanes, least, load, most, prefetch, save, total, where, widen
 from ...scenarios.arrays import Array, Record
 from .arrays import CHARGING, DISCHARGING, OWN, RESIDUAL, SOLAR, UNLIMITED, Learner, Scratch
 
@@ -340,6 +340,16 @@ def restore(own: Learner, block: int, now: int, scratch: Scratch) -> None:
     near = NEAR_STEPS if own.today and own.memory.shape[1] <= 48 else 0
     number = (now + near) // own.store.stride
     _walk_back(own, block, _checkpoint(own, number), now, near, _table(own, block, number), scratch.above_kwh)
+
+
+@jitable
+def fetch_for(own: Learner, now: int) -> None:
+    """Have the processor fetch what `restore` will read first."""
+    first = now // max(own.store.stride, 1) * (own.store.levels - 1)
+    for level in range(first, first + own.store.levels - 1):
+        prefetch(own.tables, level * LANES)
+    for channel in (OWN, RESIDUAL):
+        prefetch(own.memory[channel, own.steps[min(now + 1, len(own.steps) - 1)].place], 0)
 
 
 @jitable

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.simd import LANES
-from ...scenarios.arrays import Array, Indices, Records
+from ...scenarios.arrays import Array, Indices, Records, aligned_zeros
 from ...scenarios.posting import horizon_steps
 from .arrays import CONVERSION, LEVELS, RESIDUAL, SPARE_COLUMNS, STEP, Learners, Scratch
 from .backward_pass import NEAR_STEPS, VALUES_PER_STEP
@@ -18,7 +18,7 @@ _TABLE_BYTES = 2**28  # past this, checkpoints lie further apart, which costs ti
 def scratch_for(learners: Learners) -> Scratch:
     """Room for the arithmetic of these, one at a time."""
     return Scratch(
-        np.zeros((learners.levels.shape[1], LANES), dtype=np.float32),
+        aligned_zeros((learners.levels.shape[1], LANES), np.float32),
         np.zeros(VALUES_PER_STEP * learners.steps.shape[1] + 4),
         np.zeros(learners.weights.shape[1], dtype=np.float32),
         np.zeros((2 * BINS, 2)),
@@ -54,7 +54,7 @@ class HistoricalScenarios:
             np.zeros((rows, blocks * LANES)),
             np.zeros((rows, LEVELS)),
             np.zeros((rows, LEVELS), dtype=np.int64),
-            np.zeros((rows, blocks, checkpoints * LEVELS, LANES), dtype=np.float32),
+            aligned_zeros((rows, blocks, checkpoints * LEVELS, LANES), np.float32),
             span,
         )
 

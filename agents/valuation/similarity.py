@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.decorators import jitable
-from ...kernels.simd import LANES, bits, count_bits, load, save, spread, where
+from ...kernels.simd import LANES, bits, count_bits, load, prefetch, save, spread, where
 from ...scenarios.arrays import Array
 from .arrays import RESIDUAL, Learner
 
@@ -13,6 +13,7 @@ RECENCY = 0.97  # a day counts this much less than the next, since the seasons m
 FADE = 0.6  # of a difference from today, in an hour
 SEVERITY = 1.5  # how hard a distance as large as the median counts against a scenario
 _NEGLIGIBLE = math.log(0.01)  # a scenario that counts so much less than the best is left out
+_AHEAD = 8  # places of the memory that are fetched before they are read
 
 
 @jitable
@@ -25,6 +26,7 @@ def _distances(own: Learner, place: int, distance: Array) -> None:
         weight = np.float32(1)
         for back in range(len(residual)):
             at, first = (place - back, 1) if back <= place else (place - back + len(residual), 0)
+            prefetch(residual, (at - _AHEAD + len(residual) * (at < _AHEAD)) * residual.shape[1] + start)
             gap = load(residual[at], start + first) - residual[at, own.today - 1 + first]
             squares = where(gap == gap, squares + weight * gap * gap, squares)
             counted = where(gap == gap, counted + weight, counted)

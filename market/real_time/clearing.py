@@ -23,6 +23,7 @@ class Clearing(ABC):
         self.community, self.agents, self.links = community, community.agents, community.links
         self.market, self.seed = community.scenario.market, community.scenario.seed
         self.slot, self._occasion = 0, -1
+        self.is_idle = False  # whether it knows that the slot has had no trade
         self.markup: Array | None = None  # by agent: what it pays in this slot beyond what its sellers get
 
     def run(self, slot: int) -> None:

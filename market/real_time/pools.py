@@ -83,12 +83,16 @@ class Pool(Clearing):
         self._stamp: bytes | None = None  # of the links that talked as the forest was grown
         self._forest: Forest
 
+    def run(self, slot: int) -> None:
+        self.is_idle = True
+        super().run(slot)
+
     def clear(self, rows: Indices, number: int, occasion: int) -> None:
         links, channel, book = self.links, self.community.channel, self.agents.report(Book)
         forest, price = self._current_forest(book.ports["talks"]), self._price
         arrived = channel.along_links("orders", self.slot, forest.up, partial(self._bundle, book, forest))
         pools, down, price[:], has_traded = forest.pools, forest.down, np.nan, False
-        if not arrived.all():
+        if np.count_nonzero(arrived) < len(arrived):
             down = down[arrived]
             pools = Forest(links, np.isin(np.arange(len(links)), down // 2)).pools
         for members in pools:
@@ -107,6 +111,7 @@ class Pool(Clearing):
                 price[own], has_traded = allotment.price, True
                 route(book, self.wiring, self.scratch, members, *allotment, self.seed % 2**62, occasion)
         if has_traded:
+            self.is_idle = False
             self.agents.notify(PoolTrades(book.positions, book.ports))
         channel.along_links("allotment", self.slot, down, partial(self._answer, book, price), reliable=True)
 

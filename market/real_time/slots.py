@@ -99,7 +99,7 @@ class RealTime:
     def book(self, measured: Array) -> dict[str, Array]:
         """Pay for the slot's trades and for what the meters have `measured`. Returns columns of slots.csv."""
         t = self.slot - self.day.start
-        if self._has_contracts[t] or (self.clearing and self._any_talks):
+        if self._has_contracts[t] or (self.clearing and self._any_talks and not self.clearing.is_idle):
             self.cut_kwh += self.community.ledger.book(self.slot, t, self.agents.report(LodgedTrades).ports)
         if self.clearing and self._any_talks and self.clearing.markup is not None:
             self.community.ledger.pay_markup(self.clearing.markup)

@@ -9,7 +9,7 @@ from ...devices.battery import kept_kwh
 from ...dispatch.slot import BATTERY, add_block, firm_price, offer_devices
 from ...state import AgentArrays, Own, own_rows
 from ...valuation.arrays import CHARGING, DISCHARGING, Learner, Learners, Scratch, learner
-from ...valuation.backward_pass import replay
+from ...valuation.backward_pass import fetch_for, replay
 from ...valuation.bid_curve import BANDS, KWH, PRICE, Moment, price_moves
 from ...valuation.similarity import weigh
 from ..lyapunov import offer_battery, weigh_queue
@@ -58,8 +58,10 @@ def price_each(
     arrays: AgentArrays, rows: Indices, learners: Learners, places: Indices, step: int, scratch: Scratch
 ) -> None:
     """`places` has each agent's row among the learners, or -1 where the classic controller runs it."""
-    for row in rows:
+    for k, row in enumerate(rows):
         own = own_rows(arrays, row)
+        if k + 1 < len(rows) and places[rows[k + 1]] >= 0:
+            fetch_for(learner(learners, places[rows[k + 1]]), step)
         offer_devices(own)
         if places[row] >= 0:
             offer_learned(own, learner(learners, places[row]), step, scratch)
