@@ -8,7 +8,6 @@ import numpy as np
 from ...scenarios.arrays import Array, Indices, Records, copied
 from ...scenarios.posting import horizon_steps
 from ..forecasting.forecast import Forecast, Now
-from ..planning.solvers.program import Figure
 from ..valuation.arrays import (
     CONVERSION,
     RESIDUAL,
@@ -97,9 +96,14 @@ class Expectation:
         """What a store is valued against through the rest of the day. Its figures begin with this slot."""
         steps, conversions = self._steps(now, alike), np.zeros((len(alike), 2), CONVERSION)
         steps["charge_kwh"], steps["discharge_kwh"] = store.most_kwh, -store.least_kwh
-        for side, (conversion, cost) in enumerate(zip(sides, (store.up_cost, store.down_cost), strict=True)):
-            self._convert(conversions[:, side], conversion, cost, alike, place)
-        own = conversions[:, 0]
+        own, other = conversions[:, 0], conversions[:, 1]
+        self._convert(own, sides[0], alike, place)
+        if sides[1] is sides[0]:
+            figures = conversions.view(np.float64).reshape(len(alike), 2, -1)
+            figures[:, 1] = figures[:, 0]
+        else:
+            self._convert(other, sides[1], alike, place)
+        own["cost"], other["cost"] = store.up_cost, store.down_cost
         own["lowest_kwh"], own["highest_kwh"], own["drift_kwh"] = store[2:5]
         if heard := self.neighbourhood:
             record, net_kwh = copied(heard.learners.stores[heard.row : heard.row + 1]), None
@@ -152,16 +156,14 @@ class Expectation:
             steps["place"] = np.where(ahead < self.stop - self.day.start, ahead, alike)
         return steps
 
-    def _convert(
-        self, side: Records, conversion: Conversion, cost: Figure, alike: Indices, place: Place
-    ) -> None:
+    def _convert(self, side: Records, conversion: Conversion, alike: Indices, place: Place) -> None:
         """Fill in one side's figures by step."""
         plan, others_kwh = self.decisions, conversion.others_kwh
         for name in ("gain", "taken_kwh", "free_kwh", "fuel_kwh", "fuel_price"):
             side[name] = getattr(conversion, name)
         least_kwh = np.maximum(-plan[MOST_FEED][alike] * place.share - others_kwh, conversion.least_kwh)
         most_kwh = np.minimum(plan[MOST_DRAW][alike] * place.share - others_kwh, conversion.most_kwh)
-        side["cost"], side["least_kwh"], side["most_kwh"] = cost, least_kwh, np.maximum(most_kwh, least_kwh)
+        side["least_kwh"], side["most_kwh"] = least_kwh, np.maximum(most_kwh, least_kwh)
         if self.neighbourhood is None:
             side["usual_kwh"] = -others_kwh
         elif not place.usual or side["gain"][0] < 0:

@@ -76,7 +76,7 @@ class Vehicle:
 
     def scenarios(self, now: Now, place: Place) -> Scenarios:
         """For the rest of its stay."""
-        return self.expectation.scenarios(now, *self._rest(now), (Conversion(), Conversion()), place)
+        return self.expectation.scenarios(now, *self._rest(now), (Conversion(),) * 2, place)
 
     def _rest(self, now: Now) -> tuple[Indices, Store]:
         """Of its stay: the places in today's plan that stand for it, and the store."""

@@ -1,5 +1,7 @@
 """What heat in a building's tank and in its rooms is worth, given what heat will cost in the slots ahead."""
 
+from typing import Any
+
 import numpy as np
 
 from ....scenarios.arrays import Array
@@ -24,9 +26,9 @@ class HeatScenarios:
         self._storage_kwh, self._learns = storage_kwh, expectation.neighbourhood is not None
         self._alike = expectation.alike(slice(now.slot, expectation.stop))
 
-    def _planned(self, key: str) -> Array:
+    def _planned(self, key: str) -> Any:
         values = self.expectation.decisions.get(key)
-        return np.zeros(len(self._alike)) if values is None else values[self._alike]
+        return 0.0 if values is None else values[self._alike]
 
     def _usual_kwh(self) -> list[Array]:
         expected = self.expectation.expected
