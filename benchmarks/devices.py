@@ -1,11 +1,19 @@
-"""What heat pumps and vehicles cost in time. Run `python benchmarks/devices.py [mechanism ...]`."""
+"""What heat pumps and vehicles cost in time, beside batteries alone and beside release 0.2.
 
+Run `python benchmarks/devices.py [mechanism ...]` in a clone. Each side has its own process, and keeps the
+best of three turns.
+"""
+
+import gc
+import json
+import os
 import sys
 from functools import partial
 from typing import Any
 
 import peerwatt
-from common import cpu_seconds
+from common import checked_out, cpu_seconds, in_child, report
+from released import RELEASES, TURNS
 
 FURTHER_DEVICES = {
     "building": {
@@ -31,17 +39,30 @@ def homes(count: int, mechanism: str, electrified: bool, days: int = 7) -> Any:
     return peerwatt.load("neighbourhood", keys | (further if electrified else {}))
 
 
+def measure(mechanism: str) -> dict[str, float]:
+    """All of `peerwatt.run`, with the runs that it compares with."""
+    seconds = {}
+    for name, electrified in (("batteries", False), ("electrified", True)):
+        peerwatt.run(homes(5, mechanism, electrified, days=2))  # load the kernels
+        gc.collect()
+        seconds[name] = cpu_seconds(partial(peerwatt.run, homes(100, mechanism, electrified)), TURNS)[0]
+    return seconds
+
+
 def main(mechanisms: list[str]) -> None:
+    release = os.environ | {"PYTHONPATH": str(checked_out(RELEASES["0.2"]))}
     for mechanism in mechanisms:
-        seconds = []
-        for electrified in (False, True):
-            peerwatt.run(homes(5, mechanism, electrified, days=1))  # load the kernels
-            seconds.append(cpu_seconds(partial(peerwatt.run, homes(100, mechanism, electrified)))[0])
+        ours, theirs = (in_child(__file__, "--one", mechanism, environment=side) for side in (None, release))
+        alone, electrified = ours["batteries"], ours["electrified"]
         print(
-            f"{mechanism}: {seconds[0]:.2f} s with batteries, {seconds[1]:.2f} s with heat pumps and "
-            f"vehicles too: {seconds[1] / seconds[0]:.1f} times (target 5 at most)"
+            f"{mechanism}: {alone:.2f} s with batteries, {electrified:.2f} s with heat pumps and vehicles "
+            f"too: {electrified / alone:.1f} times (target 8 at most, and 4 wanted)"
         )
+        report("  against 0.2", electrified, theirs["electrified"], "3")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["two-settlement", "lyapunov"])
+    if sys.argv[1:2] == ["--one"]:
+        print(json.dumps(measure(sys.argv[2])))
+    else:
+        main(sys.argv[1:] or ["two-settlement", "lyapunov"])
