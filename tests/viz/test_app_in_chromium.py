@@ -194,7 +194,7 @@ def test_click_an_agent_and_take_it_and_a_link_out(app):
     app.step(12)
     app.click(".agent[aria-label=home-08] .disc")
     titles = [title.split()[0] for title in app.page.locator("main h2").all_inner_texts()]
-    assert titles == ["Forecast", "Plan", "Worth", "Bids", "Bill", "Messages"]
+    assert titles == ["Forecast", "Plan", "Marginal", "Bids", "Bill", "Messages"]
     assert app.count("main .plot") == 4 and "sold" in app.text(".talk")
 
     app.press("Take agent out")

@@ -113,7 +113,7 @@ def test_a_lie_pays_as_worked_by_hand_until_it_ends_the_trade():
     assert lies["0.10 less"][1:] == pytest.approx([38 * 0.05, -38 * 0.05], abs=0.02)
     assert lies["0.25 less"][:2] == [0, -lies["Truth"][0]] and "others lose as much" in answer("lying")
     assert lies["Hides 6"][1:] == pytest.approx([6 * 4 / 5, -6 * 4 / 5], abs=0.02)
-    assert lies["Truthful"][:2] == [0, 0]
+    assert lies["Truthful"][:2] == [0, 0] and lies["Truthful"][2] < lies["Truth"][0] / 2
     lesson = LESSONS["lying"]
     assert "operator keeps" in lesson.study(Choice.of_lesson(lesson, 4).read()).sentence
 

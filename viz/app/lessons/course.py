@@ -292,7 +292,7 @@ _COURSE = [
             1,
             "Its bid still beats the grid's 0.08, so it gets the same energy for less. This market rewards "
             "a lie, until the lie is so large that it ends the trade. The truthful auction does not, but "
-            "see who keeps the gain there.",
+            "here it leaves the street far less.",
         ),
         tries=[
             Try("Tell the truth", "Truth", {}),
