@@ -33,13 +33,11 @@ def appraise(
     with terminal.progress_bar("Preparing the data") as update:
         appraisal = study.appraise(scenario, progress=update, workers=workers)
 
-    terminal.say(f"{wording.name_of(scenario)}: {investment.setting(appraisal)}", "bold")
-    examples, notes = wording.examples_apart(appraisal.summary["notices"])
-    terminal.show_notices(examples)
-    terminal.show_table(*investment.options(appraisal))
-    for sentence in investment.verdicts(appraisal):
-        terminal.say(sentence)
-    terminal.show_notices(notes)
+    title = f"{wording.name_of(scenario)}: {investment.setting(appraisal)}"
+    with terminal.answer(title, appraisal.summary["notices"]):
+        terminal.show_table(*investment.options(appraisal))
+        for sentence in investment.verdicts(appraisal):
+            terminal.say(sentence)
     if folder and no_report:
         save_results(folder, appraisal.save)
     elif folder:

@@ -94,7 +94,6 @@ def batch(
             terminal.complain(f"Finished runs are saved in {out}. The same command resumes the study.")
         raise
     _show(study)
-    terminal.show_notices(study.summary["notices"])
     terminal.show_saved(out)
     if not study.summary["finished"]:
         raise typer.Exit(1)
@@ -136,9 +135,15 @@ def _show(study: "Study") -> None:
     from ..viz import wording
     from ..viz.batch import words
 
-    terminal.say(f"{wording.name_of(study.scenario)}: {words.extent(study)}", "bold")
-    if not study.summary["finished"]:
-        return
+    title = f"{wording.name_of(study.scenario)}: {words.extent(study)}"
+    with terminal.answer(title, study.summary["notices"]):
+        if study.summary["finished"]:
+            _show_tables(study)
+
+
+def _show_tables(study: "Study") -> None:
+    from ..viz.batch import words
+
     terminal.say("Means, ± half their 95% confidence intervals. Differences are between runs with one seed.")
     tables = (words.headline(study), (0,)), (words.feeder(study), (0,)), (words.differences(study), (0, 1))
     for (header, rows), left in tables:

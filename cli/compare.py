@@ -41,19 +41,17 @@ def compare(
     with terminal.progress_bar("Starting") as update:
         comparison = compare_on(inputs, names, progress=update)
 
-    terminal.say(f"{wording.name_of(scenario)}: {wording.extent(comparison.baseline)}", "bold")
-    examples, notes = wording.examples_apart(comparison.notices)
-    terminal.show_notices(examples)
-    terminal.show_table(*wording.ranking(comparison))
-    terminal.say(wording.benchmark(comparison))
-    if rules.shares(scenario):
-        cut = f" (the first {_MOST_MEMBERS})" * (len(inputs.agents) > _MOST_MEMBERS)
-        terminal.say(f"\nWhat each member gains{cut}:")
-        for table in wording.in_parts(wording.members(comparison, _MOST_MEMBERS), 7):
-            terminal.show_table(*table)
-    if scenario.feeder:
-        terminal.show_table(*feeder.ranking(comparison))
-    terminal.show_notices(notes)
+    title = f"{wording.name_of(scenario)}: {wording.extent(comparison.baseline)}"
+    with terminal.answer(title, comparison.notices):
+        terminal.show_table(*wording.ranking(comparison))
+        terminal.say(wording.benchmark(comparison))
+        if rules.shares(scenario):
+            cut = f" (the first {_MOST_MEMBERS})" * (len(inputs.agents) > _MOST_MEMBERS)
+            terminal.say(f"\nWhat each member gains{cut}:")
+            for table in wording.in_parts(wording.members(comparison, _MOST_MEMBERS), 7):
+                terminal.show_table(*table)
+        if scenario.feeder:
+            terminal.show_table(*feeder.ranking(comparison))
     if folder and no_report:
         save_results(folder, comparison.save)
     elif folder:

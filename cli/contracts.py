@@ -40,10 +40,10 @@ def contracts(
     with terminal.progress_bar("Preparing the data") as update:
         study = study_of.contracts(scenario, *tried, runs=runs, progress=update)
 
-    terminal.say(wording.with_currency(f"{wording.name_of(scenario)}: what contracts save", scenario), "bold")
-    terminal.show_table(*shown.savings(study))
-    terminal.say(shown.MEANING)
-    terminal.show_notices(study.notices)
+    title = wording.with_currency(f"{wording.name_of(scenario)}: what contracts save", scenario)
+    with terminal.answer(title, study.notices):
+        terminal.show_table(*shown.savings(study))
+        terminal.say(shown.MEANING)
     if folder:
         save_results(folder, study.save, None if no_report else partial(shown.write_report, study))
 

@@ -37,9 +37,9 @@ def hosting(
     with terminal.progress_bar("Preparing the data") as update:
         study = study_of.hosting(scenario, tried, progress=update)
 
-    terminal.say(f"{wording.name_of(scenario)}: hosting capacity", "bold")
-    terminal.show_table(*feeder_hosting.capacity(study))
-    terminal.say(feeder_hosting.MEANING)
-    terminal.show_notices(study.notices)
+    title = f"{wording.name_of(scenario)}: hosting capacity"
+    with terminal.answer(title, study.notices):
+        terminal.show_table(*feeder_hosting.capacity(study))
+        terminal.say(feeder_hosting.MEANING)
     if folder:
         save_results(folder, study.save, None if no_report else partial(feeder_hosting.write_report, study))

@@ -41,10 +41,10 @@ def incentives(
     with terminal.progress_bar("Preparing the data") as update:
         study = study_of.incentives(scenario, mechanisms, settlements=settlements, progress=update)
 
-    terminal.say(f"{wording.name_of(scenario)}: {wording.count(len(study.deviations), 'lie')} tried", "bold")
-    terminal.show_table(*shown.best_lies(study), left=(0, 2))
-    for remark in shown.remarks(study):
-        terminal.say(remark)
-    terminal.show_notices(study.notices)
+    title = f"{wording.name_of(scenario)}: {wording.count(len(study.deviations), 'lie')} tried"
+    with terminal.answer(title, study.notices):
+        terminal.show_table(*shown.best_lies(study), left=(0, 2))
+        for remark in shown.remarks(study):
+            terminal.say(remark)
     if folder:
         save_results(folder, study.save, None if no_report else partial(shown.write_report, study))

@@ -37,6 +37,18 @@ def show_notices(notices: Iterable[str]) -> None:
         say(f"Note: {notice}", "yellow")
 
 
+@contextmanager
+def answer(title: str, notices: Sequence[str]) -> Iterator[None]:
+    """Around a command's tables: the warning of example prices goes before them, and other notices after."""
+    from ..viz.wording import examples_apart
+
+    examples, notes = examples_apart(notices)
+    say(title, "bold")
+    show_notices(examples)
+    yield
+    show_notices(notes)
+
+
 def show_saved(folder: Path) -> None:
     """Say where the results are."""
     say(f"\nResults: {folder}")

@@ -111,3 +111,10 @@ def test_help_and_mistakes_do_not_import_the_simulator(arguments):
     imported = {line.split("|")[-1].strip() for line in errors.splitlines()}
     assert "typer" in imported and "Traceback" not in errors
     assert not imported & {"mesa", "numba", "matplotlib", "pvlib"}
+
+
+@pytest.mark.parametrize("command", [("compare",), ("batch", "--runs", "2", "--workers", "1")])
+def test_the_warning_of_example_prices_comes_before_the_table(command):
+    examples = ["--set", "grid.export_price=0.04", "--set", "examples={grid.export_price: 0.04}"]
+    shown = peerwatt(*command, *SMALL, *examples, "--no-report", "--out", "out")
+    assert shown.count("Example prices") == 1 and shown.index("Example prices") < shown.index("─")
