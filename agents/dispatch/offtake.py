@@ -6,6 +6,7 @@ from ...scenarios.arrays import Array
 from ..boundary.orders import EXPORT, FREE, IMPORT, is_of
 from ..boundary.reports import Spill
 from ..state import AgentArrays
+from .slot import unnetted_kwh
 
 JUST_POSITIVE = 1e-9  # of the price scale: enough for free output, and for nothing that has a cost
 
@@ -21,9 +22,9 @@ def spill_of(arrays: AgentArrays) -> Spill:
     imported, exported = (_total(arrays, "used_kwh", 1 << side) for side in (IMPORT, EXPORT))
     curtailed = _total(arrays, "width_kwh", FREE) - _total(arrays, "used_kwh", FREE)
     room = _total(arrays, "width_kwh", 1 << EXPORT) - exported
-    metered_in, metered_out = arrays.now["register_import_kwh"], arrays.now["register_export_kwh"]
-    drawn = imported - exported - metered_in + metered_out
-    both = np.maximum(np.minimum(metered_in + np.minimum(drawn, 0), metered_out - np.maximum(drawn, 0)), 0)
+    registers = arrays.now["register_import_kwh"], arrays.now["register_export_kwh"]
+    room_in = _total(arrays, "width_kwh", 1 << IMPORT) - imported
+    both = unnetted_kwh(registers, imported - exported, np.minimum(room_in, room))
     spare = np.maximum(np.minimum(curtailed, room), 0) * (arrays.now["export_value"] < 0)
     return Spill(imported + both, exported + both, spare)
 

@@ -1,6 +1,8 @@
 """One agent's slot, compiled: read the meters, lay out the blocks, and settle."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...kernels.decorators import inline, jitable, typed_once, unsigned
 from ...network.losses import delivered_kwh
@@ -178,13 +180,15 @@ def rest_unpriced(arrays: AgentArrays, rows: Indices) -> None:
 
 
 @jitable
-def _unnetted_kwh(own: Own, import_kwh: float, export_kwh: float, traded_kwh: float) -> float:
-    """What stands on both registers of a meter. A draw first lowers the export, and a supply the import."""
-    imported, exported = own.now.register_import_kwh, own.now.register_export_kwh
-    drawn = import_kwh - export_kwh + traded_kwh - imported + exported  # by the devices behind it
-    room_in = total_width(own.metered, 1 << IMPORT) - import_kwh
-    room_out = total_width(own.metered, 1 << EXPORT) - export_kwh
-    return max(min(imported + min(drawn, 0.0), exported - max(drawn, 0.0), room_in, room_out), 0.0)
+def unnetted_kwh(registers_kwh: tuple[Any, Any], drawn_kwh: Any, room_kwh: Any) -> Any:
+    """What stands on both registers of a meter, as far as the connection has room both ways.
+
+    A draw past the registers' own first lowers the export, and a supply the import.
+    """
+    imported, exported = registers_kwh
+    more = drawn_kwh - imported + exported  # by the devices behind it
+    both = np.minimum(imported + np.minimum(more, 0.0), exported - np.maximum(more, 0.0))
+    return np.maximum(np.minimum(both, room_kwh), 0.0)
 
 
 @inline
@@ -205,7 +209,9 @@ def _settle(own: Own, out: Array) -> None:
     move(own.battery, charge)
     sent, received = contract_kwh(own.ports)
     imported, exported = total_used(metered, 1 << IMPORT), total_used(metered, 1 << EXPORT)
-    both = _unnetted_kwh(own, imported, exported, me.contracted_kwh + me.bought_kwh - me.sold_kwh)
+    room = min(total_width(metered, 1 << IMPORT) - imported, total_width(metered, 1 << EXPORT) - exported)
+    drawn = imported - exported + (me.contracted_kwh + me.bought_kwh - me.sold_kwh)
+    both = unnetted_kwh((own.now.register_import_kwh, own.now.register_export_kwh), drawn, room)
     out[0], out[1] = own.now.load_kwh + total_used(metered, 1 << USE), total_used(metered, OUTPUT)
     out[2] = max(total_width(metered, FREE) - total_used(metered, FREE), 0.0)
     out[3], out[4], out[5] = max(charge, 0.0), max(0.0 - charge, 0.0), own.battery.stored_kwh
