@@ -1,9 +1,5 @@
 """`peerwatt run`."""
 
-import ctypes
-import gc
-import sys
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,24 +24,31 @@ def run(
     out: options.Out = None,
     no_save: options.NoSave = False,
     no_report: options.NoReport = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Spread the agents over N processes of this machine.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Spread them over the workers of this Dask scheduler."),
+    ] = None,
 ) -> None:
     """Run one market, show what it changed, and save the results with a report."""
-    from ..scenarios.inputs import resolve
     from ..simulation import storage
+    from ..simulation.memory import release_memory
+    from ..simulation.runner import placed, simulate
     from ..viz import cooperative, faults, feeder, file_names, wording
 
     scenario = options.load_scenario(source, settings, seed, mechanism)
     files = [*file_names.of_result(scenario), *([] if no_report else file_names.of_report())]
     folder = choose_folder(out, no_save, wording.name_of(scenario), files)
-    with terminal.progress_bar("Preparing the data"):
-        inputs = resolve(scenario)
-    terminal.warn_of_compiling()
-    with terminal.progress_bar(f"Running {scenario.market.mechanism}") as update:
-        from ..simulation.runner import simulate
-
-        result = simulate(inputs, progress=update)
-    del inputs
-    _release_memory()
+    with placed(scenario, workers, scheduler, warn=terminal.complain) as (read, build):
+        with terminal.progress_bar("Preparing the data"):
+            inputs = read()
+        terminal.warn_of_compiling()
+        with terminal.progress_bar(f"Running {scenario.market.mechanism}") as update:
+            result = simulate(inputs, progress=update, build=build)
+    del inputs, build
+    release_memory()  # the model and its data make room for the files and figures of a long run
 
     terminal.say(f"{wording.name_of(scenario)}: {wording.setting(result)}", "bold")
     examples, notes = wording.examples_apart(result.summary["notices"])
@@ -71,11 +74,3 @@ def _write_report(result: "Result", folder: Path) -> None:
     from ..viz.report import write_run_report
 
     write_run_report(result, folder)
-
-
-def _release_memory() -> None:
-    """Let the model and its data make room for the files and figures of a long run."""
-    gc.collect()
-    if sys.platform == "linux":
-        with suppress(OSError, AttributeError):  # only glibc has this; it otherwise keeps what was freed
-            ctypes.CDLL(None).malloc_trim(0)

@@ -22,12 +22,15 @@ def in_chunks(work: Callable[[slice], None], rows: int, least_rows: int) -> None
         other.result()
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @cache
 def _threads(process: int) -> tuple[int, ThreadPoolExecutor]:
     """As many as `PEERWATT_THREADS` says, or the cores at hand. A forked process needs a pool of its own."""
     stated = os.environ.get("PEERWATT_THREADS", "")
     if stated and not (stated.isdecimal() and int(stated) > 0):
         raise ScenarioError(f"PEERWATT_THREADS is {stated!r}; give a whole number from 1, or unset it")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = int(stated) if stated else min(cores, 8)
+    count = int(stated) if stated else min(cores(), 8)
     return count, ThreadPoolExecutor(count, "peerwatt")

@@ -81,7 +81,17 @@ class Channel:
         text = f"{given_up:,} messages never arrived in {TRIES} tries, so some trades were not made."
         return [text] if given_up else []
 
-    def _counts(self, stage: str) -> Indices:
+    def counts(self) -> tuple[Indices, dict[str, Indices]]:
+        """Messages by port, and each stage's totals."""
+        return self._by_port, self._totals
+
+    def add_counts(self, ports: Indices, by_port: Indices, totals: dict[str, Indices]) -> None:
+        """Take in the `counts` of a channel that has served these ports."""
+        self._by_port[ports] += by_port
+        for stage, own in totals.items():
+            self.totals_of(stage)[:] += own
+
+    def totals_of(self, stage: str) -> Indices:
         if stage not in self._totals:
             self._totals[stage] = np.zeros(4, dtype=np.int64)
         return self._totals[stage]
@@ -95,7 +105,7 @@ class Channel:
             ring = (len(routes), self.delay_rounds + 1 if self.delay_rounds else 0)
             delayed, due = np.zeros((*ring, boxes.inbox.shape[1])), np.zeros(ring, dtype=np.int64)
         groups = group, boxes.scratch
-        counts, faults = (self._by_port, self._counts(stage)), (self.loss, self.delay_rounds, seed)
+        counts, faults = (self._by_port, self.totals_of(stage)), (self.loss, self.delay_rounds, seed)
         return Mail._make((*boxes[:5], routes, *groups, boxes.services, delayed, due, *counts, *faults))
 
     def along_links(
@@ -127,14 +137,14 @@ class Channel:
             rows, lambda k: Message(names[rows[k]], party, kind, content(rows[k]), slot), reliable
         )
         arrived = self._repeat(stage, slot, "up", self.links.name_keys, rows, leaving, reliable)
-        self._counts(stage)[3] += arrived.sum()
+        self.totals_of(stage)[3] += arrived.sum()
         return arrived
 
     def from_party(
         self, line: PartyLine, rows: Indices, kind: str, content: Callable[[int], Content]
     ) -> None:
         """A party tells each of these agents what it has decided for it. That is never lost."""
-        self._counts(line.stage)[0] += len(rows)
+        self.totals_of(line.stage)[0] += len(rows)
         for row in filter(self.listeners.__contains__, rows.tolist() if self.listeners else ()):
             self.listeners[row](Message(line.party, self.links.names[row], kind, content(row), line.slot))
 
@@ -158,7 +168,7 @@ class Channel:
         sent: Indices | None = None,
     ) -> Mask:
         """Send on each line until it arrives. Returns where it did, and counts the copies `sent`."""
-        copies, totals = leaving.astype(np.int64), self._counts(stage)
+        copies, totals = leaving.astype(np.int64), self.totals_of(stage)
         if self.is_faulty and not reliable:
             seed = int(stream(self.seed, "messages", stage, slot, kind).integers(2**62))
             _repeat_each(keys[lines], self.loss, self.delay_rounds, seed, copies, leaving, totals)

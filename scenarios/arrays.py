@@ -1,7 +1,7 @@
 """Names for the array types that every layer shares."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ Records = np.ndarray[Any, np.dtype[Any]]
 """A structured array. Compiled code reads the fields of one `Record` as attributes."""
 
 Record = Any
+Allocator = Callable[..., np.ndarray]  # like `np.zeros`
 
 
 def record_type(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:

@@ -12,30 +12,47 @@ from .groups import expand
 from .netting import netting_notices
 from .places import on_flat_map
 from .run_data import CO2, REACTIVE, AgentInputs, Inputs
+from .schema.base import Spec
 from .schema.scenario import Scenario
+from .schema.series import Quantity
 from .series import SeriesResolver
 from .sharing import check_sharing, sharing_series
 from .stays import check_drawn
 from .uncertainty import with_uncertainty
 
-__all__ = ["REACTIVE", "AgentInputs", "Inputs", "resolve"]
+__all__ = ["REACTIVE", "AgentInputs", "Inputs", "drawn", "resolve"]
 
 MOST_CO2_KG_PER_KWH = 2
 
 
-def resolve(scenario: Scenario) -> Inputs:
-    """Read the scenario's files, and draw its generated parts and its uncertainty."""
-    inputs = with_uncertainty(_as_stated(scenario), _as_stated)
+def resolve(scenario: Scenario, defer: bool = False) -> Inputs:
+    """Read the scenario's files, and draw its generated parts and its uncertainty.
+
+    With `defer`, agents' generated load and PV may stay as they are stated, until they are `drawn`.
+    """
+    stated = _as_stated(scenario, defer and not (scenario.uncertainty or scenario.feeder))
+    inputs = with_uncertainty(stated, _as_stated)
     return replace(inputs, notices=(*examples_notice(scenario), *inputs.notices, *netting_notices(inputs)))
 
 
-def _as_stated(scenario: Scenario) -> Inputs:
+def drawn(inputs: Inputs) -> Inputs:
+    """With the series that `resolve` has deferred."""
+    resolver, power = SeriesResolver(inputs.scenario, inputs.clock), Quantity("power")
+
+    def of(own: AgentInputs) -> dict[str, Array]:
+        left = {key: each for key, each in own.series.items() if isinstance(each, Spec)}
+        return own.series | {key: resolver.one(each, power, key, own.spec.name) for key, each in left.items()}
+
+    return replace(inputs, agents=[replace(own, series=of(own)) for own in inputs.agents])
+
+
+def _as_stated(scenario: Scenario, defer: bool = False) -> Inputs:
     specs = [*on_flat_map(scenario.agents, scenario._label), *expand(scenario)]
     market = scenario.market
     clock = Clock.of(scenario.time, market.history_days, days_before_run(market, specs))
     with within(scenario._label):
         check_drawn([spec.ev for spec in specs if spec.ev], clock)
-    resolver = SeriesResolver(scenario, clock)
+    resolver = SeriesResolver(scenario, clock, defer)
     shared = resolver.all_in(scenario.grid, prefix="grid.") | sharing_series(resolver)
     if CO2 in shared:
         _check_co2(shared[CO2][clock.past :], scenario._label)

@@ -39,13 +39,14 @@ if TYPE_CHECKING:
     from .files.parsing.signals import Signal
     from .files.parsing.slots import Window
 
+DEFERRED = ("load", "pv")  # the keys of an agent whose draws can be left to a worker
+
 
 class SeriesResolver:
     """Reads and draws the series of one scenario. Each file is read once, and equal series share an array."""
 
-    def __init__(self, scenario: Scenario, clock: Clock) -> None:
-        self.scenario = scenario
-        self.clock = clock
+    def __init__(self, scenario: Scenario, clock: Clock, defers: bool = False) -> None:
+        self.scenario, self.clock, self._defers = scenario, clock, defers
         self._arrays: dict[tuple, Array] = {}
         self._files: dict[Path | PandasSource, dict[tuple, DataFile]] = {}
         self._paths: dict[str, Path] = {}
@@ -84,7 +85,9 @@ class SeriesResolver:
         found = {}
         quantities = marked_fields(type(spec), Quantity)
         for name, value in spec:
-            if name in quantities and value is not None:
+            if self._defers and prefix + name in DEFERRED and self.weather.can_wait(value):
+                found[name] = value
+            elif name in quantities and value is not None:
                 found[prefix + name] = self.one(value, quantities[name], prefix + name, agent)
             elif isinstance(value, Spec):
                 found |= self.all_in(value, f"{prefix}{name}.", agent)

@@ -42,6 +42,11 @@ class WeatherUses:
         if array not in use.yields and len(use.yields) < _MOST_ARRAYS:
             use.yields[array], use.run_yields[array] = in_year(), in_run
 
+    def has_heard(self, source: str, array: Callable[[], Hashable]) -> bool:
+        """Whether `add_pv` would change nothing."""
+        yields = self._by_source[source].yields if source in self._by_source else {}
+        return len(yields) == _MOST_ARRAYS or array() in yields
+
     def sentences(self) -> tuple[str, ...]:
         """One for each source."""
         return tuple(_sentence(source, use) for source, use in self._by_source.items())

@@ -73,7 +73,7 @@ class WeatherResolver:
     def note_pv(self, source: str, array: Spec, unit_kw: Array, in_year: Callable[[], float | None]) -> None:
         """Note whose sun an array has, and what a kW of it yields."""
         in_run = float(unit_kw[self.clock.past :].sum() * self.clock.hours)
-        self.uses.add_pv(source, array.model_dump_json(exclude={"peak_kw"}), in_run, in_year)
+        self.uses.add_pv(source, _array_of(array), in_run, in_year)
 
     def generated(self, series: GeneratedSeries, key: str, agent: str | None) -> Array:
         """The series under `key` of one agent, or of none."""
@@ -88,6 +88,12 @@ class WeatherResolver:
         elif isinstance(series, GeneratedHeat | GeneratedTemperature | GeneratedWindSpeed):
             self.uses.add(SITES[series.site], _UNDER_WEATHER[series.generate])
         return values
+
+    def can_wait(self, series: Any) -> bool:
+        """Whether it is drawn from the seed alone, and would add nothing to what is said of the weather."""
+        if isinstance(series, GeneratedPv) and not self.scenario.weather:
+            return self.uses.has_heard(SITES[series.site], lambda: _array_of(series))
+        return isinstance(series, GeneratedSeries) and series.generate not in _UNDER_WEATHER
 
     @cached_property
     def _site(self) -> "SiteWeather":
@@ -126,6 +132,10 @@ class WeatherResolver:
                 values = site.wind_speed(series) if is_wind else site.temperature(series)
         self._remark(name, list(site.remarks))
         return values
+
+
+def _array_of(keys: Spec) -> str:
+    return keys.model_dump_json(exclude={"peak_kw"})
 
 
 def _weather_of(keys: WeatherSeries, file: "WeatherFile") -> str:

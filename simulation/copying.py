@@ -8,7 +8,7 @@ import io
 import pickle
 import sys
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
@@ -36,14 +36,21 @@ def forked(root: Copied, shared: Iterable[object]) -> Copied:
     return _Rejoiner(stream, forker.ready).load()
 
 
-def pickled(root: object) -> bytes:
-    """With the code of any classes and functions that another process could not import."""
-    _dump(_Traveller(stream := io.BytesIO(), protocol=PROTOCOL), root)
+def pickled(root: object, shared: Sequence[object] = ()) -> bytes:
+    """With the code of any classes and functions that another process could not import.
+
+    It leaves out the `shared` objects, and `unpickled` must be given their like.
+    """
+    traveller = _Traveller(stream := io.BytesIO(), protocol=PROTOCOL)
+    if places := {id(each): place for place, each in enumerate(shared)}:
+        traveller = _Lightened(stream, protocol=PROTOCOL)
+        traveller.places = places
+    _dump(traveller, root)
     return stream.getvalue()
 
 
-def unpickled(data: bytes) -> Any:
-    return pickle.loads(data)
+def unpickled(data: bytes, shared: Sequence[object] = ()) -> Any:
+    return _Rejoiner(io.BytesIO(data), dict(enumerate(shared))).load()
 
 
 def _dump(pickler: pickle.Pickler, root: object) -> None:
@@ -182,6 +189,13 @@ class _Traveller(cloudpickle.Pickler):
             return _class, (token, cloudpickle.dumps(value))
         reduced = _reduced(value)
         return super().reducer_override(value) if reduced is NotImplemented else reduced
+
+
+class _Lightened(_Traveller):
+    places: dict[int, int]  # of the shared objects, by their ids
+
+    def persistent_id(self, value: Any) -> int | None:
+        return self.places.get(id(value))
 
 
 def _class(token: str, code: bytes) -> type:

@@ -30,7 +30,7 @@ from ..network.channel import Channel
 from ..network.conditions import Conditions
 from ..network.substation import SubstationLine
 from ..network.topology import build_links
-from ..scenarios.arrays import Array
+from ..scenarios.arrays import Allocator, Array
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
 from ..scenarios.ownership import as_run
@@ -53,6 +53,7 @@ class MarketModel(mesa.Model):
     """
 
     _controllers: Mapping[str, ControllerMaker] | None = None  # by name: a subclass's own, for many at once
+    _allocate: Allocator = staticmethod(np.zeros)  # makes the columns of the long tables
 
     def __init__(
         self,
@@ -87,7 +88,10 @@ class MarketModel(mesa.Model):
         self.world, self.population = world, population = patch.world, patch.population
         self.conditions, registration = Conditions(inputs, links), patch.registration()
         terms = BillTerms.of_each(scenario.grid, [own.spec.grid for own in inputs.agents])
-        self.prosumers, self.ledger = population.agents, Ledger(links, np.array([own.vat for own in terms]))
+        self.prosumers, self.ledger = (
+            population.agents,
+            Ledger(links, np.array([own.vat for own in terms]), self._allocate),
+        )
         network = links, self.channel, patch.conversation, self.conditions
         tariffs = TariffBoard(inputs, links.island, registration.is_connected)
         self.community = community = Community(
@@ -112,7 +116,15 @@ class MarketModel(mesa.Model):
             *idle_experiments(inputs, mechanism, links),
         ]
         self.record = RunRecord(
-            inputs, patch, registration, community, self.supplier, self.billing, self.pool, self.notices
+            inputs,
+            patch,
+            registration,
+            community,
+            self.supplier,
+            self.billing,
+            self.pool,
+            self.notices,
+            self._allocate,
         )
         self.days = self.record.days
         self.datacollector, self.collects = collector(), True  # nobody can read that of `peerwatt.run`

@@ -98,6 +98,10 @@ class Patch:
     def note_sent(self, row: int, message: Message, reliable: bool) -> bool:
         return self.population.agents[row].note_sent(message, reliable)
 
+    def release(self) -> None:
+        """Once the model is finished with."""
+        vars(self).pop("meters", None)
+
     # A day
 
     def read_day(self, day: slice) -> None:

@@ -11,7 +11,7 @@ from ..market.community import Community
 from ..market.retail.supplier import Supplier
 from ..market.settlement.billing import Billing, Readings
 from ..market.sharing.pool import SharingPool
-from ..scenarios.arrays import Array
+from ..scenarios.arrays import Allocator, Array
 from ..scenarios.run_data import Inputs
 from .patch import Patch, Registration
 
@@ -53,12 +53,13 @@ class RunRecord:
         billing: Billing,
         pool: SharingPool | None,
         notices: list[str],
+        allocate: Allocator,
     ) -> None:
         self.inputs, self.patch, self.registration = inputs, patch, registration
         self.community, self.supplier, self.notices = community, supplier, notices
-        self.billing, self.pool = billing, pool
+        self.billing, self.pool, self.allocate = billing, pool, allocate
         self.slot = 0  # the next to run
-        self._table = np.zeros((len(COLUMNS), inputs.clock.slots, len(inputs.agents)))
+        self._table = allocate((len(COLUMNS), inputs.clock.slots, len(inputs.agents)))
         self.columns = dict(zip(COLUMNS, self._table, strict=True))  # of slots.csv, slots by agents
         self._totals = np.zeros(len(COLUMNS))
         self.shared_kwh = 0.0
@@ -76,7 +77,7 @@ class RunRecord:
         )
         for name, values in further.items():
             if name not in self.columns:
-                self.columns[name] = np.zeros(self._table.shape[1:])
+                self.columns[name] = self.allocate(self._table.shape[1:])
             if values.any():
                 self.columns[name][self.slot] = values
         self.slot += 1
@@ -100,5 +101,6 @@ class RunRecord:
     def release(self) -> None:
         """Let go of the long columns. A finished model lingers until its cycles are collected."""
         self._table, self.columns = np.zeros((0, 0, 0)), {}
+        self.patch.release()
         if self.pool:
             self.pool.release()

@@ -1,9 +1,8 @@
 """Run a scenario from start to end."""
 
-import ctypes
-import gc
-import sys
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
 from ..scenarios.schema.scenario import Scenario
 from .baselines import Baselines, ModelMaker, Twins, local_model, with_mechanism
+from .memory import free_finished_models
 from .result import Result
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, int], None]
 BENCHMARKS = ("none", "central")  # in a comparison or a study, these keep stock agents
-WORTH_COLLECTING = 400_000  # agent-slots; an agent itself takes the room of about 200
 
 
 def run(
@@ -30,13 +29,38 @@ def run(
     *,
     progress: Progress | None = None,
     agent_class: "AgentClasses | None" = None,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Result:
     """Run a scenario, and beside it the same one with no market.
 
     `progress` is called with the slots done and their total. `agent_class` is a subclass of `Prosumer`, or a
-    dict of them by agent name; the run with no market has stock agents.
+    dict of them by agent name; the run with no market has stock agents. `workers` spreads the agents over so
+    many processes of this machine, and `scheduler`, a Dask address or client, over a cluster.
     """
-    return simulate(resolve(load(scenario)), progress=progress, agent_class=agent_class)
+    with placed(load(scenario), workers, scheduler, agent_class) as (read, build):
+        return simulate(read(), progress=progress, agent_class=agent_class, build=build)
+
+
+@contextmanager
+def placed(
+    scenario: Scenario,
+    workers: int | None,
+    scheduler: Any,
+    agent_class: "AgentClasses | None" = None,
+    warn: Callable[[str], None] = warnings.warn,
+) -> Iterator[tuple[Callable[[], Inputs], ModelMaker]]:
+    """How to read a run's data, and to build its models: in this process, or with their agents on workers."""
+    if workers is None and scheduler is None:
+        yield partial(resolve, scenario), local_model
+        return
+    from .workers.cluster import cluster_of
+
+    with cluster_of(workers, scheduler, warn) as cluster:
+        from .workers.spread import Placement
+
+        with closing(Placement(cluster, workers, scenario, agent_class)) as placement:
+            yield partial(resolve, scenario, defer=True), placement.build
 
 
 def check_classes(agent_class: "AgentClasses", inputs: Inputs, mechanisms: list[str]) -> None:
@@ -62,7 +86,7 @@ def simulate(
     `baseline` is whether to compare the run with any; or a study's baselines; or a run of `none`.
     A retailer's run is always compared with no market at the prices that it posted.
     """
-    free = partial(_free_finished_models, len(inputs.agents) * (inputs.clock.slots + 200))
+    free = partial(free_finished_models, len(inputs.agents), inputs.clock.slots)
     model = build(with_mechanism(inputs, mechanism or inputs.scenario.market.mechanism), agent_class)
     twins = None
     if baseline is not False:
@@ -98,11 +122,3 @@ def _run_to_end(model: "MarketModel", progress: Progress | None) -> tuple[Result
         model.step()
         report(model.slot)
     return sum_up(model.record)
-
-
-def _free_finished_models(size: int) -> None:
-    """They linger until their cycles are collected, and glibc keeps their memory until it is asked for it."""
-    if size >= WORTH_COLLECTING:
-        gc.collect()
-        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-            trim(0)

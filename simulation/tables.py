@@ -134,7 +134,9 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     if community.operator:
         add_congestion(result, community.operator)
     times = community.clock.times[: record.slot]
-    return result, LongTables(times, links.names, links.owner, columns, ledger.entries, stage)
+    return result, LongTables(
+        times, links.names, links.owner, columns, ledger.entries, stage, record.allocate
+    )
 
 
 def without_sharing(record: RunRecord, result: Result) -> Result:

@@ -13,8 +13,8 @@ from ..scenarios.schema.agent import AgentSpec
 from ..scenarios.schema.appraisal import AppraisalSpec, FutureSpec, OptionSpec
 from ..scenarios.schema.scenario import Scenario
 from ..simulation.baselines import Baselines
+from ..simulation.workers.shipping import PackedFunction, install, own_names, pack
 from .batch.local import allowed_children, process_pool, usable_cores
-from .batch.parts import PackedFunction, install, own_names, pack
 from .yearly_costs import Life
 
 Progress = Callable[[int, int, str], None]

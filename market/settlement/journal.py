@@ -5,7 +5,7 @@ from typing import NamedTuple, overload
 
 import numpy as np
 
-from ...scenarios.arrays import Array
+from ...scenarios.arrays import Allocator, Array
 
 LONG_RUN_ROWS = 2**23  # reserved at once, since the memory of smaller columns is kept when they are outgrown
 
@@ -37,7 +37,8 @@ class Lines(NamedTuple):
 class Journal(Sequence[Entry]):
     """Entries in order, held as long columns that the result's table shares."""
 
-    def __init__(self) -> None:
+    def __init__(self, allocate: Allocator = np.zeros) -> None:
+        self._allocate = allocate
         self.slots: list[int] = []
         self.stages: list[int] = []
         self.starts = [0]  # the first row of each entry, and then the number of rows
@@ -49,7 +50,7 @@ class Journal(Sequence[Entry]):
         if used + rows > len(self._lines.end):
             size = max(2 * (used + rows), LONG_RUN_ROWS * (used > LONG_RUN_ROWS // 64))
             for name in Lines._fields:  # one at a time, so that only one is ever held twice
-                larger = np.empty(size, getattr(self._lines, name).dtype)
+                larger = self._allocate(size, getattr(self._lines, name).dtype)
                 larger[:used] = getattr(self._lines, name)[:used]
                 self._lines = self._lines._replace(**{name: larger})
         return self._lines

@@ -10,7 +10,7 @@ from ...agents.boundary.signals import ACCOUNT
 from ...kernels.decorators import typed_once
 from ...network.links import Links
 from ...network.losses import delivered_kwh
-from ...scenarios.arrays import Array, Indices, Mask, Records
+from ...scenarios.arrays import Allocator, Array, Indices, Mask, Records
 from .journal import Journal, Lines
 
 STAGES = ("day_ahead", "real_time")
@@ -115,7 +115,7 @@ def _bill_each(accounts: Records, measured: Array) -> float:
 class Ledger:
     """Money moves only here. Agents' accounts are arrays by agent; `others` holds everyone else's takings."""
 
-    def __init__(self, links: Links, vat: Array | float = 0.0) -> None:
+    def __init__(self, links: Links, vat: Array | float = 0.0, allocate: Allocator = np.zeros) -> None:
         self.links, self.vat = links, vat
         self.accounts = accounts = np.zeros(len(links.names), ACCOUNT)
         self.grid_bill, self.p2p_paid, self.fees = (
@@ -129,7 +129,7 @@ class Ledger:
         self.dues = np.zeros(len(accounts))  # another: what the members pay their cooperative
         self.others: defaultdict[str, float] = defaultdict(float)
         self.contracts = Contracts.none(len(links), 0)
-        self.entries = Journal()
+        self.entries = Journal(allocate)
 
     @property
     def cost(self) -> Array:

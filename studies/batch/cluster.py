@@ -2,80 +2,21 @@
 
 import itertools
 import pickle
-import sys
 import uuid
 import warnings
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
 from typing import Any
 
-from ... import __version__
 from ...scenarios.errors import ScenarioError
+from ...simulation.workers.cluster import cannot_import, check_pythons, on_worker
 from .job import Job, self_contained
 from .plan import Task
-from .runner import Outcome
+from .runner import Outcome, run_on_cluster
 
-_CONNECT_SECONDS = 10
 _QUEUED_TASKS = 4096
 _MOST_SUBMISSIONS = 20  # of a task whose workers die before it starts
-_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
-
-
-@contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
-    """A client of the scheduler at an address. A client that the caller made is used, and left open."""
-    if hasattr(scheduler, "submit"):
-        yield scheduler
-        return
-    if not isinstance(scheduler, str) or not scheduler.strip():
-        raise ScenarioError(f"scheduler is {scheduler!r}; give an address such as tcp://127.0.0.1:8786")
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ScenarioError(
-            "a scheduler needs Dask; in Peerwatt's folder, run: pip install '.[cluster]'"
-        ) from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise ScenarioError(
-            f"no Dask scheduler answers at {scheduler} ({error}); "
-            "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
-        ) from None
-    try:
-        yield client
-    finally:
-        with suppress(OSError, TimeoutError):
-            client.close(timeout=5)
-
-
-def _remote(version: str) -> Callable[..., Outcome]:
-    """The function that workers call. It travels by value, so the scheduler itself needs no Peerwatt."""
-
-    def peerwatt_run(*arguments: Any) -> Outcome:
-        from importlib import import_module
-
-        if (found := import_module("peerwatt").__version__) != version:
-            raise ImportError(f"it has Peerwatt {found}")
-        return import_module("peerwatt.studies.batch.runner").run_on_cluster(*arguments)
-
-    return peerwatt_run
-
-
-def _check_pythons(client: Any) -> None:
-    """Code travels as bytecode, which may crash another Python. The workers are asked without any."""
-    workers = client.scheduler_info(n_workers=-1)["workers"]
-    for address, versions in client.get_versions()["workers"].items():
-        theirs = ".".join(versions["host"]["python"].split(".")[:2])
-        if theirs != _PYTHON:
-            name = workers.get(address, {}).get("name", address)
-            which = address if name == address else f"{name} at {address}"
-            raise ScenarioError(
-                f"the Dask worker {which} has Python {theirs}, and this is Python {_PYTHON}; "
-                f"start every worker with Python {_PYTHON}"
-            )
 
 
 def run_on(
@@ -87,13 +28,13 @@ def run_on(
     if not client.nthreads():
         warn("The scheduler has no workers yet; the study starts when one joins.")
         client.wait_for_workers(1)
-    _check_pythons(client)
+    check_pythons(client)
     if max(client.nthreads().values(), default=1) > 1:
         warn(
             "A Dask worker does one run at a time, however many threads it has. "
             "To use every core, start workers with --nworkers N --nthreads 1."
         )
-    name, remote = f"peerwatt-{uuid.uuid4().hex}", _remote(__version__)
+    name, remote = f"peerwatt-{uuid.uuid4().hex}", on_worker(run_on_cluster)
     pickled_job = pickle.dumps(self_contained(job))
     waiting = enumerate(itertools.chain.from_iterable(bundles))
     running: dict[Any, tuple[int, Task]] = {}
@@ -122,7 +63,7 @@ def run_on(
             try:
                 outcome = _outcome(future, client)
             except KilledWorker:  # it may only have waited behind the culprit; its own marks tell
-                _check_pythons(client)
+                check_pythons(client)
                 if submissions[place] < _MOST_SUBMISSIONS:
                     submit(place, task)
                     continue
@@ -145,15 +86,12 @@ def _outcome(future: Any, client: Any) -> Outcome:
     except KilledWorker:
         raise
     except ImportError as error:
-        raise ScenarioError(
-            f"a Dask worker cannot run the study ({error}); install Peerwatt {__version__} on every worker, "
-            "with its `cluster` extra"
-        ) from None
+        raise cannot_import(error, "study") from None
     except (CancelledError, OSError) as error:
         raise ScenarioError(
             f"the cluster gave up the study ({' '.join(str(error).split())}); check the scheduler and its "
             "workers, then resume with the same command"
         ) from None
     except Exception as error:
-        _check_pythons(client)  # of those that joined late
+        check_pythons(client)  # of those that joined late
         return {"error": f"{type(error).__name__} on a Dask worker: {error}"}

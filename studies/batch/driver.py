@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ... import __version__
 from ...scenarios.errors import ScenarioError
 from ...simulation.output import check_folder
+from ...simulation.workers.cluster import connected
 from . import cluster, local
 from .earlier import EarlierStudy
 from .identity import Identity
@@ -74,7 +75,7 @@ def conduct(
             if scheduler is None:
                 ending = pool.run(bundles)
             else:
-                client = running.enter_context(cluster.connected(scheduler))
+                client = running.enter_context(connected(scheduler))
                 ending = cluster.run_on(client, job, bundles, listener.warn)
             running.enter_context(closing(ending))
             if record and not record.journal and record.open(stack).header:

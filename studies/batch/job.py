@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from ...scenarios.errors import ScenarioError
 from ...scenarios.loading import data_files, with_files
 from ...scenarios.schema.scenario import Scenario
-from .parts import PackedFunction, own_names, pack, pack_classes
+from ...simulation.workers.shipping import PackedFunction, own_names, pack, pack_classes
 from .plan import Checking, StudyPlan, unheard
 
 

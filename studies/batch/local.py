@@ -8,10 +8,10 @@ from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from ...scenarios.errors import ScenarioError
+from ...simulation.workers.cluster import PROCESS
 from . import runner
 from .job import Job
 from .plan import Task
@@ -62,7 +62,7 @@ class _Worker:
 
 def _set_up() -> Callable[[], None]:
     """The first thing that a worker calls. It travels by value, as the worker has no Peerwatt yet."""
-    file, study = str(Path(__file__).with_name("worker.py")), os.getpid()
+    file, study = PROCESS, os.getpid()
 
     def set_up() -> None:
         import importlib.util

@@ -13,7 +13,7 @@ from ...scenarios.schema.generated import GeneratedLoad, GeneratedSeries, Genera
 from ...scenarios.schema.outages import OutageSpec
 from ...scenarios.uncertainty import AGENT_SERIES
 from ...simulation.runner import check_classes
-from .parts import own_names
+from ...simulation.workers.shipping import own_names
 from .plan import Checking, StudyPlan, Variant, unheard
 
 MOST_PREVIEWS = 50

@@ -15,8 +15,8 @@ from ...scenarios.inputs import Inputs, resolve
 from ...simulation.baselines import Baselines
 from ...simulation.result import Result
 from ...simulation.runner import BENCHMARKS, simulate
+from ...simulation.workers.shipping import install
 from .job import Job, VariantJob, check_unchanged
-from .parts import install
 from .plan import Task
 
 Outcome = dict[str, Any]  # plain values: `error`, or `figures`, `notices` and `agents`

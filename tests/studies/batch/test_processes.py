@@ -176,11 +176,11 @@ def test_a_cluster_without_the_data_files_loses_a_worker_and_gives_the_same_tabl
     assert tables("there") == tables("here") and len(saved_runs("there")) == 24
 
     with monkeypatch.context() as patch, pytest.raises(peerwatt.ScenarioError, match="install Peerwatt 9 on"):
-        patch.setattr("peerwatt.studies.batch.cluster.__version__", "9")
+        patch.setattr("peerwatt.simulation.workers.cluster.__version__", "9")
         peerwatt.batch(street, runs=1, scheduler=address)
 
     with monkeypatch.context() as patch, pytest.raises(peerwatt.ScenarioError, match=OTHER_PYTHON):
-        patch.setattr("peerwatt.studies.batch.cluster._PYTHON", "3.99")
+        patch.setattr("peerwatt.simulation.workers.cluster._PYTHON", "3.99")
         peerwatt.batch(street, runs=1, scheduler=address, out="never")
     assert not saved_runs("never")
 
@@ -211,7 +211,7 @@ def test_a_run_that_kills_its_dask_worker_does_not_fail_those_behind_it(street, 
 
 def test_a_scheduler_that_does_not_answer_is_named(street, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("peerwatt.studies.batch.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("peerwatt.simulation.workers.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(peerwatt.ScenarioError, match=r"no Dask scheduler answers at 127\.0\.0\.1"):

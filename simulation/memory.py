@@ -1,0 +1,61 @@
+"""Keeping a large run's memory small."""
+
+import ctypes
+import gc
+import math
+import mmap
+import os
+import sys
+import tempfile
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+
+from ..scenarios.errors import ScenarioError
+
+WORTH_COLLECTING = 400_000  # agent-slots; an agent itself takes the room of about 200
+
+
+def release_memory() -> None:
+    """Models linger until their cycles are collected, and glibc keeps their memory until asked for it."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
+def free_finished_models(agents: int, slots: int) -> None:
+    if agents * (slots + 200) >= WORTH_COLLECTING:
+        release_memory()
+
+
+def no_room(error: OSError) -> ScenarioError:
+    return ScenarioError(
+        f"{tempfile.gettempdir()} cannot take the run's records ({error.strerror or error}); "
+        "make room there, or set TMPDIR to another folder"
+    )
+
+
+class Spool:
+    """Makes arrays that live in temporary files. A file has no name, and goes with its array."""
+
+    def __init__(self) -> None:
+        self._maps: WeakSet[mmap.mmap] = WeakSet()
+
+    def zeros(self, shape: Any, dtype: Any = float) -> np.ndarray:
+        if not (size := math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize):
+            return np.zeros(shape, dtype)
+        try:
+            with tempfile.TemporaryFile(prefix="peerwatt-") as file:
+                if hasattr(os, "posix_fallocate"):  # a full disk is then an error now, and no crash later
+                    os.posix_fallocate(file.fileno(), 0, size)
+                file.truncate(size)
+                self._maps.add(mapped := mmap.mmap(file.fileno(), size))
+        except OSError as error:
+            raise no_room(error) from None
+        return np.ndarray(shape, dtype, mapped)
+
+    def let_go(self) -> None:
+        """Leave to the files what has been written or read so far."""
+        for mapped in self._maps if hasattr(mmap, "MADV_DONTNEED") else ():
+            mapped.madvise(mmap.MADV_DONTNEED)

@@ -1,0 +1,195 @@
+"""What runs on a worker: a Dask actor, with its own agents' data and a patch for each model of the run."""
+
+import asyncio
+import pickle
+import traceback
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import cloudpickle
+import mesa
+
+from ...agents.boundary.group import MarketRules
+from ...agents.boundary.parts import ByAgent
+from ...agents.planning.problem import Problem
+from ...agents.prosumer import Prosumer
+from ...network.channel import Channel
+from ...network.exchange import ExchangeBroken, PatchExchange
+from ...network.messages import Topic
+from ...network.partition import Subgraph
+from ...scenarios.arrays import Indices
+from ...scenarios.errors import ScenarioError
+from ...scenarios.inputs import AgentInputs, Inputs, drawn
+from ..copying import pickled, unpickled
+from ..memory import free_finished_models
+from ..mesa_parts import classes_of
+from ..patch import Patch
+from .rounds import PatchRounds
+from .shipping import PackedFunction, install
+
+
+class PostedProblem(NamedTuple):
+    """What a benchmark reads of a site."""
+
+    problem: Problem
+    has_forecast: bool
+
+
+class Disclosed(NamedTuple):
+    sites: ByAgent[list[PostedProblem]]
+
+
+class WorkerModel:
+    """What an agent on a worker has as its `model`. Anything more would depend on where the agent is."""
+
+    population: Any
+
+    def __init__(self, inputs: Inputs, rows: Indices) -> None:
+        self.inputs, self.clock, self.slot = inputs, inputs.clock, 0
+        self._numbers = (rows[::-1] + 1).tolist()
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        agent.unique_id = self._numbers.pop()
+
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        """The roll call finds who has left."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        is_random = name in ("random", "rng")
+        cure = (
+            "give each agent a generator of its own, seeded by its name" if is_random else "use one process"
+        )
+        raise ScenarioError(f"an agent reads model.{name}, which is not on the workers; {cure}")
+
+
+class WorkerPatch(Patch):
+    """A patch, and the further things that the market asks of it from afar."""
+
+    exchange: PatchExchange
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        rows: Indices,
+        rules: MarketRules,
+        graph: Subgraph,
+        classes: list[type[Prosumer]],
+    ) -> None:
+        self.model, self.graph = WorkerModel(inputs, rows), graph
+        channel = Channel(graph.links, inputs.scenario.network, inputs.scenario.seed)
+        super().__init__(self.model, inputs, rules, channel, classes, False)
+        self.model.population = self.population
+        self._rounds: dict[Topic, PatchRounds] = {}
+
+    def is_repeatable(self) -> bool:
+        return self.population.is_repeatable
+
+    def begin_conversation(self, topic: Topic, slots: int) -> None:
+        self._rounds[topic] = PatchRounds(self.population, self.channel, self.graph, topic, slots)
+
+    def open_conversation(self, topic: Topic, *terms: Any) -> None:
+        self._rounds[topic].open(*terms)
+
+    def hold(self, topic: Topic, *terms: Any) -> None:
+        self._rounds[topic].hold(self.exchange, *terms)
+
+    def end_conversation(self, topic: Topic) -> None:
+        del self._rounds[topic]
+
+    def end_slot(self, slot: int) -> tuple[Any, dict[str, tuple[int, int]]]:
+        """Its measurements, and the order of their columns."""
+        self.model.slot = slot + 1
+        return self.measure(slot), self.meters.first_with
+
+    def disclose(self) -> bytes:
+        return pickled(
+            Disclosed([PostedProblem(site.problem, site.has_forecast) for site in self.world.sites])
+        )
+
+
+class PatchActor:
+    """It works in a thread of its own, so that no patch waits for another to get a turn."""
+
+    def __init__(self) -> None:
+        from distributed import get_worker
+        from distributed.comm import get_address_host
+
+        address = get_worker().address
+        self._exchange = PatchExchange(
+            "127.0.0.1" if address.startswith("inproc") else get_address_host(address)
+        )
+        self._thread = ThreadPoolExecutor(1, "peerwatt-patch")
+        self._data: dict[int, list[AgentInputs]] = {}
+        self._agent_class: Any = None
+        self._patches: dict[int, WorkerPatch] = {}  # by model
+
+    async def call(self, model: int | None, calls: list[bytes]) -> tuple[bool, bytes]:
+        """Whether all went well, and the last answer or the error."""
+        return await asyncio.wrap_future(self._thread.submit(self._run, model, calls))
+
+    async def stop(self) -> None:
+        self._exchange.hang_up()
+        self._thread.submit(self._exchange.close)
+        self._thread.shutdown(wait=False)
+
+    def _run(self, model: int | None, calls: list[bytes]) -> tuple[bool, bytes]:
+        """A name that starts with an underscore is the actor's own, and any other is the patch's."""
+        try:
+            answer = None
+            for call in calls:
+                name, arguments = pickle.loads(call)
+                answer = attrgetter(name)(self if name[0] == "_" else self._patches[model])(*arguments)  # type: ignore[index]
+            return True, pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
+        except (Exception, SystemExit) as error:
+            self._exchange.hang_up()
+            if not isinstance(error, ScenarioError | ExchangeBroken):
+                error.add_note(f"On a worker:\n{traceback.format_exc()}")
+            try:
+                pickle.loads(data := cloudpickle.dumps(error))
+            except Exception:
+                data = pickle.dumps(
+                    RuntimeError(f"on a worker:\n{''.join(traceback.format_exception(error))}")
+                )
+            return False, data
+
+    def _address(self) -> tuple[str, int]:
+        return self._exchange.address
+
+    def _install(self, parts: list[PackedFunction]) -> None:
+        self._agent_class = install(parts)
+
+    def _load(self, data: int, inputs: Inputs) -> None:
+        self._data[data] = drawn(inputs).agents
+
+    def _build(self, model: int, data: int, inputs: Inputs, is_stock: bool, *terms: Any) -> None:
+        names, chosen = [own.spec.name for own in self._data[data]], {} if is_stock else self._agent_class
+        by_name = {name: chosen.get(name, Prosumer) if isinstance(chosen, dict) else chosen for name in names}
+        patch = WorkerPatch(replace(inputs, agents=self._data[data]), *terms, classes_of(by_name, names))  # type: ignore[call-arg]
+        patch.exchange, self._patches[model] = self._exchange, patch
+
+    def _constants(self, data: int) -> list[object]:
+        """What a snapshot leaves out, since an actor that takes over is given it anew."""
+        agents = self._data[data]
+        series = (values for own in agents for values in own.series.values())
+        return [
+            self._exchange,
+            agents,
+            *(own.spec for own in agents),
+            *(own.series for own in agents),
+            *series,
+        ]
+
+    def _snapshot(self, model: int, data: int) -> bytes:
+        return pickled(self._patches[model], self._constants(data))
+
+    def _restore(self, model: int, data: int, snapshot: bytes) -> None:
+        self._patches[model] = unpickled(snapshot, self._constants(data))
+
+    def _drop(self, model: int, agents: int, slots: int) -> None:
+        self._patches.pop(model, None)
+        free_finished_models(agents, slots)

@@ -1,0 +1,55 @@
+"""Sets up a local worker process. It is run as a file, since Peerwatt may not be installed."""
+
+import asyncio
+import importlib.util
+import logging
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+
+def _end_with(parent: int) -> None:
+    """When its parent is killed, so is this process, even in mid-run."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            threading.Event().wait(0.5)
+    os._exit(0)
+
+
+def _import_package() -> None:
+    """The very copy of Peerwatt that started this process."""
+    spec = importlib.util.spec_from_file_location("peerwatt", Path(__file__).parents[2] / "__init__.py")
+    assert spec and spec.loader
+    sys.modules["peerwatt"] = package = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+
+
+def set_up(parent: int) -> None:
+    """Make this a worker of the process `parent`."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends its workers
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    os.dup2(2, 1)  # what a user's strategy prints is no part of the command's output
+    _import_package()
+
+
+def serve(parent: int, folder: str) -> None:
+    """Be a Dask worker of the scheduler whose address comes on standard input."""
+    set_up(parent)
+    importlib.import_module("peerwatt.simulation.workers.actor")
+    import dask
+    from distributed import Worker
+
+    async def work(scheduler: str) -> None:
+        local: dict = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
+        async with Worker(scheduler, name=os.getpid(), nthreads=1, memory_limit=0, **local) as worker:
+            await worker.finished()
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    asyncio.run(work(sys.stdin.read()))
