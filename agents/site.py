@@ -17,7 +17,6 @@ from ..scenarios.run_data import REACTIVE
 from ..scenarios.schema.agent import AgentSpec
 from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
-from ..scenarios.settings import settings_of
 from .billing.account import Account
 from .billing.arrivals import make_room
 from .billing.billed_problem import (
@@ -86,7 +85,8 @@ class Site:
     _ahead: Prices | None = None
 
     def __init__(self, spec: AgentSpec, scenario: Scenario, clock: Clock) -> None:
-        self.spec, self.name, self.clock = settings_of(spec), spec.name, clock
+        """`spec` is without its series, as `settings_of` leaves it."""
+        self.spec, self.name, self.clock = spec, spec.name, clock
         self.key = zlib.crc32(self.name.encode())  # of those who grow a tree, the lowest is its root
         self.devices = build_devices(self.spec)
         self.connection = Connection(scenario, self.spec, self.devices, clock.hours)

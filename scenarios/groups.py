@@ -24,15 +24,23 @@ def expand(scenario: Scenario) -> list[AgentSpec]:
     members = []
     for name, group in scenario.groups.items():
         where = f"{scenario._label}: groups.{name}"
+        blocks: dict[tuple[str, str], object] = {}  # members that draw the same device share its keys
         for keys in _members(name, group, scenario.seed, room_km2):
             if keys["name"] in listed:
                 raise ScenarioError(f"{where}: `agents` already has a {keys['name']!r}; rename one of them")
+            drawn = {key: (key, repr(value)) for key, value in keys.items() if _is_plain_block(value)}
+            known = {key: blocks[block] for key, block in drawn.items() if block in blocks}
             try:
-                members.append(AgentSpec.model_validate(keys))
+                members.append(AgentSpec.model_validate(keys | known))
             except ValidationError as error:
                 problem = first_problem(error, f"{where}.agent")
                 raise ScenarioError(f"{problem} (as drawn for {keys['name']})") from None
+            blocks.update((block, getattr(members[-1], key)) for key, block in drawn.items())
     return members
+
+
+def _is_plain_block(value: object) -> bool:
+    return isinstance(value, dict) and all(isinstance(each, str | int | float) for each in value.values())
 
 
 def _members(name: str, group: GroupSpec, seed: int, room_km2: float) -> Iterator[dict]:

@@ -1,12 +1,14 @@
 """A scenario with every series read or drawn: all that a model needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .arrays import Array
 from .clock import Clock
 from .schema.agent import AgentSpec
 from .schema.scenario import Scenario
+from .settings import settings_of
 
 if TYPE_CHECKING:
     from .feeder.circuit import Feeder
@@ -25,6 +27,11 @@ class AgentInputs:
 
     spec: AgentSpec
     series: dict[str, Array]
+
+    @cached_property
+    def settings(self) -> AgentSpec:
+        """What the agent itself may know of `spec`. A run and its baselines share them."""
+        return settings_of(self.spec)
 
 
 @dataclass(frozen=True)

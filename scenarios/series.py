@@ -15,9 +15,7 @@ from .errors import ScenarioError, within
 from .paths import file_keys, locate, marked_fields
 from .run_data import AgentInputs
 from .schema.base import Spec
-from .schema.generated import (
-    GeneratedSeries,
-)
+from .schema.generated import GeneratedPv, GeneratedSeries
 from .schema.scenario import Scenario
 from .schema.series import (
     FileSeries,
@@ -99,7 +97,9 @@ class SeriesResolver:
     def one(self, series: Any, quantity: Quantity, key: str, agent: str | None) -> Array:
         """Read-only values over the clock's timeline. A number holds at all times; a list has no past."""
         with within(f"{self.scenario._label}: {key if agent is None else f'agents.{agent}.{key}'}"):
-            if isinstance(series, GeneratedSeries):
+            if isinstance(series, GeneratedSeries) and not isinstance(
+                series, GeneratedPv
+            ):  # all have one sun
                 return self._checked(self.weather.generated(series, key, agent), quantity)
             identity = (quantity, _identity(series))
             if identity not in self._arrays:
@@ -117,6 +117,8 @@ class SeriesResolver:
             return np.sum([self._values(part, quantity) for part in series.sum], axis=0)
         if isinstance(series, WeatherSeries):
             return self.weather.pv_kw(series, quantity)
+        if isinstance(series, GeneratedPv):
+            return self.weather.generated(series, "pv", None)
         if isinstance(series, LikeSeries):
             return self._like(series, quantity)
         if isinstance(series, TariffSeries):

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,9 +13,11 @@ from ..scenarios.ownership import as_run, has_community_plant
 from ..scenarios.run_data import Inputs
 from ..scenarios.sharing import PREFIX
 from .indicators import add_gains, add_trade_gains
+from .memory import free_finished_models
 from .result import Result
 
 if TYPE_CHECKING:
+    from ..market.mechanisms import Mechanism
     from .mesa_parts import AgentClasses
     from .model import MarketModel
 
@@ -49,21 +51,17 @@ def with_mechanism(inputs: Inputs, mechanism: str) -> Inputs:
     return as_run(replace(inputs, scenario=inputs.scenario.model_copy(update={"market": market})))
 
 
-def twin_of(
-    model: "MarketModel",
-    mechanism: str | None = None,
-    *,
-    linked: bool = True,
-    agent_class: "AgentClasses | None" = None,
-    build: ModelMaker = local_model,
-) -> "MarketModel":
+def twin_of(model: "MarketModel", mechanism: str | None = None, *, linked: bool = True) -> "MarketModel":
     """A model of the same data, to be stepped after this one, at any prices that its retailer posts."""
-    mechanism = mechanism or model.inputs.scenario.market.mechanism
-    # With no links a planner has no trades to dictate, and agents make their own plans at its prices.
-    inputs = with_mechanism(model.inputs, "admm" if mechanism == "planner" else mechanism)
-    twin = build(replace(inputs, linked=linked), agent_class)
+    twin = local_model(_twin_inputs(model.inputs, mechanism, linked))
     twin.supplier.echo(model.supplier)
     return twin
+
+
+def _twin_inputs(inputs: Inputs, mechanism: str | None, linked: bool) -> Inputs:
+    mechanism = mechanism or inputs.scenario.market.mechanism
+    # With no links a planner has no trades to dictate, and agents make their own plans at its prices.
+    return replace(with_mechanism(inputs, "admm" if mechanism == "planner" else mechanism), linked=linked)
 
 
 class Baselines:
@@ -77,13 +75,10 @@ class Baselines:
         key = (_digest(with_mechanism(inputs, "none"), _OF_MARKET),)
         return self._once(key, lambda: replace(run(), slots=pd.DataFrame(), trades=pd.DataFrame()))
 
-    def without_trade(self, model: "MarketModel", run: Callable[[], Array]) -> Array:
+    def without_trade(self, inputs: Inputs, mechanism: "Mechanism", run: Callable[[], Array]) -> Array:
         """Stock agents' costs with no links. Mechanisms that differ only in their clearing have the same."""
-        mechanism = model.mechanism
-        clearing = mechanism.clearing if model.operator else bool(mechanism.clearing)
-        return self._once(
-            (_digest(model.inputs, _OF_TRADE), mechanism.scheduler, mechanism.control, clearing), run
-        )
+        clearing = mechanism.clearing if inputs.feeder else bool(mechanism.clearing)
+        return self._once((_digest(inputs, _OF_TRADE), mechanism.scheduler, mechanism.control, clearing), run)
 
     def update(self, other: "Baselines") -> None:
         """Take over those of a copy that has been to another process."""
@@ -112,7 +107,10 @@ def _digest(inputs: Inputs, idle: dict[str, set[str]]) -> bytes:
 
 
 class Twins:
-    """The two baselines of one model's run. Each is run only if no other run has its figures."""
+    """The two baselines of one model's run. Each is run only if no other run has its figures.
+
+    It keeps hold of the model only where they depend on its run: under a retailer, and under sharing.
+    """
 
     def __init__(
         self,
@@ -122,23 +120,22 @@ class Twins:
         build: ModelMaker,
     ) -> None:
         """What is `known` does not hold at a retailer's prices, which the twins post after it."""
-        self._model, self._agent_class, self._build = model, agent_class, build
-        self._known = None if model.supplier.sets_prices else known
-        self._is_stock = is_stock = model.population.is_stock
-        self._is_none = is_stock and model.inputs.scenario.market.mechanism == "none"
-        self._is_passive = is_stock and model.mechanism.keeps_to_self_consumption
+        self._inputs, self._mechanism = model.inputs, model.mechanism
+        self._agent_class, self._build = agent_class, build
+        self._retailer = model.supplier if model.supplier.sets_prices else None
+        self._shared = model.record if model.pool else None
+        self._known = None if self._retailer else known
+        self._is_stock, self._is_repeatable = model.population.is_stock, model.population.is_repeatable
+        self._is_none = self._is_stock and model.inputs.scenario.market.mechanism == "none"
+        self._is_passive = self._is_stock and model.mechanism.keeps_to_self_consumption
         self._trades = bool(len(model.links) or model.pool)
 
-    def run_ahead(self, after_each: Callable[[], None]) -> None:
-        """Run those that owe nothing to the market's run first, so that long tables are never held twice."""
-        if self._model.supplier.sets_prices:
-            return
-        if not (self._is_none or self._is_on_paper):
+    def run_ahead(self) -> None:
+        """Run those that owe nothing to the market's run."""
+        if not (self._retailer or self._is_none or self._is_on_paper):
             _ = self._without_market
-            after_each()
-        if self._trades and not self._is_passive:
+        if not (self._retailer or self._is_passive) and self._trades:
             _ = self._without_trade
-            after_each()
 
     def add_to(self, result: Result) -> None:
         """Set the market's result beside them."""
@@ -147,11 +144,11 @@ class Twins:
         if self._is_none:
             baseline = result
             if isinstance(self._known, Baselines):
-                self._known.without_market(self._model.inputs, lambda: result)
+                self._known.without_market(self._inputs, lambda: result)
+        elif self._shared and self._is_on_paper:
+            baseline = without_sharing(self._shared, result)
         else:
-            baseline = (
-                without_sharing(self._model.record, result) if self._is_on_paper else self._without_market
-            )
+            baseline = self._without_market
         add_gains(result, baseline)
         if self._is_passive or not self._trades:
             add_trade_gains(result, (baseline if self._is_passive else result).agents["cost"].to_numpy())
@@ -161,39 +158,38 @@ class Twins:
     @property
     def _is_on_paper(self) -> bool:
         """Whether sharing has moved no device, so that its own record holds the run with no market."""
-        model, pool = self._model, self._model.pool
-        if not (pool and self._is_stock and self._known is None):
+        if not (self._shared and (pool := self._shared.pool) and self._is_stock and self._known is None):
             return False
-        return not (pool.stores or pool.has_called_output or has_community_plant(model.inputs))
+        return not (pool.stores or pool.has_called_output or has_community_plant(self._inputs))
 
     @cached_property
     def _without_market(self) -> Result:
         from .tables import sum_up
 
-        def run() -> Result:
-            twin = twin_of(self._model, "none", build=self._build)
-            twin.run_model()
-            result = sum_up(twin.record)[0]
-            twin.record.release()
-            return result
-
+        inputs = _twin_inputs(self._inputs, "none", linked=True)
+        run = partial(self._run, inputs, None, lambda twin: sum_up(twin.record)[0])
         if isinstance(self._known, Baselines):
-            return self._known.without_market(self._model.inputs, run)
+            return self._known.without_market(self._inputs, run)
         return self._known or run()
 
     @cached_property
     def _without_trade(self) -> Array | None:
         """A user's bidding function may keep a state of its own, so it is not called for a second run."""
-        model = self._model
+        inputs = _twin_inputs(self._inputs, "none" if self._shared else None, linked=False)
+        run = partial(self._run, inputs, self._agent_class, lambda twin: twin.ledger.cost)
+        if self._is_repeatable and self._is_stock and isinstance(self._known, Baselines):
+            return self._known.without_trade(self._inputs, self._mechanism, run)
+        return run() if self._is_repeatable else None
 
-        def run() -> Array:
-            mechanism = "none" if model.pool else None
-            twin = twin_of(model, mechanism, linked=False, agent_class=self._agent_class, build=self._build)
-            twin.run_model()
-            twin.record.release()
-            return twin.ledger.cost
-
-        if not model.population.is_repeatable:
-            return None
-        is_filed = isinstance(self._known, Baselines) and self._is_stock
-        return self._known.without_trade(model, run) if is_filed else run()  # type: ignore[union-attr]
+    def _run(
+        self, inputs: Inputs, agent_class: "AgentClasses | None", read: Callable[["MarketModel"], Any]
+    ) -> Any:
+        twin = self._build(inputs, agent_class)
+        if self._retailer:
+            twin.supplier.echo(self._retailer)
+        twin.run_model()
+        figures = read(twin)
+        twin.record.release()
+        del twin
+        free_finished_models(len(inputs.agents), inputs.clock.slots)
+        return figures

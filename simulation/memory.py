@@ -14,7 +14,8 @@ import numpy as np
 
 from ..scenarios.errors import ScenarioError
 
-WORTH_COLLECTING = 400_000  # agent-slots; an agent itself takes the room of about 200
+WORTH_COLLECTING = 400_000  # agent-slots
+AGENT_ROOM = 200  # an agent itself takes about the room of so many of its slots
 
 
 def release_memory() -> None:
@@ -25,8 +26,13 @@ def release_memory() -> None:
 
 
 def free_finished_models(agents: int, slots: int) -> None:
-    if agents * (slots + 200) >= WORTH_COLLECTING:
+    if agents * (slots + AGENT_ROOM) >= WORTH_COLLECTING:
         release_memory()
+
+
+def models_outweigh_tables(agents: int, slots: int) -> bool:
+    """Whether a run is large, and so short that its agents take more room than its results."""
+    return slots < AGENT_ROOM and agents * AGENT_ROOM >= WORTH_COLLECTING
 
 
 def no_room(error: OSError) -> ScenarioError:

@@ -54,6 +54,7 @@ class NetLoadMeters:
         self.world, self.clock = world, (clock := world.clock)
         self._prices = [float(site.posted.import_price.mean()) for site in world.sites]
         self._kwh = np.zeros((len(world.sites), len(clock.timeline)), dtype=np.float32)
+        self._first = 0  # the entry with which that begins
         self._scheduled_kwh: dict[int, Array] = {}
         any_scheduled = world.equipment.scheduled_device
         self._usual_kwh = (
@@ -103,6 +104,8 @@ class NetLoadMeters:
             yield from (self._true(clock.on_timeline(each)) for each in forecasts.days_before(0))
         if self.world.equipment.own_forecast:
             yield from self._conditioned(day)
+        elif day.start == 0:  # the past will not be asked for again
+            self._first, self._kwh = clock.past, self._kwh[:, clock.past :].copy()
 
     def _conditioned(self, day: slice) -> Iterator[NetLoads]:
         clock, forecasts = self.clock, self.world.forecasts
@@ -159,7 +162,8 @@ class NetLoadMeters:
 
     def _true(self, entries: slice, draw: int | None = None) -> NetLoads:
         pv_kwh = self._behind_inverters(entries, lambda row: self.world.series[row]["pv"][entries])
-        return NetLoads(entries, self._kwh[:, entries].copy(), pv_kwh, self._usual(entries), draw)
+        kwh = self._kwh[:, entries.start - self._first : entries.stop - self._first].copy()
+        return NetLoads(entries, kwh, pv_kwh, self._usual(entries), draw)
 
     def _behind_inverters(self, entries: slice, pv_kw: Callable[[int], Array]) -> Array | None:
         if not self.world.equipment.inverter:

@@ -12,7 +12,7 @@ from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
 from ..scenarios.schema.scenario import Scenario
 from .baselines import Baselines, ModelMaker, Twins, local_model, with_mechanism
-from .memory import free_finished_models
+from .memory import free_finished_models, models_outweigh_tables, release_memory
 from .result import Result
 
 if TYPE_CHECKING:
@@ -86,22 +86,28 @@ def simulate(
     `baseline` is whether to compare the run with any; or a study's baselines; or a run of `none`.
     A retailer's run is always compared with no market at the prices that it posted.
     """
-    free = partial(free_finished_models, len(inputs.agents), inputs.clock.slots)
+    agents, slots = len(inputs.agents), inputs.clock.slots
     model = build(with_mechanism(inputs, mechanism or inputs.scenario.market.mechanism), agent_class)
-    twins = None
-    if baseline is not False:
-        twins = Twins(model, None if baseline is True else baseline, agent_class, build)
-        twins.run_ahead(free)
+    twins = Twins(model, None if baseline is True else baseline, agent_class, build) if baseline else None
+    if twins and not models_outweigh_tables(agents, slots):  # so that the larger is never held twice
+        twins.run_ahead()
     result, long_tables = _run_to_end(model, progress)
+    shared = model.record if model.pool else None  # its gains and its fairness are read from that
+    if not shared:
+        model.record.release()
+    del model
+    if models_outweigh_tables(agents, slots):
+        release_memory()
     if twins:
         twins.add_to(result)
-    if baseline is True and model.pool:  # studies of many runs do without
-        from .fairness import add_fairness
+    if shared:
+        if baseline is True:  # studies of many runs do without
+            from .fairness import add_fairness
 
-        add_fairness(result, model.record)
-    model.record.release()
-    del inputs, model, twins
-    free()
+            add_fairness(result, shared)
+        shared.release()
+    del inputs, twins, shared
+    free_finished_models(agents, slots)
     long_tables.add_to(result)
     return result
 

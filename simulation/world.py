@@ -37,7 +37,7 @@ class World:
     def __init__(self, inputs: Inputs, tells_stays_ahead: bool) -> None:
         scenario = inputs.scenario
         self.inputs, self.clock, self.market = inputs, inputs.clock, scenario.market
-        self.sites = [Site(own.spec, scenario, self.clock) for own in inputs.agents]
+        self.sites = [Site(own.settings, scenario, self.clock) for own in inputs.agents]
         self.series: list[dict[str, Array]] = []  # by agent, with those that its devices derive
         self.without_stays: list[int] = []  # the rows whose listed stays all miss the run
         self._arrivals: defaultdict[int, dict[int, list[Stay]]] = defaultdict(dict)  # by slot and row

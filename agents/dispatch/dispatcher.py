@@ -25,7 +25,7 @@ class Dispatcher:
         self._now = state.arrays.now.view(np.float64).reshape(len(sites), -1)
         plans = {site.row: site.plan for site in sites if site.plan and steered[site.row]}
         self._day = compiled.DayArrays(
-            sites[0].signal.day.start, *self._tabled(plans), np.array(contract_kwh)
+            sites[0].signal.day.start, *self._tabled(plans), np.ascontiguousarray(contract_kwh)
         )
         self.readings: SlotReadings  # the present slot's
         self.measured = np.zeros((len(sites), len(COLUMNS) + 1))  # in the last slot

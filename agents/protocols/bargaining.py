@@ -201,7 +201,7 @@ class Bargaining(CompiledProtocol):
         self.everyone = Bargainers(me, rules, nodes, stakes, branches)
         stakes["leads"], me["relaxation"] = ports["leads"], negotiation.everyone.me["relaxation"]
         nodes["key"], nodes["root"] = [site.key for site in sites], NO_ROOT
-        self._flow_kwh, self._price = negotiation.contract_kwh.copy(), negotiation.contract_price.copy()
+        self._flow_kwh, self._price = negotiation.drafts()
         _sum_up(me, stakes, ports, state.first_port, np.arange(len(sites)), self._flow_kwh, self._price)
         self._value(negotiation)
 

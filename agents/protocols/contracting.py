@@ -44,7 +44,7 @@ class Contracting:
     def close(self, closing: CloseAdmm) -> None:
         if self._rehearsal:
             self._end_rehearsal(self._rehearsal.number)
-        elif not closing.is_trial:
+        elif not closing.is_trial and self.sites[0].signal.day.stop < self.state.clock.slots:
             self.last_terms = self.negotiation.terms(closing.agreed)
 
     def bargain(self) -> Bargaining:

@@ -232,9 +232,14 @@ class Negotiation(Protocol):
         """Once signed, by port and slot: what it is to send, or if negative, the other end."""
         return self.everyone.link_series[:, FLOW]
 
-    @property
-    def contract_price(self) -> Array:
-        return self.everyone.link_series[:, FEE]
+    def drafts(self) -> tuple[Array, Array]:
+        """Those contracts and their prices. It lets go of its other figures by port, which are large."""
+        series, self.everyone = (
+            self.everyone.link_series,
+            self.everyone._replace(link_series=np.zeros((0, 0, 0))),
+        )
+        vars(self).pop("mail", None)
+        return series[:, FLOW].copy(), series[:, FEE].copy()
 
     def terms(self, agreed: Mask) -> Terms:
         """Where it ended. `agreed` is each agent's group's flag."""

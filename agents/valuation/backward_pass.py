@@ -323,8 +323,8 @@ def replay(own: Learner, now: int, scratch: Scratch) -> None:
     for place, days in enumerate(own.memory[OWN]):
         store.places_replayed = place + 1 if days[own.today] == days[own.today] else store.places_replayed
     fit = own.tables.shape[1] // max(store.levels - 1, 1)  # the fewer the levels, the more checkpoints
-    store.stride = (own.span + fit - 1) // fit
-    for block in range(len(own.tables)):
+    store.stride = (own.span + fit - 1) // fit if fit else len(own.steps)
+    for block in range(len(own.tables) if fit else 0):
         _close_horizon(own, scratch.above_kwh)
         reached, table = len(own.steps) - 1, scratch.above_kwh
         for number in range((own.span - 1) // store.stride, now // store.stride - 1, -1):
@@ -339,7 +339,10 @@ def restore(own: Learner, block: int, now: int, scratch: Scratch) -> None:
     """Put into the scratch a block's table for the end of the step `now`, from the next checkpoint."""
     near = NEAR_STEPS if own.today and own.memory.shape[1] <= 48 else 0
     number = (now + near) // own.store.stride
-    _walk_back(own, block, _checkpoint(own, number), now, near, _table(own, block, number), scratch.above_kwh)
+    table = _table(own, block, number) if own.tables.size else scratch.above_kwh
+    if not own.tables.size:  # in a very large group none is kept
+        _close_horizon(own, table)
+    _walk_back(own, block, _checkpoint(own, number), now, near, table, scratch.above_kwh)
 
 
 @jitable

@@ -43,7 +43,7 @@ class HistoricalScenarios:
             steps if are_forecasts else round(24 / hours),
             math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
         )
-        checkpoints = min(max(_TABLE_BYTES // (4 * max(rows, 1) * blocks * LEVELS * LANES), 2), 18)
+        checkpoints = min(_TABLE_BYTES // (4 * max(rows, 1) * blocks * LEVELS * LANES), 18)
         self.arrays = Learners(
             stores,
             np.zeros((rows, steps), STEP),

@@ -42,7 +42,9 @@ class DayAhead(Scheduler):
         told, ends = community.agents.report(LodgedContracts), links.port_of_end
         flow_kwh, price = told.flow_kwh[ends], told.price[ends]
         lodged = community.ledger.matched(flow_kwh, price)
-        contracts = Contracts(flow_kwh[::2] * lodged[:, None], price[::2], told.energy_price[ends[::2]])
+        contracts = Contracts(
+            flow_kwh[::2] * lodged[:, None], price[::2].copy(), told.energy_price[ends[::2]]
+        )
         gain = (told.saving - contracts.bills(links)) * (links.incidence @ np.repeat(lodged, 2) > 0)
 
         ready, settled = told.has_forecast, bool(deal.exact and told.settled[traders].all())
