@@ -115,7 +115,7 @@ class Channel:
         links = self.links
         if not (self.is_faulty or self.listeners or self.writers):
             self._bundles[ends] += 1
-            self.counts("pool")[0] += len(ends)
+            self.totals_of("pool")[0] += len(ends)
             return np.ones(len(ends), dtype=bool)
 
         def message(end: int) -> Message:
