@@ -195,13 +195,19 @@ class Site:
         """Its planning problem for the posted day, under its whole bill."""
         if self._problem is None:
             problem = self.posted_problem()
-            if self.account and self.weighs_thresholds:
-                problem = with_thresholds(problem, self._thresholds(self.account, problem), self.stated)
-            if self.account and self.shaves_peak:
-                charge = CapacityCharge.of(self.account, problem.forecast, problem.offer, recurs=True)
-                problem = replace(problem, capacity_charge=charge)
-            self._problem = problem
+            account = self.account if self.weighs_thresholds else None
+            thresholds = self._thresholds(account, problem) if account else None
+            self._problem = self.billed(problem, thresholds, self.shaves_peak, recurs=True)
         return self._problem
+
+    def billed(self, problem: Problem, thresholds: Thresholds | None, shaves: bool, recurs: bool) -> Problem:
+        """A problem at the posted prices, with its bill's thresholds, and its peak if it `shaves` that."""
+        if thresholds:
+            problem = with_thresholds(problem, thresholds, self.stated)
+        if self.account and shaves:
+            charge = CapacityCharge.of(self.account, problem.forecast, problem.offer, recurs)
+            problem = replace(problem, capacity_charge=charge)
+        return problem
 
     def posted_problem(self) -> Problem:
         """The same at the posted prices alone."""

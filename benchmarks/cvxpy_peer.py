@@ -1,4 +1,4 @@
-"""The day-ahead problem of homes with load, PV and a battery, written in CVXPY."""
+"""The day-ahead problem of homes with load, PV and stores, written in CVXPY."""
 
 from typing import Any
 
@@ -46,6 +46,26 @@ def homes_model(inputs: Inputs, rows: slice, net_import: Any) -> tuple[Any, list
     return cost, [*rules, supply == energy("load")]
 
 
+def branches_model(branches: list[Any], slots: int) -> tuple[Any, list, Any]:
+    """Cost, constraints and draw of the `Branch`es of a heat pump and vehicles that lend nothing."""
+    cost, rules, draw = 0, [], 0
+    for branch in branches:
+        store, (up, down, fed) = branch.store, (cp.Variable(branch.slots, nonneg=True) for _ in range(3))
+        level, bounds = cp.Variable(branch.slots), np.zeros((2, branch.slots))
+        bounds[0], bounds[1] = store.lowest_kwh, store.highest_kwh
+        is_bound = np.isfinite(bounds[0])
+        kept = cp.hstack([branch.kept_kwh, store.retention * level[:-1]])
+        change = store.charge_efficiency * up - store.inverse_discharge_efficiency * down
+        rules += [up <= store.most_kwh, down <= -store.least_kwh, level == kept + store.drift_kwh + change]
+        rules += [level[is_bound] >= bounds[0, is_bound], level[is_bound] <= bounds[1, is_bound]]
+        rules += [fed == branch.demand_kwh + up - down]
+        if np.isfinite(branch.feed_kwh):
+            rules += [fed <= branch.feed_kwh, level[-1] >= branch.final_kwh]
+        cost += cp.sum(cp.multiply(store.up_cost, up) + cp.multiply(store.down_cost, down))
+        draw += cp.multiply(branch.draw_per_kwh, fed[:slots])
+    return cost, rules, draw
+
+
 def community_cost(inputs: Inputs, links: Any, lossless: bool = False) -> float:
     """The central optimum, by Clarabel; or by HiGHS with the losses left out."""
     sent = cp.Variable((2 * len(links), inputs.clock.slots), nonneg=True)
@@ -65,11 +85,14 @@ def community_cost(inputs: Inputs, links: Any, lossless: bool = False) -> float:
 class ParameterisedHome:
     """One home's ADMM step. CVXPY compiles it once, and each solve only sets its parameters."""
 
-    def __init__(self, inputs: Inputs, row: int) -> None:
+    def __init__(self, inputs: Inputs, row: int, branches: list[Any] | None = None) -> None:
         shape = (1, inputs.clock.slots)
         self.net_import = cp.Variable(shape)
         self.weight, self.weighted_target = cp.Parameter(shape, nonneg=True), cp.Parameter(shape)
-        cost, rules = homes_model(inputs, slice(row, row + 1), self.net_import)
+        further_cost, further_rules, draw = branches_model(branches or [], shape[1])
+        left = self.net_import - cp.reshape(draw, shape, "C") if branches else self.net_import
+        cost, rules = homes_model(inputs, slice(row, row + 1), left)
+        cost, rules = cost + further_cost, rules + further_rules
         penalty = cp.sum_squares(cp.multiply(self.weight, self.net_import) - self.weighted_target) / 2
         self.problem = cp.Problem(cp.Minimize(cost + penalty), rules)
         self.price(np.zeros(shape[1]), np.ones(shape[1]))

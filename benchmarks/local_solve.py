@@ -1,11 +1,15 @@
 """A home's local solve, and a whole ADMM of 17 homes, beside parameterised CVXPY with Clarabel."""
 
+from functools import partial
+from operator import itemgetter
 from unittest.mock import patch
 
 import numpy as np
 import peerwatt
 from common import cpu_seconds, homes, report
 from cvxpy_peer import ParameterisedHome
+from devices import homes as electrified_homes
+from peerwatt.agents.planning import branches
 from peerwatt.agents.planning.planners import Planners
 
 
@@ -49,5 +53,39 @@ def main() -> None:
     report("One local solve, 24 slots", ours / len(offers), peer / len(offers), "100")
 
 
+def with_heat_pump_and_vehicle() -> None:
+    """Three homes answer the offers that they really met, a call at a time, each to the full tolerance."""
+    keys = {"market.forecast": "perfect", "time.start": "2025-04-14 00:00"}
+    model = peerwatt.MarketModel(peerwatt.load(electrified_homes(17, "admm", True, days=1), keys))
+    day, asked, respond = model.clock.days[0], [], Planners.respond
+
+    def noted(planners: Planners, rows: np.ndarray, target: np.ndarray, slope: np.ndarray, _: None) -> None:
+        asked.append((target.copy(), slope.copy()))
+        respond(planners, rows, target, slope)
+
+    with patch.object(Planners, "respond", noted):
+        model.open_slot()
+    first, ours, peer, error = np.zeros(1, dtype=np.int64), 0.0, 0.0, 0.0
+    for row in range(3):
+        problem = model.prosumers[row].site.problem
+        *devices, _ = next(problem.branches()) or ()
+        home = ParameterisedHome(model.inputs, row, [branch for own in devices for branch in own])
+        offers = [(target[row : row + 1], slope[row : row + 1]) for target, slope in asked[:100]]
+
+        def answers(planners: Planners, offers: list = offers) -> list[np.ndarray]:
+            return [planners.respond(first, *offer) or planners.price[0].copy() for offer in offers]
+
+        with patch.object(branches, "SLACK", 0.0):
+            seconds, prices = min(
+                (cpu_seconds(partial(answers, Planners([problem]))) for _ in range(5)), key=itemgetter(0)
+            )
+        slow, expected = cpu_seconds(partial(list, (home.price(t[0], s[0]) for t, s in offers)))
+        ours, peer = ours + seconds / len(offers) / 3, peer + slow / len(offers) / 3
+        error = max(error, np.abs(np.subtract(prices, expected)).max())
+    assert error < 1e-3
+    report(f"With a heat pump and a vehicle, {day.stop} slots, prices within {error:.0e}", ours, peer, "50")
+
+
 if __name__ == "__main__":
     main()
+    with_heat_pump_and_vehicle()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.decorators import jitable, kernel
+from ...kernels.decorators import jitable, kernel, typed_once
 from ...scenarios.arrays import Array, Indices, Mask, Record, Records, record_type
 from ...scenarios.schema.devices import BatterySpec
 from ..forecasting.forecast import Forecast
@@ -80,6 +80,18 @@ def move(battery: Record, net_charge_kwh: float) -> None:
 def _move_each(batteries: Records, net_charge_kwh: Array) -> None:
     for row in range(len(batteries)):
         move(batteries[row], net_charge_kwh[row])
+
+
+@typed_once
+def self_consume(batteries: Records, rows: Indices, net_kwh: Array) -> None:
+    """Have each battery store its meter's surplus and serve its deficit. `net_kwh` becomes what is left."""
+    for row in rows:
+        for t in range(net_kwh.shape[1]):
+            if np.isfinite(net_kwh[row, t]):
+                charge_kwh, discharge_kwh = room_kwh(batteries[row])
+                move_kwh = min(max(-np.float64(net_kwh[row, t]), -discharge_kwh), charge_kwh)
+                move(batteries[row], move_kwh)
+                net_kwh[row, t] += move_kwh
 
 
 class Batteries:

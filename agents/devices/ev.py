@@ -15,7 +15,7 @@ from .base import Device, Schedule, ScheduledDevice
 from .bids import STEPS
 from .ev_group import Fleets
 from .stays import StayTimetable, lane_as_store
-from .store import LEAST_STORAGE_KWH, VEHICLE, Branch, Store, StoreState, add_store
+from .store import LEAST_STORAGE_KWH, VEHICLE, Branch, BranchFlow, Store, StoreState, add_store
 from .vehicle import Vehicle, range_kwh
 
 
@@ -69,7 +69,8 @@ class Vehicles(ScheduledDevice):
         branches, later_kwh, slots = [], [], forecast.slots
         for own, store, alike in self._lanes(forecast):
             lane = own[0].lane
-            names = {f"charge_{lane}": "up"} | ({f"lent_{lane}": "down"} if self.spec.discharge_kw else {})
+            names = {f"charge_{lane}": BranchFlow.UP}
+            names |= {f"lent_{lane}": BranchFlow.DOWN} if self.spec.discharge_kw else {}
             branch = Branch(store, slots + len(alike), decisions=names)
             if len(alike) and spare_kwh is not None:
                 later_kwh.append((np.max(store.most_kwh), spare_kwh[alike].min()))

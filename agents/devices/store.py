@@ -1,6 +1,7 @@
 """A store: the one description of a battery, a vehicle, a tank, a room's warmth and shifted load."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +35,17 @@ class Store(NamedTuple):
     wear_per_kwh2: float = 0.0  # on the square of the change in level that a move makes
 
 
+class BranchFlow(IntEnum):
+    """A row of a branch's plan, in kWh by slot."""
+
+    UP, DOWN, LEVEL, FED, BACKUP, NOTHING = range(6)
+
+
 class Branch(NamedTuple):
     """A store on its owner's meter, with any demand that shares its feed, such as a tank's heat load.
 
     The demand and the store's net move are fed up to `feed_kwh`, and past that cost the `backup_price`.
+    Its level goes no further from zero than the largest of its finite bounds.
     """
 
     store: Store
@@ -45,22 +53,12 @@ class Branch(NamedTuple):
     kept_kwh: float = 0.0  # that outlast the first slot
     final_kwh: float = -np.inf
     shortfall_price: float = 0.0  # of each kWh by which it ends below that
+    outside_price: float = np.inf  # of a kWh past a bound; a plan in which that would pay is not a branch's
     demand_kwh: Figure = 0.0
     draw_per_kwh: Figure = 1.0  # that is fed
     feed_kwh: Figure = np.inf
     backup_price: Figure = 0.0
-    decisions: Mapping[str, str] = {}  # the device's name for each of the `BranchFlows` that it adopts
-
-
-class BranchFlows(NamedTuple):
-    """A branch's plan, in kWh by slot."""
-
-    up: Array
-    down: Array
-    level: Array  # at the slot's end
-    fed: Array
-    backup: Array
-    nothing: Array
+    decisions: Mapping[str, BranchFlow] = {}  # that its device adopts, by name
 
 
 class StoreState(NamedTuple):

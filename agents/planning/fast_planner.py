@@ -112,18 +112,18 @@ class FastPlanner:
         self._solve(rows, net_import_kwh, slope, price, value, *terms)
         table, batteries, charge = self.table, self.batteries, self._charge[rows]
         used, out = self._dispatch(rows, charge, net_import_kwh[rows]), np.empty((3, *charge.shape))
-        flows = self.branches.flows(rows) if self.branches and self.branches.fits[rows].any() else None
-        if self.branches and flows:
-            charge = np.where(self.branches.fits[rows, None], flows.draws_kwh[-1], charge)
+        swept = self.branches.add_up(rows) if self.branches and self.branches.fits[rows].any() else None
+        if self.branches and swept:
+            charge = np.where(self.branches.fits[rows, None], swept.draws_kwh[-1], charge)
         _follow_through(table, batteries.records, rows, charge, used, table.blank_blocks(), out)
         stored, unserved, cost = out[0], out[1], out[2, :, -1]
         short_kwh = self.final_kwh[rows] - stored[:, -1]
         cost += self.shortfall_price[rows] * short_kwh * (short_kwh > 1e-7 * batteries.capacity_kwh[rows])
-        if flows:
-            cost, unserved = cost + flows.cost, unserved + flows.shed_kwh
+        if swept:
+            cost, unserved = cost + swept.cost, unserved + swept.shed_kwh
         places = (table.places[rows] - LAST_RESORTS).tolist()
         own = [blocks[:, :count] for blocks, count in zip(used.transpose(0, 2, 1), places, strict=True)]
         plans = list(map(Plan, cost, charge, stored, value[rows], own, unserved))
-        if self.branches and flows:
-            self.branches.decide(rows, plans, flows, used, unserved)
+        if self.branches and swept:
+            self.branches.decide(rows, plans, swept, used, unserved)
         return dict(zip(rows.tolist(), plans, strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from ...scenarios.arrays import Array
 from ..boundary.orders import Kind
 from ..boundary.signals import ControlRule
-from ..devices.battery import Batteries
+from ..devices.battery import Batteries, self_consume
 from ..parts import is_stock
 from ..site import Site
 from .cohort import Problems
@@ -40,23 +40,10 @@ def expected_imports_kwh(sites: Sequence[Site], batteries: Batteries) -> Array:
         table = problems.table
         least, most = (table.total(table.width_kwh, kind) for kind in (Kind.EXPORT, Kind.IMPORT))
         least[problems.by_slot(lambda problem: problem.forecast.prices.export_value) < 0] = 0  # it curtails
-        ruled_kwh = np.clip(
-            idle_kwh + _self_consumed_kwh(batteries, idle_kwh), np.minimum(-least, net_kwh), most
-        )
+        self_consume(batteries.records.copy(), np.flatnonzero(is_ruled), idle_kwh)
+        ruled_kwh = np.clip(idle_kwh, np.minimum(-least, net_kwh), most)
         net_kwh[is_ruled] = ruled_kwh[is_ruled]
     return net_kwh
-
-
-def _self_consumed_kwh(batteries: Batteries, idle_kwh: Array) -> Array:
-    """The net charge of batteries that store each surplus and serve each deficit at once."""
-    into, out_of, power_kwh = batteries.charge_efficiency, batteries.discharge_efficiency, batteries.power_kwh
-    held_kwh, usable_kwh = batteries.stored_kwh - batteries.floor_kwh, batteries.usable_kwh
-    charge_kwh = np.clip(-idle_kwh.T, -power_kwh, power_kwh)
-    for kwh in charge_kwh:
-        held_kwh = held_kwh * batteries.retention
-        kwh[:] = np.clip(kwh, -held_kwh * out_of, (usable_kwh - held_kwh) / into)
-        held_kwh = held_kwh + np.where(kwh > 0, kwh * into, kwh / out_of)
-    return charge_kwh.T
 
 
 def _net_import_kwh(problem: Problem, used_kwh: Array) -> Array:

@@ -4,26 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.decorators import typed_once
-from ...scenarios.arrays import Array, Indices, Mask, Records
+from ...scenarios.arrays import Mask, Records
 from ..boundary.readings import NetLoads
-from ..devices.battery import move, room_kwh
+from ..devices.battery import self_consume
 from ..site import Site
 from ..state import GroupState
 from .aggregation import NetLoadSum
 from .aggregator import Aggregator
-
-
-@typed_once
-def _even_out(batteries: Records, rows: Indices, net_kwh: Array) -> None:
-    """Have each battery store its own meter's surplus and serve its deficit, slot by slot."""
-    for row in rows:
-        for t in range(net_kwh.shape[1]):
-            if np.isfinite(net_kwh[row, t]):
-                charge_kwh, discharge_kwh = room_kwh(batteries[row])
-                move_kwh = min(max(-np.float64(net_kwh[row, t]), -discharge_kwh), charge_kwh)
-                move(batteries[row], move_kwh)
-                net_kwh[row, t] += move_kwh
 
 
 class PoolAggregator(Aggregator):
@@ -44,5 +31,5 @@ class PoolAggregator(Aggregator):
     def open_net_load(self, own: NetLoads) -> NetLoadSum:
         if len(self._own_use):
             own = own._replace(kwh=own.kwh.astype(np.float64, order="C"))
-            _even_out(self._replayed if own.draw is None else self._batteries(), self._own_use, own.kwh)
+            self_consume(self._replayed if own.draw is None else self._batteries(), self._own_use, own.kwh)
         return super().open_net_load(own)

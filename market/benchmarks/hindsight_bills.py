@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.billing.billed_problem import idle_flows_kwh, planned_flows_kwh, reach_kwh, with_thresholds
-from ...agents.planning.capacity_charge import CapacityCharge
+from ...agents.billing.billed_problem import idle_flows_kwh, planned_flows_kwh, reach_kwh
 from ...agents.planning.problem import Plan, Problem
 from ...agents.planning.thresholds import Thresholds
 from ...scenarios.arrays import Array
@@ -47,15 +46,15 @@ class HindsightBills:
     def problems(self, flows_kwh: dict[int, Array] | None = None) -> list[Problem]:
         stated = []
         for row, (site, problem) in enumerate(zip(self.sites, self.posted, strict=True)):
+            thresholds = None
             if site.account and row in self._to_come:
                 own_kwh = flows_kwh[row] if flows_kwh else idle_flows_kwh(problem)
                 bill = site.account.foreseen(self.span, self._prices(row), own_kwh, self._to_come[row])
                 reach = None if self.states_all else reach_kwh(problem, own_kwh, len(self.sites) - 1)
-                problem = with_thresholds(problem, Thresholds.within(bill, reach), site.stated)
-            if site.account and site.can_shave(problem.forecast.prices):
-                charge = CapacityCharge.of(site.account, problem.forecast, problem.offer, recurs=False)
-                problem = replace(problem, capacity_charge=charge)
-            stated.append(problem)
+                thresholds = Thresholds.within(bill, reach)
+            stated.append(
+                site.billed(problem, thresholds, site.can_shave(problem.forecast.prices), recurs=False)
+            )
         return stated
 
     def flows_kwh(self, plans: list[Plan]) -> dict[int, Array]:

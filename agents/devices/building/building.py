@@ -10,7 +10,7 @@ from ...forecasting.forecast import Forecast, Now
 from ...planning.solvers.program import Program
 from ..base import Device, Schedule, ScheduledDevice
 from ..bids import STEPS
-from ..store import LEAST_STORAGE_KWH, ROOM, TANK, Branch, Store, StoreState
+from ..store import LEAST_STORAGE_KWH, ROOM, TANK, Branch, BranchFlow, Store, StoreState
 from .group import Buildings
 from .heat_store import tank_state
 from .part import PLAN_TOLERANCE, BuildingProgram, Columns
@@ -44,8 +44,9 @@ class Building(ScheduledDevice):
         self.spec, self.plant = spec, (plant := Plant(spec))
         self.columns = plant.columns
         self.most_blocks = bool(spec.cchp) + STEPS * (plant.pump_bids + plant.cooling_bids)
-        is_more = len(plant.parts) > 2 + bool(plant.store) or plant.load.share or spec.gas_load is not None
-        self.has_branches = bool(plant.pump and not is_more and not (plant.store and plant.store.has_choices))
+        stores = [part for part in (plant.store, plant.room) if part]
+        is_more = len(plant.parts) > 2 + bool(stores) or plant.load.share or spec.gas_load is not None
+        self.has_branches = bool(plant.pump and not is_more and all(part.is_branch for part in stores))
 
     def typical_kw(self, expected: Forecast) -> float:
         spec, pump = self.spec, self.plant.pump
@@ -85,7 +86,7 @@ class Building(ScheduledDevice):
         heat = program.equal([(vented, -1)], plant.load.demand_kwh(forecast))
         may_waste = (forecast.prices.import_price < 0) & bool(pump)
         best_cop = max(float(pump.cop(forecast).max()), 1.0) if pump else 1.0
-        lasting = 1.05 * min(forecast.slots, 1 / (1 - plant.room.retention)) if plant.room else 1.0
+        lasting = self._lasting(forecast)
         statement = BuildingProgram(program, forecast, heat, fuel_price, may_waste, best_cop, lasting)
         decisions = statement.schedule.decisions
         decisions["heat_vented_kwh"] = vented
@@ -96,25 +97,31 @@ class Building(ScheduledDevice):
         return statement.schedule
 
     def branches(self, forecast: Forecast, spare_kwh: Array | None) -> list[Branch] | None:
-        """A heat pump and its tank are one, whose demand is the heat load and whose backup is to go cold."""
-        plant, pump, tank = self.plant, self.plant.pump, self.plant.store
-        if not pump or (cop := pump.cop(forecast)).min() < 1:
+        """Its heat pump feeds the heat load, and a tank or a room. The backup is to go cold."""
+        plant, pump = self.plant, self.plant.pump
+        if not pump or (cop := pump.cop(forecast)).min() < 1:  # then going cold is cheaper than shedding
             return None
-        demand_kwh, feed_kwh = plant.load.demand_kwh(forecast), pump.spec.max_kw * forecast.hours
-        names = {"heat_vented_kwh": "nothing", "heat_unserved_kwh": "backup", "heat_pump_heat_kwh": "fed"}
-        store, ends = Store(0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-        if tank:
-            store = Store(
-                np.maximum(-demand_kwh, -tank.power_kwh), min(tank.power_kwh, feed_kwh), *tank.store[2:]
-            )
-            ends = (
-                tank.level_kwh * tank.retention,
-                tank.final_kwh,
-                tank.shortfall_price(forecast, float(cop.max())),
-            )
-            names |= {"heat_charge_kwh": "up", "heat_discharge_kwh": "down", "heat_above_floor_kwh": "level"}
-        feed = demand_kwh, 1 / cop, feed_kwh, forecast.prices.lost_load_price
-        return [Branch(store, forecast.slots, *ends, *feed, names)]
+        names = {
+            "heat_vented_kwh": BranchFlow.NOTHING,
+            "heat_unserved_kwh": BranchFlow.BACKUP,
+            "heat_pump_heat_kwh": BranchFlow.FED,
+        }
+        branch = Branch(
+            Store(0.0, 0.0, 0.0, 0.0),
+            forecast.slots,
+            demand_kwh=plant.load.demand_kwh(forecast),
+            draw_per_kwh=1 / cop,
+            feed_kwh=pump.spec.max_kw * forecast.hours,
+            backup_price=forecast.prices.lost_load_price * self._lasting(forecast),
+            decisions=names,
+        )
+        if plant.store:
+            return [plant.store.on(branch, forecast, float(cop.max()))]
+        return [plant.room.on(branch, forecast) if plant.room else branch]
+
+    def _lasting(self, forecast: Forecast) -> float:
+        room = self.plant.room
+        return 1.05 * min(forecast.slots, 1 / (1 - room.retention)) if room else 1.0
 
     def storage_kwh(self) -> dict[str, float]:
         plant, expected, sizes_kwh = self.plant, self.expected, {}

@@ -9,6 +9,7 @@ from ....scenarios.schema.building import HeatStorageSpec
 from ....scenarios.schema.devices import BatterySpec
 from ...forecasting.forecast import Forecast
 from ..battery import Batteries, add_battery
+from ..store import Branch, BranchFlow, Store
 from .part import PLAN_TOLERANCE, BuildingProgram, Columns, Part, PlantSlot
 
 
@@ -28,6 +29,7 @@ class HeatStore(Part):
         self.spec = BatterySpec(**spec.model_dump())
         self.has_choices = spec.max_switches is not None or spec.min_power_kw > 0
         self.most_switches = np.inf if spec.max_switches is None else spec.max_switches
+        self.is_branch = not self.has_choices
         self.floor_kwh = spec.capacity_kwh * spec.min_soc
         self.level_kwh = spec.capacity_kwh * spec.initial_soc - self.floor_kwh  # above the floor
         self.switches = self.direction = 0  # today's, and 1 or -1 for its last move
@@ -41,7 +43,23 @@ class HeatStore(Part):
         self.inverse_discharge_efficiency = store.inverse_discharge_efficiency
         return {}
 
-    def shortfall_price(self, forecast: Forecast, best_cop: float) -> float:
+    def on(self, pump: Branch, forecast: Forecast, best_cop: float) -> Branch:
+        """The heat pump's branch with this as its store. It gives no more than the heat load takes."""
+        least_kwh = np.maximum(-pump.demand_kwh, self.store.least_kwh)
+        names = {
+            "heat_charge_kwh": BranchFlow.UP,
+            "heat_discharge_kwh": BranchFlow.DOWN,
+            "heat_above_floor_kwh": BranchFlow.LEVEL,
+        }
+        return pump._replace(
+            store=Store(least_kwh, np.minimum(pump.feed_kwh, self.store.most_kwh), *self.store[2:]),
+            kept_kwh=self.level_kwh * self.retention,
+            final_kwh=self.final_kwh,
+            shortfall_price=self._shortfall_price(forecast, best_cop),
+            decisions={**pump.decisions, **names},
+        )
+
+    def _shortfall_price(self, forecast: Forecast, best_cop: float) -> float:
         """Falling short of `final_soc` is dear, but no reason to shed heat, or the power that makes it."""
         lost_price = forecast.prices.lost_load_price.min() / best_cop
         return lost_price * min(0.5 * best_cop, 0.9 * self.spec.discharge_efficiency)
@@ -50,7 +68,7 @@ class HeatStore(Part):
         program, forecast = building.program, building.forecast
         tank = Batteries.of([self.spec], forecast.hours)
         tank.stored_kwh[0] = self.floor_kwh + self.level_kwh
-        shortfall_price = self.shortfall_price(forecast, building.best_cop)
+        shortfall_price = self._shortfall_price(forecast, building.best_cop)
         stated = add_battery(program, tank, forecast, building.may_waste, shortfall_price)
         program.add(building.heat, stated.discharge, 1)
         program.add(building.heat, stated.charge, -1)

@@ -59,6 +59,9 @@ class Part:
     is_there = True
     columns: tuple[str, ...]  # of slots.csv, that it fills in
 
+    is_branch = False
+    """Whether it is a store that can join a heat pump's branch."""
+
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         """Check its owner's series, before the run. Returns further ones that are to be forecast."""
         return {}

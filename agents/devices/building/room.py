@@ -9,7 +9,7 @@ from ....scenarios.errors import ScenarioError
 from ....scenarios.schema.building import IndoorSpec
 from ...forecasting.forecast import Forecast
 from ..ranges import expect_within
-from ..store import Store, add_store
+from ..store import Branch, BranchFlow, Store, add_store
 from .part import BuildingProgram, Columns, Part, PlantSlot
 
 OUTDOOR, LOWEST, HIGHEST = (f"building.indoor.{key}" for key in ("outdoor_c", "min_c", "max_c"))
@@ -45,7 +45,7 @@ class Room(Part):
     )  # fmt: skip
 
     def __init__(self, spec: IndoorSpec) -> None:
-        self.spec = spec
+        self.spec, self.is_branch = spec, not (spec.cooling_kw or spec.chiller_kw)
 
     def prepare(self, series: dict[str, Array], clock: Clock) -> dict[str, Array]:
         expect_within(series, OUTDOOR, clock, -90, 70)
@@ -67,12 +67,32 @@ class Room(Part):
         """By slot: the outdoor temperature, and the lower and upper edge of the band."""
         return np.column_stack([forecast.series(key) for key in (OUTDOOR, LOWEST, HIGHEST)])
 
+    def _stated(self, forecast: Forecast) -> tuple[Store, float]:
+        """Its store over a forecast, and what outlasts the first slot."""
+        store = self.store(forecast, np.arange(forecast.slots), np.zeros(forecast.slots))
+        return store, float(self.retention * (self.indoor_c - forecast.series(LOWEST)[0]) / self.rise)
+
+    def on(self, pump: Branch, forecast: Forecast) -> Branch:
+        """The heat pump's branch with this as its store. The heat load is served first."""
+        store, kept_kwh = self._stated(forecast)
+        names = {
+            "heating_kwh": BranchFlow.UP,
+            "cooling_kwh": BranchFlow.NOTHING,
+            "chiller_cooling_kwh": BranchFlow.NOTHING,
+            "warmth_kwh": BranchFlow.LEVEL,
+        }
+        return pump._replace(
+            store=store._replace(most_kwh=np.clip(pump.feed_kwh - pump.demand_kwh, 0, store.most_kwh)),
+            kept_kwh=kept_kwh,
+            outside_price=float(forecast.prices.lost_load_price.min()),
+            decisions={**pump.decisions, **names},
+        )
+
     def add_constraints(self, building: BuildingProgram) -> None:
         spec, program, forecast = self.spec, building.program, building.forecast
         slots, hours, prices = forecast.slots, forecast.hours, forecast.prices
-        store = self.store(forecast, np.arange(slots), np.zeros(slots))
-        kept_kwh = self.retention * (self.indoor_c - forecast.series(LOWEST)[0]) / self.rise
-        heating, cooling, within, rows = add_store(program, store, slots, float(kept_kwh))
+        store, kept_kwh = self._stated(forecast)
+        heating, cooling, within, rows = add_store(program, store, slots, kept_kwh)
         # A trace of cost sends spare heat to the vent, rather than to heating and chilling at once.
         chilling = program.variables(slots, 0, spec.chiller_kw * hours, 1e-5 * prices.scale)
         program.add(building.heat, heating, -1)

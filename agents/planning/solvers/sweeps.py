@@ -30,6 +30,7 @@ from .storage import (
 
 GAP = 2e-6  # duality gap at which a plan is settled, as a share of the money that its stores move
 PRICE_TOLERANCE = 3e-5  # of a response, in units of the price scale
+LEVEL_TOLERANCE = 1e-7  # share of its largest move by which rounding may take a store past a bound
 MOST_SWEEPS = 400  # past this, the general solver is quicker
 
 FIRST_LENDING = 0.1  # for a change in price of one price scale, as a share of the largest move
@@ -38,7 +39,7 @@ LOPSIDED = 3.0  # a slot lends half or twice as much where one of its two errors
 
 BRANCH = record_type(
     floats="kept_kwh retention charge_efficiency inverse_discharge_efficiency wear_per_kwh2 "
-    "final_kwh shortfall_price "
+    "final_kwh shortfall_price outside_price "
     "is_load "  # 1 if what it draws may be shed
     "size_kwh "  # of its largest move
     "smoothing",  # added to the price for each kWh by which a move differs from the last sweep's
@@ -49,7 +50,7 @@ BRANCH_SLOT = record_type(
     "least_kwh most_kwh lowest_kwh highest_kwh drift_kwh down_cost up_cost "
     "demand_kwh draw_per_kwh feed_kwh backup_price"
 )
-MOVE = record_type("move_kwh draw_kwh shed_kwh price value")
+MOVE = record_type("move_kwh draw_kwh shed_kwh level_kwh price value")
 METER = record_type("price draw_kwh inverse_rho target_kwh")
 
 
@@ -133,22 +134,16 @@ def _respond(
         else:
             price = slot.backup_price if low >= full else per_kwh * shed_price
         value = (price + cost) * moved + rise * low
-        # At a price so negative that wasting energy pays, discharge is made dearer until it does not.
-        excess = response[unsigned(count - 1)].value - value if count and low == 0 else 0.0
-        for corner in response[: count if excess > 0 else 0]:
-            corner.value = min(corner.value - excess, value)
+        # Where it would pay to give and take at once, as at a negative price, giving counts for less.
+        for corner in response[: count if count and response[unsigned(count - 1)].value > value else 0]:
+            corner.value = min(corner.value, value + branch.smoothing * (corner.above - low * stored))
         count = add_corner(response, count, value, low * stored)
         if is_drawn:
             draw, inverse = per_kwh * (slot.demand_kwh + high), 1 / per_kwh
             while k < supply.corners and spare_kwh(supply, k) < draw:
-                kwh, price = (
-                    spare_kwh(supply, k) * inverse - slot.demand_kwh,
-                    min(supply.prices[unsigned(k)], dearest),
-                )
-                count = add_corner(
-                    response, count, (per_kwh * price + cost) * moved + rise * kwh, kwh * stored
-                )
-                k += 1
+                kwh = spare_kwh(supply, k) * inverse - slot.demand_kwh
+                value = (per_kwh * min(supply.prices[unsigned(k)], dearest) + cost) * moved + rise * kwh
+                count, k = add_corner(response, count, value, kwh * stored), k + 1
             price = per_kwh * min(price_before(supply, k, draw), dearest)
         count = add_corner(response, count, (price + cost) * moved + rise * high, high * stored)
         if not high < slot.most_kwh:
@@ -162,11 +157,8 @@ def _plan_branch(
 ) -> None:
     """Make its best plan against the others' draws, and put its own on the meter."""
     held, total, first, last = room.held[0], room.held[1], 0, len(meter.slots) - 1
-    stop, retention, noise = (
-        add_corner(held, 0, 0.0, branch.kept_kwh),
-        branch.retention,
-        NOISE * branch.size_kwh,
-    )
+    stop = add_corner(held, 0, 0.0, branch.kept_kwh)
+    retention, noise = branch.retention, NOISE * branch.size_kwh
     for t in range(len(slots)):
         slot, stage, at = slots[t], room.stages[t], min(t, last)
         kept = retention if t else 1.0
@@ -194,19 +186,30 @@ def _plan_branch(
         slot, stage, own = slots[t], room.stages[t], moves[t]
         value = min(max(value, stage.least), stage.most)
         change = change_kwh(room.responses[t], stage.corners, value) if stage.corners else 0.0
-        own.move_kwh = change / (
-            branch.charge_efficiency if change > 0 else branch.inverse_discharge_efficiency
-        )
-        own.value, value = value, value * retention
+        stored = branch.charge_efficiency if change > 0 else branch.inverse_discharge_efficiency
+        own.move_kwh, own.value, value = change / stored, value, value * retention
         if t <= last and (stage.corners or slot.demand_kwh):
             others_kwh = meter.slots[t].draw_kwh - own.draw_kwh
             supply = _supply(meter, t, others_kwh, lends)
             wanted_kwh = slot.draw_per_kwh * min(slot.demand_kwh + own.move_kwh, slot.feed_kwh)
-            own.draw_kwh = min(
-                wanted_kwh, _served_kwh(supply, meter.lost_load_price[t]) if branch.is_load else np.inf
-            )
+            served_kwh = _served_kwh(supply, meter.lost_load_price[t]) if branch.is_load else np.inf
+            own.draw_kwh = min(wanted_kwh, served_kwh)
             own.shed_kwh, own.price = wanted_kwh - own.draw_kwh, price_at(supply, own.draw_kwh)
             meter.slots[t].draw_kwh = others_kwh + own.draw_kwh
+
+
+@jitable
+def _keeps_bounds(branch: Record, slots: Records, moves: Records) -> bool:
+    """Note its levels. They fail where no plan keeps to the bounds, or where it would pay to pass one."""
+    level, worst = branch.kept_kwh, 0.0
+    for t, own in enumerate(moves):
+        stored = branch.charge_efficiency if own.move_kwh > 0 else branch.inverse_discharge_efficiency
+        level += slots[t].drift_kwh + own.move_kwh * stored
+        own.level_kwh = min(max(level, slots[t].lowest_kwh), slots[t].highest_kwh)
+        later_value = moves[t + 1].value * branch.retention if t + 1 < len(moves) else 0.0
+        worst = np.inf if abs(own.value - later_value) > branch.outside_price else worst
+        level, worst = level * branch.retention, max(worst, abs(level - own.level_kwh))
+    return worst <= LEVEL_TOLERANCE * branch.size_kwh
 
 
 @jitable
@@ -222,11 +225,8 @@ def _regret(branch: Record, slot: Record, own: Record, price: float, shed_price:
         high = min(slot.most_kwh, 0.0 if low < 0 else np.inf, full if low < full else np.inf)
         stored = branch.inverse_discharge_efficiency if low < 0 else branch.charge_efficiency
         used = min(max(move, low), high)
-        loss = (
-            slot.backup_price
-            if low >= full
-            else slot.draw_per_kwh * (price if low < -slot.demand_kwh else paid)
-        )
+        loss = slot.draw_per_kwh * (price if low < -slot.demand_kwh else paid)
+        loss = slot.backup_price if low >= full else loss
         loss += -slot.down_cost if low < 0 else slot.up_cost
         loss += (2 * branch.wear_per_kwh2 * stored * used - own.value) * stored
         regret += loss * (used - (low if loss > 0 else high))
@@ -275,7 +275,7 @@ def _reprice(
 
 @jitable
 def _begin(branches: Records, moves: Records, meter: Meter, is_plan: bool) -> float:
-    """A plan starts from nothing. Returns the most that the peers' terms have moved a price."""
+    """Returns the most by which the peers' new terms could move a price."""
     change = 0.0
     for branch in branches[: len(branches) * is_plan]:
         for own in moves[branch.first : branch.stop]:
@@ -306,8 +306,8 @@ def sweep_each(
 ) -> None:
     """Plan each row's stores when its peers supply `target + slope * price`, and note if they have settled.
 
-    A plan ends with a sweep in which nothing is lent. Otherwise the sweeps go on from the last answer, and
-    the prices may be out by the share `slack` of the change in the terms.
+    A plan starts from nothing, and ends with a sweep in which nothing is lent. Otherwise the sweeps go on
+    from the last answer, and the prices may be out by the share `slack` of the change in the terms.
     """
     moves, most = iterate.moves, MOST_LENDING if is_plan else MOST_IN_RESPONSE
     for row in rows:
@@ -315,20 +315,18 @@ def sweep_each(
         meter = Meter(
             prices, nets, corners, target[row], slope[row], stores.lost_load_price[row], iterate.meters[row]
         )
-        branches, scale = (
-            stores.branches[stores.first_branch[row] : stores.first_branch[row + 1]],
-            stores.scale[row],
-        )
-        size_kwh = 1e-9
+        branches = stores.branches[stores.first_branch[row] : stores.first_branch[row + 1]]
+        size_kwh, scale = 1e-9, stores.scale[row]
         for branch in branches:
             size_kwh = max(size_kwh, branch.size_kwh)
         tolerance = PRICE_TOLERANCE + slack * min(_begin(branches, moves, meter, is_plan) / scale, 1.0)
-        is_settled = False
+        is_settled, is_kept = False, True
         for _ in range(MOST_SWEEPS):
             for branch in branches:
                 own = slice(branch.first, branch.stop)
                 _plan_branch(branch, stores.slots[own], moves[own], meter, 1.0 - is_settled, room)
-            if is_settled:
+                is_kept &= _keeps_bounds(branch, stores.slots[own], moves[own])
+            if is_settled or not is_kept:
                 break
             was_cold = not meter.slots[0].inverse_rho
             error, gap = _reprice(
@@ -341,40 +339,6 @@ def sweep_each(
                     stored_value[row, t] = moves[branches[-1].first + t].value
             if is_settled and not is_plan:
                 break
-        iterate.is_settled[row] = is_settled
+        iterate.is_settled[row] = is_settled and is_kept
         for t, slot in enumerate(meter.slots):
             draw_kwh[row, t] = slot.draw_kwh
-
-
-class SweptPlans(NamedTuple):
-    """What the plans of some rows come to."""
-
-    by_branch: Array  # up, down, level, fed, backup and nothing, for each slot of each branch
-    draws_kwh: Array  # devices by rows by slots, before any is shed
-    shed_kwh: Array  # rows by slots
-    cost: Array  # of each row's branches but the battery's
-
-
-@typed_once
-def read_flows(rows: Indices, stores: Stores, moves: Records, flows: SweptPlans) -> None:
-    """The last three of the `flows` must be zero at first."""
-    for k, row in enumerate(rows):
-        for branch in stores.branches[stores.first_branch[row] : stores.first_branch[row + 1]]:
-            level, cost = branch.kept_kwh, 0.0
-            for t, at in enumerate(range(branch.first, branch.stop)):
-                slot, own, out = stores.slots[at], moves[at], flows.by_branch[:, at]
-                up, down = max(own.move_kwh, 0.0), max(-own.move_kwh, 0.0)
-                change = up * branch.charge_efficiency - down * branch.inverse_discharge_efficiency
-                level = level * (branch.retention if t else 1.0) + slot.drift_kwh + change
-                backup = max(slot.demand_kwh + own.move_kwh - slot.feed_kwh, 0.0)
-                out[0], out[1], out[2] = up, down, min(max(level, slot.lowest_kwh), slot.highest_kwh)
-                out[3], out[4] = slot.demand_kwh + own.move_kwh - backup, backup
-                cost += up * slot.up_cost + down * slot.down_cost + branch.wear_per_kwh2 * change**2
-                cost += backup * slot.backup_price
-                if t < flows.shed_kwh.shape[1]:
-                    flows.draws_kwh[branch.device, k, t] += own.draw_kwh + own.shed_kwh
-                    flows.shed_kwh[k, t] += own.shed_kwh
-                    cost += own.shed_kwh * stores.lost_load_price[row, t]
-            short_kwh = branch.final_kwh - level
-            cost += branch.shortfall_price * short_kwh if short_kwh > 1e-7 * branch.size_kwh else 0.0
-            flows.cost[k] += cost * branch.is_load
