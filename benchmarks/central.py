@@ -1,6 +1,6 @@
 """`central` for homes with heat pumps and vehicles: by decomposition, against one program in Clarabel.
 
-Run `python benchmarks/central.py [homes]` for a week of both; the one program of 100 homes takes many minutes.
+Run `python benchmarks/central.py [homes]` for a week of both; one program for 100 homes takes minutes.
 `python benchmarks/central.py 100 365` runs so many days by decomposition alone, and gives its memory too.
 """
 
