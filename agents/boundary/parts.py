@@ -74,6 +74,9 @@ def join(parts: Sequence[Any], shares: Sequence[Share]) -> Any:
             (count, *map(max, zip(*(each.shape[1:] for each in values), strict=True))), first.dtype
         )
         for rows, each in zip(places, values, strict=True):
-            whole[rows, *map(slice, each.shape[1:])] = each
+            if each.ndim == 1:
+                whole.put(rows, each)  # for records, many times quicker
+            else:
+                whole[rows, *map(slice, each.shape[1:])] = each
         fields.append(whole)
     return kind(*fields)

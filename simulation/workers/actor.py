@@ -3,6 +3,7 @@
 import asyncio
 import pickle
 import traceback
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from operator import attrgetter
@@ -71,6 +72,7 @@ class WorkerPatch(Patch):
     """A patch, and the further things that the market asks of it from afar."""
 
     exchange: PatchExchange
+    _checksum = 0
 
     def __init__(
         self,
@@ -101,10 +103,16 @@ class WorkerPatch(Patch):
     def end_conversation(self, topic: Topic) -> None:
         del self._rounds[topic]
 
-    def end_slot(self, slot: int) -> tuple[Any, dict[str, tuple[int, int]]]:
-        """Its measurements, and the order of their columns."""
-        self.model.slot = slot + 1
-        return self.measure(slot), self.meters.first_with
+    def end_slot(self, slot: int, checksum: int) -> tuple[Any, dict[str, tuple[int, int]], int]:
+        """Its measurements, the order of their columns, and a `checksum` of all so far to be given back."""
+        if checksum != self._checksum:
+            raise ScenarioError(
+                "after the loss of a worker, agents did not repeat what they had done; "
+                "seed every draw in an agent's own code, and let it read no clock or file"
+            )
+        measurements = self.measure(slot)
+        self.model.slot, self._checksum = slot + 1, zlib.crc32(measurements[0], checksum)
+        return measurements, self.meters.first_with, self._checksum
 
     def disclose(self) -> bytes:
         return pickled(

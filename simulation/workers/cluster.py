@@ -128,7 +128,7 @@ class OwnCluster(Cluster):
         import dask
         from distributed import Client, LocalCluster
 
-        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
+        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
         self._stack.enter_context(dask.config.set(quiet | {"temporary-directory": self._folder}))
         local = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         scheduler = LocalCluster(

@@ -125,10 +125,13 @@ class Crew:
         self._logs[model].add(restoring)
 
     def drop(self, model: int, agents: int, slots: int) -> None:
-        self._logs[model].clear()
-        self._waiting[model] = [[packed("_drop", model, agents, slots)]] * self.size
-        self.answers(model, is_logged=False)
-        self._logs.pop(model).close()
+        """Have the actors forget a model, and do not wait for them."""
+        self._waiting.pop(model, None)
+        if log := self._logs.pop(model, None):
+            log.close()
+        for actor in self._actors:
+            with suppress(RuntimeError):  # the next call finds that it is lost
+                actor.call(model, [packed("_drop", model, agents, slots)])
 
     def close(self) -> None:
         self._dismiss()
@@ -186,9 +189,8 @@ class Crew:
         except (OSError, KeyError, RuntimeError) as error:  # Dask's; the actor returns those of its own
             raise WorkerLost(f"a worker did not answer: {error}") from None
         if errors := [pickle.loads(data) for is_done, data in replies if not is_done]:
-            raise min(
-                errors, key=lambda error: isinstance(error, ExchangeBroken)
-            )  # the cause, if it is there
+            causes = [error for error in errors if not isinstance(error, ExchangeBroken)]
+            raise (causes or errors)[0]
         return [pickle.loads(data) for _, data in replies]
 
     def _reply(self, pending: Any) -> tuple[bool, bytes]:

@@ -1,6 +1,7 @@
 """Sets up a local worker process. It is run as a file, since Peerwatt may not be installed."""
 
 import asyncio
+import gc
 import importlib.util
 import logging
 import os
@@ -51,5 +52,7 @@ def serve(parent: int, folder: str) -> None:
             await worker.finished()
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"})
+    gc.freeze()  # collections then pass over the libraries; and agents, which are many, leave few cycles
+    gc.set_threshold(50_000, 20, 20)
     asyncio.run(work(sys.stdin.read()))

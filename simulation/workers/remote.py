@@ -23,7 +23,7 @@ from ..world import Equipment
 from .actor import PostedProblem
 from .crew import Crew, packed
 
-CELLS_AT_ONCE = 4_000_000  # of the record, that a worker is sent to check
+CELLS_AT_ONCE = 1_000_000  # of the record, that a worker is sent to check
 
 
 def common_part(inputs: Inputs) -> Inputs:
@@ -48,6 +48,7 @@ class RemotePatch:
         self._crew, (self._model, self._data), self._slots = crew, numbers, inputs.clock.slots
         self.channel, self.is_stock, self.cut = channel, is_stock, Cut(channel.links, patch_of)
         self.population = self.world = self
+        self._checksums = (0,) * crew.size
         self.shares, self._ports, calls = [], [], []
         for patch in range(crew.size):
             rows, graph = np.flatnonzero(patch_of == patch), self.cut.subgraph(patch)
@@ -132,7 +133,8 @@ class RemotePatch:
         self.tell("read_meters", slot)
 
     def measure(self, slot: int) -> tuple[Array, Array, dict[str, Array]]:
-        parts, orders = zip(*self._ask("end_slot", slot), strict=True)
+        self.tell_each("end_slot", ((slot, checksum) for checksum in self._checksums))
+        parts, orders, self._checksums = zip(*self._crew.answers(self._model), strict=True)
         ranked = sorted(
             (order[name][0], share.agents[order[name][1]], place, name)
             for (*_, own), order, share in zip(parts, orders, self.shares, strict=True)
