@@ -20,7 +20,7 @@ from .decomposition import Decomposition
 from .disclosure import disclosed
 from .hindsight_bills import HindsightBills, are_alike
 from .optimal_flow import MOST_SOLVES, OptimalFlow
-from .windows import MOST_FLOWS, Windows, choose_windows, flows_in
+from .windows import MOST_FLOWS, WHOLE_FLOWS, Windows, choose_windows, flows_in
 
 LEAST_FEE = 1e-6  # share of the price scale; it keeps energy from circling on free links
 TANGENTS = 5
@@ -186,6 +186,8 @@ class Central(Scheduler):
             if self.decomposition:
                 plans, contracts, exact = self.decomposition.solve(self.span, tariff, problems)
                 optimum = Optimum(plans, contracts, 0.0, 0.0, exact)
+                if not exact and flows_in(self.community, self.span) <= WHOLE_FLOWS:
+                    optimum = self._solve(self.span, problems)
             else:
                 optimum = self._solve(self.span, problems)
             bills.hand_out(problems, optimum.plans)

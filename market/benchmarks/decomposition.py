@@ -46,13 +46,14 @@ class Decomposition:
     def suits(community: Community) -> bool:
         """Whether only stores and bills tie slots, only links tie agents, and no peak is a mean.
 
-        Stores other than batteries need a bill that goes by each slot alone.
+        Stores other than batteries need a grid, without which ADMM is slow to agree on what to shed, and a
+        bill that goes by each slot alone.
         """
         minutes = community.clock.step_minutes
         return not community.operator and all(
             (site.bill_terms.period_minutes or 0) <= minutes
-            and all(device.has_branches and not site.keeps_account for device in site.scheduled)
-            for site in disclosed(community).sites
+            and all(device.has_branches and has_grid and not site.keeps_account for device in site.scheduled)
+            for site, has_grid in zip(disclosed(community).sites, community.tariffs.has_grid, strict=True)
         )
 
     def solve(

@@ -3,7 +3,7 @@
 import numpy as np
 import peerwatt
 import pytest
-from peerwatt.market.benchmarks import windows
+from peerwatt.market.benchmarks import decomposition, windows
 from peerwatt.market.benchmarks.peaks import level_kwh
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.runner import simulate
@@ -66,6 +66,37 @@ def test_the_windows_that_a_long_run_gets_miss_under_a_fifth_of_a_percent(keys, 
     assert -1e-4 < (windowed - whole) / (none - whole) < 0.002
     assert runs[2].summary["converged"]
     assert any("overlapping windows" in each for each in runs[2].summary["notices"])
+
+
+ELECTRIFIED = {
+    "time.start": "2025-03-10 00:00",
+    "time.days": 3,
+    "groups.home.agent.building": {
+        "heat_load": {"generate": "heat", "annual_kwh": 12000},
+        "heat_pump": {"max_kw": 9},
+        "heat_storage": {"capacity_kwh": 15, "power_kw": 8},
+    },
+    "groups.home.agent.ev": {
+        "stays": {"generate": "home"},
+        "power_kw": 11,
+        "discharge_kw": 4,
+        "spare_kwh": 8,
+    },
+}
+
+
+def test_heat_pumps_and_vehicles_are_decomposed_and_else_solved_whole_after_all(monkeypatch):
+    none, whole = (result(ELECTRIFIED, mechanism).summary["total_cost"] for mechanism in ("none", "central"))
+    monkeypatch.setattr(windows, "SCHEDULED_FLOWS", 0)
+    summary = result(ELECTRIFIED).summary
+    assert any("by ADMM" in each for each in summary["notices"])
+    assert summary["converged"]
+    assert -1e-4 < (summary["total_cost"] - whole) / (none - whole) < 0.002
+    assert summary["total_cost"] != whole
+
+    solve = decomposition.Decomposition.solve
+    monkeypatch.setattr(decomposition.Decomposition, "solve", lambda *terms: (*solve(*terms)[:2], False))
+    assert result(ELECTRIFIED).summary["total_cost"] == whole
 
 
 def test_windows_that_cut_a_charged_month_say_that_they_may_miss_more():
