@@ -76,6 +76,13 @@ def test_a_scenarios_own_battery_gains_as_worked_by_hand():
     assert "From members 4.0 From the grid 0.0 To members 4.0" in said and "Together 0.80" in said
 
 
+def test_a_battery_that_the_user_then_links_by_name_still_opens():
+    added = controls.entered(DAY, {"community.battery_kwh": "9"})
+    run = live(added.changed({"network.links": [["shared-battery", "shop-01"]]}).scenario(), 20)
+    assert "community.battery_kwh" not in without_effect(run.setting)
+    assert np.flatnonzero(run.frame().accounts["gain_by_plant"].round(4)).tolist() == [0, 6]
+
+
 def test_a_vehicle_bids_what_it_would_pay_later_and_its_card_says_so():
     ev = {"arrival": "00:00", "departure": "04:00", "energy_kwh": 5, "power_kw": 5}
     grid = {"import_price": [0.4, 0.2, 0.2, 0.2], "export_price": 0.05}

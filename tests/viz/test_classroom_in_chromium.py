@@ -214,6 +214,8 @@ def test_heat_tab_shows_gas_and_temperature(app):
 
 
 def test_devices_imbalance_and_a_battery_are_added_shown_played_and_linked(app):
+    if not app.count("aside .panel"):
+        app.press("☰")
     for key in ("groups.home.shares.building", "groups.home.shares.ev"):
         app.page.locator(f"[name='{key}']").fill("40")
         app.settle()

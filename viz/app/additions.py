@@ -48,9 +48,10 @@ def battery_value(scenario: Scenario, kwh: float) -> Any:
 
 
 def without_plant(inputs: Inputs) -> Inputs:
-    """The same market without what the community owns. Links and keys may name a scenario's own plant, so
-    that stays as an agent with no devices."""
-    scenario = inputs.scenario
-    if battery_kwh(scenario):
+    """The same market without what the community owns. Plant that links or keys may name stays, as an
+    agent with no devices."""
+    scenario, sharing = inputs.scenario, inputs.scenario.market.sharing
+    may_be_named = isinstance(scenario.network.links, list) or (sharing and (sharing.keys or sharing.sources))
+    if battery_kwh(scenario) and not may_be_named:
         inputs = resolve(load(scenario, {battery_key(scenario): battery_value(scenario, 0)}))
     return replace(inputs, agents=with_mechanism(inputs, "none").agents)

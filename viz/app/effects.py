@@ -38,6 +38,7 @@ def without_effect(setting: Setting) -> dict[str, str]:
     terms = [f"{IMBALANCE_KEY}.{key}" for key in ("short_per_kwh", "long_per_kwh", "party")]
     layout = scenario.network.links
     unlinked = mechanism != "sharing" and (layout == "none" or isinstance(layout, list))
+    unlinked &= not setting.is_plant[links.owner].any()
     rules = [
         (mechanism in _NO_BIDS, shades, f"{under} nobody bids."),
         (mechanism == "central" and scenario.grid.imbalance, terms, f"{under} every schedule comes true."),
