@@ -330,13 +330,13 @@ class Site:
         return {name: store for device in self.scheduled for name, store in device.stores(now).items()}
 
     def _posted_prices(self) -> Prices:
-        """From the day's start, as far as they are posted."""
+        """From the day's start, as far as they are posted. The price of lost load is today's alone."""
         today = self.prices
         if self._later is None:
             return today
         if self._ahead is None:
-            bought, sold = np.hstack([today[:2], self.later_prices(*self._later)])
-            self._ahead = Prices(bought, sold, np.resize(today.lost_load_price, len(bought)), today.scale)
+            bought, sold = np.concatenate([today[:2], self.later_prices(*self._later)], axis=1)
+            self._ahead = Prices(bought, sold, today.lost_load_price, today.scale)
         return self._ahead
 
     def with_problem(self, signal: MarketSignal, problem: Problem) -> "Site":

@@ -96,7 +96,7 @@ def _on_days(dates: Indices, days: str) -> np.ndarray:
 
 def _seconds(wall_hours: Array, local: tzinfo) -> Array:
     """Instants from wall-clock hours since 1970. An hour that comes twice is taken as the first."""
-    wall = pd.to_datetime(np.round(wall_hours * 3600).astype(np.int64), unit="s")
+    wall = pd.DatetimeIndex(np.round(wall_hours * 3600).astype(np.int64).astype("datetime64[s]"))
     moments = wall.tz_localize(local, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
     return moments.as_unit("s").asi8.astype(float)
 
@@ -123,7 +123,8 @@ def _drawn(spec: EvSpec, how: GeneratedStays, clock: Clock, rng: np.random.Gener
     start[1:] = np.maximum(start[1:], np.maximum(end, start + SHORTEST_HOURS)[:-1])
     end = np.maximum(end, start + SHORTEST_HOURS)
     kept = _on_days(dates, spec.days or usual_days) & (ndtr(comes) < how.probability)
-    seconds = [_seconds(np.round(hours[kept] * 60) / 60, clock.timeline.tz) for hours in (start, end)]
+    hours = np.round(np.append(start[kept], end[kept]) * 60) / 60
+    seconds = _seconds(hours, clock.timeline.tz).reshape(2, -1)
     energy_kwh = how.energy_kwh * noise(need[kept], how.energy_deviation)
     stays = _within_power(seconds[0], seconds[1], energy_kwh, spec.power_kw)
     return Stays._make(part[stays.departure > stays.arrival] for part in stays)

@@ -57,6 +57,7 @@ def usual_charging_kw(spec: EvSpec, clock: Clock, price: Array) -> Array:
     edges = clock.timeline[0].timestamp() + seconds * np.arange(len(clock.timeline) + 1)
     drawn_kwh = np.zeros(len(clock.timeline))
     firsts, stops = np.maximum(edges.searchsorted(stays.arrival) - 1, 0), edges.searchsorted(stays.departure)
-    for first, stop, *stay in zip(*(each.tolist() for each in (firsts, stops, *stays)), strict=True):
-        _spread(*stay, edges[first:], price[first:stop], drawn_kwh[first:])
+    listed = zip(*(each.tolist() for each in (firsts, stops, *stays)), strict=True)
+    for first, stop, arrival, departure, energy_kwh in listed:
+        _spread(arrival, departure, energy_kwh, edges[first:], price[first:stop], drawn_kwh[first:])
     return spec.count * drawn_kwh / clock.hours

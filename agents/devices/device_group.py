@@ -78,5 +78,14 @@ class DeviceGroup:
         series = [self.owners.series[row] for row in self.rows.tolist()]
         return np.array([[own.get(key, -1) for key in keys] for own in series])
 
+    def planned(self, kind: np.dtype) -> Records:
+        """Devices by slots: the decisions that have the names of these fields, or 0."""
+        plans = np.zeros((len(self.devices), self.devices[0].expected.slots), kind)
+        for name in kind.names or ():
+            places = [place for place, each in enumerate(self.devices) if name in each.decisions]
+            if places:
+                plans[name][places] = [self.devices[place].decisions[name] for place in places]
+        return plans
+
     def hand_back(self, which: Indices) -> None:
         """Bring these devices' own attributes up to date, from any state that the group keeps for them."""

@@ -49,12 +49,10 @@ class Vehicles(ScheduledDevice):
         What is left for after midnight is priced as if tomorrow's tariff were today's.
         """
         stays, clock = self.timetable.known(forecast), forecast.clock
-        levels_kwh = {vehicle.stay.number: vehicle.level_kwh for vehicle in self.present}
+        present = {each.stay.number: (each.store, each.level_kwh) for each in self.present}
         for lane in sorted({stay.lane for stay in stays}):
             own = [stay for stay in stays if stay.lane == lane]
-            store = lane_as_store(
-                own, [levels_kwh.get(each.number, 0.0) for each in own], self.spec, forecast
-            )
+            store = lane_as_store(own, present, self.spec, forecast)
             alike = np.zeros(0, dtype=np.int64)
             if own[-1].stop > forecast.span.stop:
                 later = clock.on_timeline(slice(forecast.span.stop, own[-1].stop))

@@ -109,7 +109,7 @@ class Fleets(DeviceGroup):
         self._arrays = _FleetArrays(
             rows,
             fleets,
-            np.zeros((count, slots), SITE_FIGURES),
+            self.planned(SITE_FIGURES),
             self.columns.view(PLUGS)[:, 0],
             *owners[:3],
             np.zeros(count, VEHICLE),
@@ -132,10 +132,12 @@ class Fleets(DeviceGroup):
         _offer_each(self._arrays, which, slot - self._start)
 
     def _place(self, number: int, vehicles: list[Vehicle]) -> None:
+        self._placed[number], self._arrays.fleets["count"][number] = vehicles, len(vehicles)
+        if not vehicles:
+            return
         if len(vehicles) > self._room[number]:
             self._move(number, 2 * len(vehicles))
-        arrays, self._placed[number] = self._arrays, vehicles
-        first, arrays.fleets["count"][number] = int(arrays.fleets["first"][number]), len(vehicles)
+        arrays, first = self._arrays, int(self._arrays.fleets["first"][number])
         self._values.forget(slice(first, first + len(vehicles)))
         leaving = sorted(range(len(vehicles)), key=lambda place: vehicles[place].stay.stop)
         for place, (vehicle, order) in enumerate(zip(vehicles, leaving, strict=True), first):
@@ -150,8 +152,8 @@ class Fleets(DeviceGroup):
                 False,
             )
             arrays.figures[:, place] = vehicle.figures
-        for name in SITE_FIGURES.names or ():  # an arrival may have raised the peak
-            arrays.site[name][number] = self.devices[number].decisions[name]
+        if self._chooses[number]:  # an arrival may have raised the peak
+            arrays.site[MOST_DRAW][number] = self.devices[number].decisions[MOST_DRAW]
 
     def _move(self, number: int, room: int) -> None:
         """Give a device so many places, behind all the others."""

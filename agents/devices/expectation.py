@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios.arrays import Array, Indices, Records, copied
+from ...kernels.decorators import typed_once
+from ...scenarios.arrays import Array, Indices, Records
 from ...scenarios.posting import horizon_steps
 from ..forecasting.forecast import Forecast, Now
 from ..valuation.arrays import (
@@ -106,14 +107,20 @@ class Expectation:
         own["cost"], other["cost"] = store.up_cost, store.down_cost
         own["lowest_kwh"], own["highest_kwh"], own["drift_kwh"] = store[2:5]
         if heard := self.neighbourhood:
-            record, net_kwh = copied(heard.learners.stores[heard.row : heard.row + 1]), None
-            part = heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share
-            record["usual"], record["part"] = place.usual, part
+            owner, net_kwh = heard.learners.stores[heard.row : heard.row + 1], None
+            part = float(heard.capacities.part(place.storage_kwh, place.is_stationary) * place.share)
             if heard.is_agreed:
-                self._shift(steps, conversions, sides, float(part), place, now)
+                self._shift(steps, conversions, sides, part, place, now)
         else:
-            record, net_kwh = self._from_plan(alike, place)
-        self._describe(record, store, now, len(steps), ending)
+            (owner, net_kwh), part = self._from_plan(alike, place), place.share
+        record, ends_run = np.empty(1, STORE), now.slot + len(steps) == now.clock.slots
+        peak_price = self.decisions[PEAK_PRICE][0] if PEAK_PRICE in self.decisions else 0.0
+        prices = float(urgent_now(now) if ending.penalty is None else ending.penalty), float(peak_price)
+        losses = store.retention, store.charge_efficiency, store.inverse_discharge_efficiency
+        usual, final_kwh = place.usual if heard else 0, float(ending.final_kwh)
+        _describe(
+            record, owner, tuple(map(float, losses)), prices, part, usual, final_kwh, len(steps), ends_run
+        )
         slots_today = self.day.stop - now.slot
         return Scenarios(now.slot, slots_today, record, steps, conversions, heard and heard[:2], net_kwh)
 
@@ -180,7 +187,7 @@ class Expectation:
         cheap_kwh, doubts = plan[CHEAP][alike], np.array((0.0,) if self.expected.foreseen else DOUBTS)
         net_kwh = np.empty((RESIDUAL + 1, len(alike), len(doubts)), dtype=np.float32)
         net_kwh[:] = -cheap_kwh[:, None] - np.abs(cheap_kwh)[:, None] * doubts
-        record["part"], record["import_kwh"], record["export_kwh"] = place.share, UNLIMITED, UNLIMITED
+        record["import_kwh"] = record["export_kwh"] = UNLIMITED
         net_kwh[:RESIDUAL] *= place.share
         if GENERATOR in plan:
             record["backup_kwh"], record["backup_price"] = (
@@ -189,23 +196,34 @@ class Expectation:
             )
         return record, net_kwh
 
-    def _describe(self, record: Records, store: Store, now: Now, steps: int, ending: Ending) -> None:
-        """Its owner's limits reach it through the plan's figures, and its costs through its conversions."""
-        figures = {
-            "charge_efficiency": store.charge_efficiency,
-            "discharge_efficiency": 1 / store.inverse_discharge_efficiency,
-            "retention": store.retention,
-            "final_kwh": ending.final_kwh,
-            "shortage_price": urgent_now(now) if ending.penalty is None else ending.penalty,
-            "steps": steps,
-            "ends_run": now.slot + steps == now.clock.slots,
-            "charges_from_grid": True,
-        }
-        figures |= dict.fromkeys(("draw_kwh", "feed_kwh", "inverter_kwh", "peak_kwh"), UNLIMITED)
-        figures |= dict.fromkeys(("wear", "wear_per_kwh", "wear_per_kwh2", "is_replayed"), 0)
-        figures["peak_price"] = self.decisions[PEAK_PRICE][0] if PEAK_PRICE in self.decisions else 0.0
-        for name, value in figures.items():
-            record[name] = value
+
+@typed_once
+def _describe(
+    records: Records,
+    owner: Records,
+    losses: tuple[float, ...],
+    prices: tuple[float, float],
+    part: float,
+    usual: int,
+    final_kwh: float,
+    steps: int,
+    ends_run: bool,
+) -> None:
+    """Its owner's limits reach a store through the plan's figures, and its costs through its conversions."""
+    records[0] = owner[0]
+    store = records[0]
+    store.retention, store.charge_efficiency, store.discharge_efficiency = losses[0], losses[1], 1 / losses[2]
+    store.shortage_price, store.peak_price = prices
+    store.part, store.usual, store.final_kwh, store.steps, store.ends_run = (
+        part,
+        usual,
+        final_kwh,
+        steps,
+        ends_run,
+    )
+    store.draw_kwh = store.feed_kwh = store.inverter_kwh = store.peak_kwh = UNLIMITED
+    store.wear = store.wear_per_kwh = store.wear_per_kwh2 = 0.0
+    store.charges_from_grid, store.is_replayed = True, False
 
 
 def urgent_now(now: Now) -> float:

@@ -1,7 +1,8 @@
 """When an agent's vehicles are plugged in, and each stay as a store."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,38 +14,45 @@ from .store import Store
 RESERVE_SHARE = 1 / 3  # of a stay: at equal prices a vehicle waits, but uses so much of the end last
 
 
-def as_store(stay: Stay, spec: EvSpec, start: int, trace: float = 0.0) -> Store:
-    """A stay from slot `start` on. Below its lowest level it cannot be filled. Its reserve costs `trace`."""
-    rest = slice(max(start - stay.first, 0), None)
-    hours = stay.hours[rest] * spec.count
+def as_store(stay: Stay, spec: EvSpec) -> Store:
+    """Below its lowest level it cannot be filled. Its cost of charging is 1 in its reserve, and else 0."""
+    hours, later_kwh, passed = stay.hours * spec.count, np.zeros(len(stay.hours)), stay.hours.cumsum()
     room_kwh = hours * spec.power_kw
-    later_kwh = np.append(np.cumsum(room_kwh[:0:-1])[::-1], 0.0)
-    lowest_kwh = np.maximum(stay.due_kwh - later_kwh, -spec.spare_kwh * spec.count)
-    is_reserve = np.cumsum(stay.hours)[rest] > (1 - RESERVE_SHARE) * stay.hours.sum() * (1 + 1e-9)
+    later_kwh[:-1] = room_kwh[:0:-1].cumsum()[::-1]
     return Store(
-        -hours * spec.discharge_kw,
+        hours * -spec.discharge_kw,
         room_kwh,
-        lowest_kwh,
+        np.maximum(stay.due_kwh - later_kwh, -spec.spare_kwh * spec.count),
         stay.due_kwh,
         down_cost=spec.wear_per_kwh,
-        up_cost=trace * is_reserve,
+        up_cost=passed > (1 - RESERVE_SHARE) * passed[-1] * (1 + 1e-9),
         inverse_discharge_efficiency=1 / spec.round_trip_efficiency,
     )
 
 
+def rest_of(whole: Any, passed: int, trace: float) -> Store:
+    """A stay's store once so many of its slots have passed. Its reserve costs `trace`."""
+    least_kwh, most_kwh, lowest_kwh, highest_kwh, drift_kwh, down_cost, is_reserve, *losses = whole
+    moves_kwh, costs = (least_kwh[passed:], most_kwh[passed:]), (down_cost, trace * is_reserve[passed:])
+    return Store(*moves_kwh, lowest_kwh[passed:], highest_kwh, drift_kwh, *costs, *losses)
+
+
 def lane_as_store(
-    stays: Sequence[Stay], levels_kwh: Sequence[float], spec: EvSpec, forecast: Forecast
+    stays: Sequence[Stay], present: Mapping[int, tuple[Store, float]], spec: EvSpec, forecast: Forecast
 ) -> Store:
     """One charger's stays, from a forecast's start to its end or that of the last stay.
 
-    Each stay's level is drifted in as it begins, and out after it. A stay lends only within the forecast.
+    `present` has the store and the level of those that have begun, by number. Each stay's level is drifted in
+    as it begins, and out after it. A stay lends only within the forecast.
     """
     start, trace = forecast.span.start, 1e-5 * forecast.prices.scale
     least, most, drift, cost, lowest, highest = np.zeros((6, max(stays[-1].stop - start, forecast.slots) + 1))
     if not spec.discharge_kw:  # then the level cannot pass a bound, and still end at its due
         lowest[:-2], highest[:-2] = -np.inf, np.inf
-    for stay, level_kwh in zip(stays, levels_kwh, strict=True):
-        own, at = as_store(stay, spec, start, trace), slice(max(stay.first - start, 0), stay.stop - start)
+    for stay in stays:
+        whole, level_kwh = present.get(stay.number) or (as_store(stay, spec), 0.0)
+        own = rest_of(whole, max(start - stay.first, 0), trace)
+        at = slice(max(stay.first - start, 0), stay.stop - start)
         least[at], most[at], cost[at] = own.least_kwh, own.most_kwh, own.up_cost
         if spec.discharge_kw:
             lowest[at], highest[at] = -spec.spare_kwh * spec.count, stay.due_kwh

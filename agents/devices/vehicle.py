@@ -12,7 +12,7 @@ from . import least_power
 from .bids import TIE_BREAK
 from .expectation import Expectation, Place, urgent_now
 from .plan_figures import MOST_DRAW, SURCHARGE
-from .stays import as_store
+from .stays import as_store, rest_of
 from .store import Store
 
 MOVE_TOLERANCE = 1e-7  # share of a slot's full charge, below which a planned move is none
@@ -45,7 +45,7 @@ class Vehicle:
     figures: Array  # by slot of that day
 
     def __init__(self, stay: Stay, spec: EvSpec) -> None:
-        self.stay, self.spec, self.store = stay, spec, as_store(stay, spec, stay.first)
+        self.stay, self.spec, self.store = stay, spec, as_store(stay, spec)
         self.due_kwh, self.inverse_discharge_efficiency = (
             stay.due_kwh,
             self.store.inverse_discharge_efficiency,
@@ -81,7 +81,7 @@ class Vehicle:
     def _rest(self, now: Now) -> tuple[Indices, Store]:
         """Of its stay: the places in today's plan that stand for it, and the store."""
         alike = self.expectation.alike(slice(now.slot, self.stay.stop))
-        store = as_store(self.stay, self.spec, now.slot, 3 * TIE_BREAK * now.prices.scale)
+        store = rest_of(self.store, now.slot - self.stay.first, 3 * TIE_BREAK * now.prices.scale)
         if (surcharge := self.expectation.decisions.get(SURCHARGE)) is not None:
             # Congestion lifts a cheap slot's price to that of the others. It is no reserve, and must be used.
             store = store._replace(up_cost=store.up_cost * (surcharge[alike] < TIE_BREAK * now.prices.scale))

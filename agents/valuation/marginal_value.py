@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.decorators import jitable, typed_once
 from ...kernels.simd import LANES
-from ...scenarios.arrays import Array, Indices, Mask, Record, Records, copy_into, record_type
+from ...scenarios.arrays import Array, Indices, Mask, Record, Records, record_type
 from ..planning.solvers.program import Figure
 from .arrays import (
     CHARGING,
@@ -140,6 +140,15 @@ def _answer_each(
         _answer(own, query, slot - its.first, scratch, answers[place])
 
 
+@typed_once
+def _copy_row(stores: Learners, place: int, store: Records, steps: Records, conversions: Records) -> None:
+    stores.stores[place] = store[0]
+    for at, step in enumerate(steps):
+        stores.steps[place, at] = step
+        for side in range(2):
+            stores.conversions[place, at, side] = conversions[at, side]
+
+
 def enlarged(array: Array, *least: int) -> Array:
     """The array, or a copy with zeros behind it, so that its first axes are at least so long."""
     shape = (*map(max, array.shape, least), *array.shape[len(least) :])
@@ -210,9 +219,7 @@ class MarginalValues:
                 self._heard.append(learners)
             source = 1 + [each is learners for each in self._heard].index(True)
         stores = self._fitted(steps, scenarios)
-        copy_into(stores.stores[place : place + 1], scenarios.store)
-        copy_into(stores.steps[place, :steps], scenarios.steps)
-        copy_into(stores.conversions[place, :steps], scenarios.conversions)
+        _copy_row(stores, place, scenarios.store, scenarios.steps, scenarios.conversions)
         if (net_kwh := scenarios.net_kwh) is not None:
             stores.memory[place, :, :steps, 1 : 1 + net_kwh.shape[2]] = net_kwh
             stores.complete[place, : net_kwh.shape[2]] = True

@@ -60,6 +60,7 @@ def yearly_kwh_per_kw(site: str, tilt: float, azimuth: float, losses: float) -> 
     return float(typical_year(site).kw_per_peak_kw(tilt, azimuth, losses).clip(0, 1).sum())
 
 
+@lru_cache(maxsize=8)
 def days_of_record(shift_days: int, seed: int, calendar: Calendar) -> Indices:
     """The day of the record for each date. The record has no 29 February, so that day repeats 1 March."""
     shift = int(stream(seed, "weather").integers(-shift_days, shift_days + 1))

@@ -104,17 +104,11 @@ class Buildings(DeviceGroup):
             if part
         ]
         self._values = values = MarginalValues(len(self._stores), expectation.stop - self._start)
-        plans = np.zeros((count, expectation.expected.slots), PLANNED)
-        for name in PLANNED.names or ():
-            if planned := {
-                place: each.decisions[name] for place, each in enumerate(devices) if name in each.decisions
-            }:
-                plans[name][list(planned)] = list(planned.values())
         self._arrays = _BuildingArrays(
             rows,
             np.array([_as_record(each.plant) for each in devices], PLANT),
             self._read.view(READINGS)[:, 0],
-            plans,
+            self.planned(PLANNED),
             self.columns.view(_COLUMNS)[:, 0],
             np.zeros(count, CHOICE),
             np.zeros((count, MOST_USES), BID),
