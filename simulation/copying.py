@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import cloudpickle
@@ -36,21 +36,26 @@ def forked(root: Copied, shared: Iterable[object]) -> Copied:
     return _Rejoiner(stream, forker.ready).load()
 
 
-def pickled(root: object, shared: Sequence[object] = ()) -> bytes:
-    """With the code of any classes and functions that another process could not import.
-
-    It leaves out the `shared` objects, and `unpickled` must be given their like.
-    """
-    traveller = _Traveller(stream := io.BytesIO(), protocol=PROTOCOL)
-    if places := {id(each): place for place, each in enumerate(shared)}:
-        traveller = _Lightened(stream, protocol=PROTOCOL)
-        traveller.places = places
-    _dump(traveller, root)
+def pickled(root: object) -> bytes:
+    """With the code of any classes and functions that another process could not import."""
+    _dump(_Traveller(stream := io.BytesIO(), protocol=PROTOCOL), root)
     return stream.getvalue()
 
 
-def unpickled(data: bytes, shared: Sequence[object] = ()) -> Any:
-    return _Rejoiner(io.BytesIO(data), dict(enumerate(shared))).load()
+def unpickled(data: bytes) -> Any:
+    return pickle.loads(data)
+
+
+def write_snapshot(root: object, file: IO[bytes], shared: Sequence[object]) -> None:
+    """Pickled, but for the `shared` objects. Arrays go to the file with no copy between."""
+    traveller = _Lightened(file, protocol=5)
+    traveller.places = {id(each): place for place, each in enumerate(shared)}
+    _dump(traveller, root)
+
+
+def read_snapshot(file: IO[bytes], shared: Sequence[object]) -> Any:
+    """`shared` holds the like of those that were left out."""
+    return _Rejoiner(file, dict(enumerate(shared))).load()
 
 
 def _dump(pickler: pickle.Pickler, root: object) -> None:
@@ -173,7 +178,7 @@ def _fill_cell(cell: CellType, contents: list[Any]) -> None:
 
 
 class _Rejoiner(pickle.Unpickler):
-    def __init__(self, stream: io.BytesIO, ready: dict[int, object]) -> None:
+    def __init__(self, stream: IO[bytes], ready: dict[int, object]) -> None:
         super().__init__(stream)
         self._ready = ready
 

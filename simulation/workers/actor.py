@@ -2,6 +2,7 @@
 
 import asyncio
 import pickle
+import tempfile
 import traceback
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -23,12 +24,14 @@ from ...network.partition import Subgraph
 from ...scenarios.arrays import Indices
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import AgentInputs, Inputs, drawn
-from ..copying import pickled, unpickled
+from ..copying import pickled, read_snapshot, write_snapshot
 from ..memory import free_finished_models
 from ..mesa_parts import classes_of
 from ..patch import Patch
 from .rounds import PatchRounds
 from .shipping import PackedFunction, install
+
+CHUNK_BYTES = 2**24  # of a snapshot, that travel at once
 
 
 class PostedProblem(NamedTuple):
@@ -135,6 +138,7 @@ class PatchActor:
         self._data: dict[int, list[AgentInputs]] = {}
         self._agent_class: Any = None
         self._patches: dict[int, WorkerPatch] = {}  # by model
+        self._snapshot_file = tempfile.TemporaryFile(prefix="peerwatt-")  # noqa: SIM115
 
     async def call(self, model: int | None, calls: list[bytes]) -> tuple[bool, bytes]:
         """Whether all went well, and the last answer or the error."""
@@ -143,6 +147,7 @@ class PatchActor:
     async def stop(self) -> None:
         self._exchange.hang_up()
         self._thread.submit(self._exchange.close)
+        self._thread.submit(self._snapshot_file.close)
         self._thread.shutdown(wait=False)
 
     def _run(self, model: int | None, calls: list[bytes]) -> tuple[bool, bytes]:
@@ -187,16 +192,26 @@ class PatchActor:
         return [
             self._exchange,
             agents,
-            *(own.spec for own in agents),
+            *(spec for own in agents for spec in (own.spec, own.settings)),
             *(own.series for own in agents),
             *series,
         ]
 
-    def _snapshot(self, model: int, data: int) -> bytes:
-        return pickled(self._patches[model], self._constants(data))
+    def _snapshot(self, model: int, data: int) -> None:
+        self._snapshot_file.seek(self._snapshot_file.truncate(0))
+        write_snapshot(self._patches[model], self._snapshot_file, self._constants(data))
+        self._snapshot_file.seek(0)
 
-    def _restore(self, model: int, data: int, snapshot: bytes) -> None:
-        self._patches[model] = unpickled(snapshot, self._constants(data))
+    def _restore(self, model: int, data: int) -> None:
+        self._snapshot_file.seek(0)
+        self._patches[model] = read_snapshot(self._snapshot_file, self._constants(data))
+
+    def _give_chunk(self) -> bytes:
+        return self._snapshot_file.read(CHUNK_BYTES)
+
+    def _take_chunk(self, number: int, chunk: bytes) -> None:
+        self._snapshot_file.seek(number * CHUNK_BYTES)
+        self._snapshot_file.write(chunk)
 
     def _drop(self, model: int, agents: int, slots: int) -> None:
         self._patches.pop(model, None)

@@ -119,7 +119,7 @@ class OwnCluster(Cluster):
 
     def _start(self) -> subprocess.Popen[bytes]:
         names = ("PEERWATT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-        environment = dict.fromkeys(names, self._threads) | dict(os.environ)
+        environment = dict.fromkeys(names, self._threads) | dict(os.environ) | {"PYTHONSAFEPATH": "1"}
         code = "import runpy, sys; runpy.run_path(sys.argv[1])['serve'](int(sys.argv[2]), sys.argv[3])"
         command = [sys.executable, "-c", code, PROCESS, str(os.getpid()), self._folder]
         return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment)

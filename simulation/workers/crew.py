@@ -12,7 +12,7 @@ import secrets
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import cycle, islice
 from typing import Any
 
@@ -50,7 +50,7 @@ class CallLog:
     """Batches in a temporary file."""
 
     def __init__(self) -> None:
-        self._file, self._count = tempfile.TemporaryFile(prefix="peerwatt-"), 0  # noqa: SIM115
+        self._file, self.count = tempfile.TemporaryFile(prefix="peerwatt-"), 0  # noqa: SIM115
 
     def add(self, batch: Batch) -> None:
         try:
@@ -59,14 +59,11 @@ class CallLog:
             self._file.flush()
         except OSError as error:
             raise no_room(error) from None
-        self._count += 1
+        self.count += 1
 
     def __iter__(self) -> Iterator[Batch]:
         self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self._count))
-
-    def clear(self) -> None:
-        self._count = self._file.truncate(0)
+        return (pickle.load(self._file) for _ in range(self.count))
 
     def close(self) -> None:
         with suppress(OSError):
@@ -76,8 +73,8 @@ class CallLog:
 class Crew:
     """So many actors, each on a worker of its own while there are enough."""
 
-    def __init__(self, cluster: Cluster, size: int, warn: Callable[[str], None]) -> None:
-        self.cluster, self.size, self._warn = cluster, size, warn
+    def __init__(self, cluster: Cluster, size: int) -> None:
+        self.cluster, self.size = cluster, size
         self._futures: list[Any] = []
         self._actors: list[Any] = []
         self._logs: dict[int | None, CallLog] = {}  # by model; under None, the calls that all models need
@@ -99,30 +96,46 @@ class Crew:
         """Make the waiting calls. Returns each actor's answer to its last."""
         batch = self._batch(model)
         del self._waiting[model]
-        for attempt in range(ATTEMPTS):
-            try:
-                self._catch_up(model)
-                answers = self._call(model, batch)
-                break
-            except (WorkerLost, ExchangeBroken) as cause:
-                self._dismiss()
-                if attempt + 1 == ATTEMPTS:
-                    raise ScenarioError(
-                        f"the run failed {ATTEMPTS} times at the same step ({cause}); if memory ran out, use "
-                        "more or larger machines, and otherwise see the workers' logs"
-                    ) from None
-                if not attempt:
-                    self._warn("A worker was lost; the run goes on from the start of the present day.")
+        answers = self._persist(model, lambda: self._call(model, batch))
         if is_logged:
             self._logs[model].add(batch)
         return answers
 
     def snapshot(self, model: int, data: int) -> None:
-        """Between two slots."""
-        self.post(model, [packed("_snapshot", model, data)] * self.size)
-        restoring = [[packed("_restore", model, data, each)] for each in self.answers(model, is_logged=False)]
-        self._logs[model].clear()
-        self._logs[model].add(restoring)
+        """Between two slots: replace the model's log by calls that restore its patches as they are."""
+
+        def to_all(*call: Any) -> Batch:
+            return [[packed(*call)]] * self.size
+
+        def fetch() -> None:
+            with ExitStack() as discarded:
+                discarded.callback((log := CallLog()).close)
+                self._call(model, to_all("_snapshot", model, data))
+                while any(chunks := self._call(model, to_all("_give_chunk"))):
+                    log.add([[packed("_take_chunk", log.count, chunk)] for chunk in chunks])
+                log.add(to_all("_restore", model, data))
+                discarded.pop_all()
+            self._logs[model].close()
+            self._logs[model] = log
+
+        self.answers(model)
+        self._persist(model, fetch)
+
+    def _persist(self, model: int | None, work: Callable[[], Any]) -> Any:
+        """Do some work with the actors, and again with new ones if a worker is lost."""
+        for attempt in range(ATTEMPTS):
+            try:
+                self._catch_up(model)
+                return work()
+            except (WorkerLost, ExchangeBroken) as error:
+                cause = str(error)
+            self._dismiss()
+            if not attempt:
+                self.cluster.warn("A worker was lost; the run goes on from the start of the present day.")
+        raise ScenarioError(
+            f"the run failed {ATTEMPTS} times at the same step ({cause}); if memory ran out, use more or "
+            "larger machines, and otherwise see the workers' logs"
+        )
 
     def drop(self, model: int, agents: int, slots: int) -> None:
         """Have the actors forget a model, and do not wait for them."""

@@ -48,7 +48,8 @@ def serve(parent: int, folder: str) -> None:
 
     async def work(scheduler: str) -> None:
         local: dict = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
-        async with Worker(scheduler, name=os.getpid(), nthreads=1, memory_limit=0, **local) as worker:
+        local |= {"nthreads": 1, "memory_limit": 0, "death_timeout": 120}
+        async with Worker(scheduler, name=os.getpid(), **local) as worker:
             await worker.finished()
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -54,7 +54,7 @@ class Placement:
         inputs = model.inputs
         if not self._crew:
             size = min(self._patches or len(self._cluster.workers()), len(inputs.agents))
-            self._crew = Crew(self._cluster, size, self._cluster.warn)
+            self._crew = Crew(self._cluster, size)
             classes = [] if self._agent_class is None else [pack_classes(self._agent_class)]
             self._crew.post(None, [packed("_install", self._parts + classes)] * size)
         crew, known = self._crew, [agents is inputs.agents for agents, _ in self._loaded]

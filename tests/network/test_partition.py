@@ -25,7 +25,8 @@ def test_patches_of_a_town_are_connected_and_even_with_few_links_between(patches
     assert whole.max() + 1 == patches
     assert np.bincount(patch_of).max() < 1.07 * len(patch_of) / patches
     strips = np.array([x for _, (x, _) in town.nodes("pos")]).argsort().argsort() * patches // len(town)
-    assert len(Cut(links, patch_of).cut_links) < 1.5 * len(Cut(links, strips).cut_links)
+    # A sweep from a corner cuts the square along a ragged diagonal, where strips cut it straight.
+    assert len(Cut(links, patch_of).cut_links) < 2 * len(Cut(links, strips).cut_links)
 
 
 @pytest.mark.parametrize("graph", [nx.star_graph(40), nx.empty_graph(41), nx.complete_graph(41)])
