@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..network.mail import Mail
-from ..scenarios.arrays import Indices, Records, copied, copy_into
+from ..scenarios.arrays import Allocator, Indices, Records, copied, copy_into
 from .billing.keeper import BillKeeper
 from .boundary import imbalance, reports, sharing
 from .boundary import signals as told
@@ -49,12 +49,13 @@ class LocalGroup:
         ports: Records,
         first_port: Indices,
         controllers: Mapping[str, ControllerMaker] | None = None,
+        allocate: Allocator = np.zeros,
     ) -> None:
         """`controllers` go by agent name, in place of its strategy and of the mechanism's own rule."""
         batteries = Batteries.of([site.spec.battery for site in sites], rules.clock.hours)
         self.state, self.sites = state, _ = GroupState(rules, batteries, ports, first_port), sites
         self.log, first = (
-            MeterLog(sum(len(site.keys) for site in sites), rules.clock, rules.market.history_days),
+            MeterLog(sum(len(site.keys) for site in sites), rules.clock, rules.market.history_days, allocate),
             0,
         )
         for row, site in enumerate(sites):
@@ -169,6 +170,9 @@ class LocalGroup:
                 for member in self._members:
                     member.settle(self.dispatcher)
                 state.is_settled = True
+                if state.slot + 1 == state.clock.slots and not state.rules.is_watched:
+                    for controller in self.controllers:
+                        controller.release()
             case Stage.OPEN_DELIVERY:
                 self._open(self.delivery)
             case Stage.OPEN_NET_LOAD_SUM:

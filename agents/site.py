@@ -55,6 +55,12 @@ OWN_LOST_LOAD_FACTOR = 10  # an agent holds its own load at least this much dear
 class Site:
     """One agent's private data, as a problem to plan and as blocks to run."""
 
+    # Past 30 attributes in its dictionary, Python would give each site a far larger one.
+    __slots__ = (
+        "__dict__", "_as_it_began", "_has_looked_ahead", "_lost_load_is_stated", "bids", "bill_terms",
+        "cohort_key", "columns", "keeps_account", "key", "keys", "known", "limits", "may_be_capped", "name",
+    )  # fmt: skip
+
     # From the group that it joins
     row: int
     rules: MarketRules
@@ -290,6 +296,7 @@ class Site:
         """Begin the day with its own plan for the contracts that stand, or with a planner's."""
         self.negotiating = None
         self.plan = plan = dictated or self.chosen(has_contracts)
+        self.alone = self.alone if self.rules.is_watched or plan is self.alone else None
         if self.account:
             self._take_margin(dictated)
         self.operating_envelope = share_out(self.advice, self.problem, plan) if self.advice else None

@@ -108,15 +108,21 @@ class Channel:
         counts, faults = (self._by_port, self.totals_of(stage)), (self.loss, self.delay_rounds, seed)
         return Mail._make((*boxes[:5], routes, *groups, boxes.services, delayed, due, *counts, *faults))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether all arrives and no agent reads its messages, so that bundles need only be counted."""
+        return not (self.loss or self.delay_rounds or self.listeners or self.writers)
+
+    def count_bundles(self, by_end: Indices) -> None:
+        """In place of `along_links`, if it `is_plain`. Each end sends one or none."""
+        self._bundles += by_end
+        self.totals_of("pool")[0] += np.count_nonzero(by_end)
+
     def along_links(
         self, kind: str, slot: int, ends: Indices, content: Callable[[int], Content], reliable: bool = False
     ) -> Mask:
         """Each of `ends` repeats a bundle of a party's post to the far end. Returns which arrived."""
         links = self.links
-        if not (self.is_faulty or self.listeners or self.writers):
-            self._bundles[ends] += 1
-            self.totals_of("pool")[0] += len(ends)
-            return np.ones(len(ends), dtype=bool)
 
         def message(end: int) -> Message:
             return Message(

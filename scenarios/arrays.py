@@ -1,6 +1,7 @@
 """Names for the array types that every layer shares."""
 
 import math
+import mmap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -39,9 +40,9 @@ def _bytes(records: Records) -> Array:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
-    """Zeros that begin on a line of the processor's cache, so that no vector of them straddles two."""
-    room = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, room, -room.ctypes.data % 64)
+    """Zeros that begin on a page, so that no vector of them straddles two lines of the processor's cache."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    return np.ndarray(shape, dtype, mmap.mmap(-1, max(size, 1), access=mmap.ACCESS_COPY))
 
 
 def rows_of(table: Array) -> list[Array]:

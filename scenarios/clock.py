@@ -60,13 +60,18 @@ class Clock:
     @cached_property
     def slot_of_day(self) -> Indices:
         """For each entry of the timeline, its place in the day by the wall clock."""
-        minutes = self.timeline.hour * 60 + self.timeline.minute
+        minutes = self.wall_times.hour * 60 + self.wall_times.minute
         return np.asarray(minutes // self.step_minutes, dtype=np.int64)
+
+    @cached_property
+    def wall_times(self) -> pd.DatetimeIndex:
+        """The timeline as the local clock shows it."""
+        return self.timeline.tz_localize(None)
 
     @cached_property
     def date_number(self) -> Indices:
         """For each entry of the timeline, its local date as days since 1970."""
-        return self.timeline.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+        return self.wall_times.to_numpy().astype("datetime64[D]").astype(np.int64)
 
     @cached_property
     def days(self) -> list[slice]:

@@ -47,7 +47,7 @@ class Posting:
     @cached_property
     def _is_past_posting(self) -> Mask:
         """By entry of the timeline: whether it begins at or after the time of day of the posting."""
-        began = self.clock.timeline.tz_localize(None)
+        began = self.clock.wall_times
         return np.asarray(60 * began.hour + began.minute >= self.minute)
 
     def ahead(self, slot: int, stop: int) -> tuple[Array, Array]:

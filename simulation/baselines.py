@@ -13,7 +13,7 @@ from ..scenarios.ownership import as_run, has_community_plant
 from ..scenarios.run_data import Inputs
 from ..scenarios.sharing import PREFIX
 from .indicators import add_gains, add_trade_gains
-from .memory import free_finished_models
+from .memory import Spool, free_finished_models, is_very_large
 from .result import Result
 
 if TYPE_CHECKING:
@@ -35,13 +35,13 @@ _OF_MARKET = {
 }
 
 
-def local_model(inputs: Inputs, agent_class: "AgentClasses | None" = None) -> "MarketModel":
-    """A model in this process, whose collector nobody will read."""
-    from .model import MarketModel  # Mesa and Numba load only once the scenario is known to be good
+def local_model(
+    inputs: Inputs, agent_class: "AgentClasses | None" = None, spool: Spool | None = None
+) -> "MarketModel":
+    """A model in this process. It uses the `spool` if its agents are very many."""
+    from .headless import HeadlessModel  # Mesa and Numba load only once the scenario is known to be good
 
-    model = MarketModel(inputs) if agent_class is None else MarketModel(inputs, agent_class=agent_class)
-    model.collects = False
-    return model
+    return HeadlessModel(inputs, agent_class, spool if is_very_large(inputs) else None)
 
 
 def with_mechanism(inputs: Inputs, mechanism: str) -> Inputs:

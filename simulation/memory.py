@@ -7,14 +7,18 @@ import mmap
 import os
 import sys
 import tempfile
+from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
 
 from ..scenarios.errors import ScenarioError
+from ..scenarios.run_data import AgentInputs, Inputs
+from ..scenarios.series import DEFERRED
 
 WORTH_COLLECTING = 400_000  # agent-slots
+MANY_AGENTS = 20_000
 AGENT_ROOM = 200  # an agent itself takes about the room of so many of its slots
 
 
@@ -65,3 +69,31 @@ class Spool:
         """Leave to the files what has been written or read so far."""
         for mapped in self._maps if hasattr(mmap, "MADV_DONTNEED") else ():
             mapped.madvise(mmap.MADV_DONTNEED)
+
+
+def is_very_large(inputs: Inputs) -> bool:
+    """Whether a run in one process keeps on disk what it seldom reads."""
+    return len(inputs.agents) >= MANY_AGENTS
+
+
+def spooled(inputs: Inputs, spool: Spool) -> Inputs:
+    """If they are very large, with the agents' load and PV on disk. There a day of all lies together."""
+    if not is_very_large(inputs):
+        return inputs
+    arrays = {
+        id(own.series[key]): own.series[key] for own in inputs.agents for key in DEFERRED if key in own.series
+    }
+    table, listed = spool.zeros((len(inputs.clock.timeline), len(arrays))), list(arrays.values())
+    for start in range(0, len(listed), 512):
+        table[:, start : start + 512] = np.transpose(listed[start : start + 512])
+    table.flags.writeable = False
+    spool.let_go()
+    moved = dict(zip(arrays, table.T, strict=True))
+
+    def on_disk(own: AgentInputs) -> AgentInputs:
+        return replace(
+            own,
+            series=own.series | {key: moved[id(own.series[key])] for key in DEFERRED if key in own.series},
+        )
+
+    return replace(inputs, agents=list(map(on_disk, inputs.agents)))

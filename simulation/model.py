@@ -38,6 +38,7 @@ from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from .copying import forked, pickled, unpickled
 from .idle_experiments import idle_experiments
+from .memory import Spool
 from .mesa_parts import AgentClasses, WatchedGraph, classes_of, collector, inputs_of, space_of
 from .patch import Patch
 from .record import RunRecord
@@ -53,6 +54,8 @@ class MarketModel(mesa.Model):
     """
 
     _controllers: Mapping[str, ControllerMaker] | None = None  # by name: a subclass's own, for many at once
+    _is_watched = True  # whether anyone may read its collector, or look at its agents between steps
+    _spool: Spool | None = None  # for what its agents seldom read
     _allocate: Allocator = staticmethod(np.zeros)  # makes the columns of the long tables
 
     def __init__(
@@ -78,6 +81,7 @@ class MarketModel(mesa.Model):
             mechanism.control,
             bidding=bool(mechanism.clearing),
             orders_are_read=bool(mechanism.clearing and (inputs.linked or self.operator or is_own)),
+            is_watched=self._is_watched or is_own,
             late_messages=bool(scenario.network.message_delay_rounds),
             kvar_per_kw=self.operator.kvar_per_kw if self.operator else None,
             announces=bool(scenario.dynamic_pricing),
@@ -127,7 +131,7 @@ class MarketModel(mesa.Model):
             self._allocate,
         )
         self.days = self.record.days
-        self.datacollector, self.collects = collector(), True  # nobody can read that of `peerwatt.run`
+        self.datacollector, self.collects = collector(), self._is_watched
         self._is_stepping = self._is_open = False
         self._news_slot = 0  # in which tomorrow's prices are posted today
         self._graphs: list[WatchedGraph] = []
@@ -136,7 +140,9 @@ class MarketModel(mesa.Model):
 
     def _place_agents(self, rules: MarketRules, classes: Sequence[type[Prosumer]]) -> Patch:
         sees_ahead = self.mechanism.scheduler.sees_ahead
-        return Patch(self, self.inputs, rules, self.channel, classes, sees_ahead, self._controllers)
+        return Patch(
+            self, self.inputs, rules, self.channel, classes, sees_ahead, self._controllers, self._spool
+        )
 
     def open_slot(self) -> None:
         """Run the next slot until the meters are read, and stop before anyone decides. `step()` goes on."""

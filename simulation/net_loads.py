@@ -1,6 +1,7 @@
 """An agent's net load: what its meter would show with an idle battery, no generator, and no control."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..agents.boundary.signals import Prices
 from ..agents.devices.building.building import Building
 from ..agents.dispatch.blocks import Offer
 from ..agents.forecasting.forecast import Forecast
+from ..agents.planning.cohort import cohorts
 from ..agents.site import Site
 from ..scenarios.arrays import Array
 from ..scenarios.clock import Clock
@@ -17,14 +19,16 @@ from ..scenarios.posting import horizon_steps
 from .arrivals import usual_charging_kw
 from .world import World
 
+AT_ONCE = 500_000  # agents times entries
 
-def _of_slot_devices(site: Site, span: slice, series: Callable[[str], Array], price: float) -> Array:
-    """In kWh by slot. Elastic loads take what they would at `price`."""
+
+def _of_slot_devices(site: Site, span: slice, series: Callable[[str], Array], price: Any) -> Array:
+    """In kWh by slot, for one agent or its cohort. Elastic loads take what they would at `price`."""
     slots = span.stop - span.start
-    flat = np.full(slots, price)
+    flat = price + np.zeros(slots)
     forecast = Forecast(site.clock, span, series, Prices(flat, flat, flat, price), np.ones(slots, dtype=bool))
     offer = sum((device.offer(forecast) for device in site.slot_devices), start=Offer())
-    net_kwh = np.zeros(slots) + offer.load_kwh
+    net_kwh = np.zeros_like(flat) + offer.load_kwh
     for kind, width_kwh, first, last in offer.blocks:
         if kind in (Kind.MUST_RUN, Kind.RENEWABLE):
             net_kwh -= width_kwh
@@ -52,9 +56,9 @@ class NetLoadMeters:
     def __init__(self, world: World) -> None:
         """Once the first day is posted. Its mean import price is each agent's usual one."""
         self.world, self.clock = world, (clock := world.clock)
-        self._prices = [float(site.posted.import_price.mean()) for site in world.sites]
-        self._kwh = np.zeros((len(world.sites), len(clock.timeline)), dtype=np.float32)
-        self._first = 0  # the entry with which that begins
+        self._prices = np.array([site.posted.import_price.mean() for site in world.sites])
+        self._cohorts = [cohort.rows for cohort in cohorts(world.sites)]
+        self._kwh, self._entries = np.zeros((len(world.sites), 0), np.float32), slice(0, 0)  # worked out last
         self._scheduled_kwh: dict[int, Array] = {}
         any_scheduled = world.equipment.scheduled_device
         self._usual_kwh = (
@@ -64,15 +68,10 @@ class NetLoadMeters:
             charging_kw = None
             if vehicles := world.inputs.agents[row].spec.ev:
                 charging_kw = usual_charging_kw(vehicles, clock, self._usual_price(site))
-            self._kwh[row] = _of_slot_devices(
-                site, slice(-clock.past, clock.slots), series.__getitem__, self._prices[row]
-            )
             if site.scheduled and self._usual_kwh is not None:
                 usual_kwh, self._usual_kwh[row, 0] = _of_scheduled(site, clock, series, charging_kw)
                 self._usual_kwh[row, 1] = 0.0 if charging_kw is None else charging_kw * clock.hours
-                self._kwh[row] += usual_kwh
-                if world.market.forecast == "noisy":
-                    self._scheduled_kwh[row] = usual_kwh
+                self._scheduled_kwh[row] = usual_kwh
         self._every = 1 if clock.hours >= 0.5 else round(1 / clock.hours)  # slots
         self._shown = clock.past  # entries of the timeline
         world.forecasts.reach_stores = world.equipment.store
@@ -104,8 +103,6 @@ class NetLoadMeters:
             yield from (self._true(clock.on_timeline(each)) for each in forecasts.days_before(0))
         if self.world.equipment.own_forecast:
             yield from self._conditioned(day)
-        elif day.start == 0:  # the past will not be asked for again
-            self._first, self._kwh = clock.past, self._kwh[:, clock.past :].copy()
 
     def _conditioned(self, day: slice) -> Iterator[NetLoads]:
         clock, forecasts = self.clock, self.world.forecasts
@@ -162,8 +159,30 @@ class NetLoadMeters:
 
     def _true(self, entries: slice, draw: int | None = None) -> NetLoads:
         pv_kwh = self._behind_inverters(entries, lambda row: self.world.series[row]["pv"][entries])
-        kwh = self._kwh[:, entries.start - self._first : entries.stop - self._first].copy()
+        if entries.start < self._entries.start or entries.stop > self._entries.stop:
+            self._work_out(entries)
+        kwh = self._kwh[:, entries.start - self._entries.start : entries.stop - self._entries.start].copy()
         return NetLoads(entries, kwh, pv_kwh, self._usual(entries), draw)
+
+    def _work_out(self, wanted: slice) -> None:
+        """These entries, and those that follow: a day of them at least, and many more for few agents."""
+        world, clock = self.world, self.clock
+        length = max(AT_ONCE // len(world.sites), 1440 // clock.step_minutes)
+        entries = slice(wanted.start, min(max(wanted.stop, wanted.start + length), len(clock.timeline)))
+        self._kwh, self._entries = (
+            np.empty((len(world.sites), entries.stop - entries.start), np.float32),
+            entries,
+        )
+        for rows in self._cohorts:
+            own = [world.series[row] for row in rows.tolist()]
+            self._kwh[rows] = _of_slot_devices(
+                world.sites[rows[0]],
+                slice(entries.start - clock.past, entries.stop - clock.past),
+                lambda key, own=own: np.array([series[key][entries] for series in own]),  # type: ignore[misc]
+                self._prices[rows, None],
+            )
+        for row, usual_kwh in self._scheduled_kwh.items():
+            self._kwh[row] += usual_kwh[entries]
 
     def _behind_inverters(self, entries: slice, pv_kw: Callable[[int], Array]) -> Array | None:
         if not self.world.equipment.inverter:

@@ -19,6 +19,7 @@ from ..network.messages import Message, Topic
 from ..network.substation import SubstationLine
 from ..scenarios.arrays import Array, Mask, Records
 from ..scenarios.inputs import Inputs
+from .memory import Spool
 from .meters import Meters
 from .net_loads import NetLoadMeters
 from .population import Population
@@ -60,10 +61,11 @@ class Patch:
         classes: Sequence[type[Prosumer]],
         tells_stays_ahead: bool,
         controllers: Mapping[str, ControllerMaker] | None = None,
+        spool: Spool | None = None,
     ) -> None:
         """The first agents of the channel's links are those of `inputs`."""
         self.world, self.channel = World(inputs, tells_stays_ahead), channel
-        self.population = Population(model, rules, self.world, channel.links, classes, controllers)
+        self.population = Population(model, rules, self.world, channel.links, classes, controllers, spool)
         self._net_loads: NetLoadMeters | None = None
         self._to_sum: Iterator[NetLoads] | None = None
 

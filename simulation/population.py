@@ -19,6 +19,7 @@ from ..agents.prosumer import Prosumer
 from ..network.links import Links
 from ..network.mail import BUSY, Mail, part_of, take_back
 from ..scenarios.arrays import Array, Indices, Records
+from .memory import Spool
 from .world import World
 
 
@@ -39,7 +40,9 @@ class Population:
         links: Links,
         classes: Sequence[type[Prosumer]],
         controllers: Mapping[str, ControllerMaker] | None = None,
+        spool: Spool | None = None,
     ) -> None:
+        self._spool, allocate = spool, spool.zeros if spool else np.zeros
         is_stock, ports = np.array([each is Prosumer for each in classes]), ports_of(links)
         members = [np.flatnonzero(is_stock)] * bool(is_stock.any()) + list(np.flatnonzero(~is_stock)[:, None])
         self.shares = [
@@ -51,7 +54,12 @@ class Population:
             first_port = np.append(0, np.cumsum(np.diff(links.first_port)[rows]))
             self.groups.append(
                 LocalGroup(
-                    rules, [world.sites[row] for row in rows], ports[own_ports], first_port, controllers
+                    rules,
+                    [world.sites[row] for row in rows],
+                    ports[own_ports],
+                    first_port,
+                    controllers,
+                    allocate,
                 )
             )
             self._group_of[rows], self._row_in_group[rows] = number, np.arange(len(rows))
@@ -122,9 +130,11 @@ class Population:
     def notify(self, signal: Signal) -> None:
         if self._whole:
             self._whole.notify(signal)
-            return
-        for group, share in zip(self.groups, self.shares, strict=True):
-            group.notify(take(signal, share))
+        else:
+            for group, share in zip(self.groups, self.shares, strict=True):
+                group.notify(take(signal, share))
+        if self._spool:
+            self._spool.let_go()
 
     def report(self, kind: type[Report]) -> Report:
         if self._whole:

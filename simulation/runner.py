@@ -12,7 +12,7 @@ from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
 from ..scenarios.schema.scenario import Scenario
 from .baselines import Baselines, ModelMaker, Twins, local_model, with_mechanism
-from .memory import free_finished_models, models_outweigh_tables, release_memory
+from .memory import Spool, free_finished_models, models_outweigh_tables, release_memory, spooled
 from .result import Result
 
 if TYPE_CHECKING:
@@ -52,7 +52,8 @@ def placed(
 ) -> Iterator[tuple[Callable[[], Inputs], ModelMaker]]:
     """How to read a run's data, and to build its models: in this process, or with their agents on workers."""
     if workers is None and scheduler is None:
-        yield partial(resolve, scenario), local_model
+        spool = Spool()
+        yield lambda: spooled(resolve(scenario), spool), partial(local_model, spool=spool)
         return
     from .workers.cluster import cluster_of
 

@@ -21,6 +21,7 @@ class MarketRules(NamedTuple):
     control: ControlRule
     bidding: bool  # whether the mechanism clears bids in real time
     orders_are_read: bool  # they are not where no link is ever in
+    is_watched: bool  # whether a user may look at agents between steps
     late_messages: bool  # whether messages may arrive late
     kvar_per_kw: float | None  # of a load, where an operator keeps a feeder's limits
     announces: bool  # whether the supplier asks for announcements

@@ -65,5 +65,8 @@ class Controller(ABC):
         prepare_to_balance(self.state, self.rows)
         bid_each(self.state.arrays, self.rows, self.state.market.price_steps, self.state.clearing)
 
+    def release(self) -> None:  # noqa: B027
+        """Let go of large arrays. The run is over, and nobody will look."""
+
     def learn(self) -> None:  # noqa: B027
         """Learn from the slot that has settled."""

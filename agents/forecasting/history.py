@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...scenarios.arrays import Array
+from ...scenarios.arrays import Allocator, Array
 from ...scenarios.clock import Clock
 from ..boundary.readings import DayReadings
 
@@ -17,9 +17,9 @@ def first_entry(clock: Clock, history_days: int, slot: int = 0) -> int:
 class MeterLog:
     """The readings of a group's series, a row each."""
 
-    def __init__(self, series: int, clock: Clock, history_days: int) -> None:
+    def __init__(self, series: int, clock: Clock, history_days: int, allocate: Allocator = np.zeros) -> None:
         self.clock, self.first = clock, first_entry(clock, history_days)
-        self.past, self.present = np.zeros((series, len(clock.timeline) - self.first)), np.zeros(series)
+        self.past, self.present = allocate((series, len(clock.timeline) - self.first)), np.zeros(series)
         self.ahead: list[Array | None] = []
         self.today = self._filled = 0  # columns of `past`: before the day being planned, and so far
 

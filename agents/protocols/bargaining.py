@@ -30,6 +30,7 @@ from ..boundary.orders import number
 from ..boundary.reports import LodgedContracts
 from ..boundary.signals import SplitRules
 from ..boundary.topics import BARGAINING
+from ..planning.problem import Plan
 from .base import CompiledProtocol
 from .evening_out import even_out, join_tree
 from .negotiation import Negotiation
@@ -209,7 +210,12 @@ class Bargaining(CompiledProtocol):
         """Each agent plans alone and around its contracts. The first is its disagreement point."""
         me, sites, net_kwh = self.everyone.me, self.sites, negotiation.everyone.net_kwh
         trading, savings = np.flatnonzero(me["traded_kwh"] > 0), me["saving"]
-        alone = negotiation.plan(np.arange(len(sites)), np.zeros_like(net_kwh), unbound=trading.tolist())
+        alone: dict[int, Plan] = {}
+        for rows in (
+            np.flatnonzero(~(me["traded_kwh"] > 0)),
+            trading,
+        ):  # apart, since only the first are kept
+            alone |= negotiation.plan(rows, np.zeros_like(net_kwh), unbound=trading.tolist())
         for row, plan in alone.items():
             sites[row].alone = plan
         for row, plan in negotiation.plan(trading, net_kwh).items():

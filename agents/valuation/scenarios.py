@@ -38,7 +38,7 @@ class HistoricalScenarios:
     def __init__(self, stores: Records, hours: float, count: int, channels: int, are_forecasts: bool) -> None:
         rows, blocks, steps = len(stores), math.ceil(count / LANES), horizon_steps(hours)
         self.count, self.today = count, 0 if are_forecasts else count + 1  # today's column
-        self.channels = channels
+        self.channels, self._is_untouched = channels, True
         places, span = (
             steps if are_forecasts else round(24 / hours),
             math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
@@ -48,7 +48,7 @@ class HistoricalScenarios:
             stores,
             np.zeros((rows, steps), STEP),
             np.zeros((rows, 0, 2), CONVERSION),
-            np.full((rows, channels, places, blocks * LANES + SPARE_COLUMNS), np.nan, dtype=np.float32),
+            np.zeros((rows, channels, places, blocks * LANES + SPARE_COLUMNS), dtype=np.float32),
             self.today,
             np.zeros((rows, blocks * LANES), dtype=bool),
             np.zeros((rows, blocks * LANES)),
@@ -58,20 +58,27 @@ class HistoricalScenarios:
             span,
         )
 
+    @property
+    def _memory(self) -> Array:
+        """Until it is first used it takes no room, which the first day's negotiation needs."""
+        if self._is_untouched:
+            self.arrays.memory[:], self._is_untouched = np.nan, False
+        return self.arrays.memory
+
     def scratch(self) -> Scratch:
         """Room for one thread's arithmetic."""
         return scratch_for(self.arrays)
 
     def remember(self, channels: list[Array], places: Indices, days_ago: int) -> None:
         """Note slots of one day that have happened. Each channel is rows by slots."""
-        memory = self.arrays.memory
+        memory = self._memory
         for channel in range(memory.shape[1]):
             memory[:, channel, places, self.today - days_ago] = channels[channel % self.channels]
         self.arrays.stores["is_weighed"] = False
 
     def condition(self, channels: list[Array], places: Indices, days_ago: int) -> None:
         """Note a past day as it would have been under today's forecasts. Later days replay it as it was."""
-        if self.arrays.memory.shape[1] == self.channels:
+        if self._memory.shape[1] == self.channels:
             self.arrays = self.arrays._replace(memory=np.tile(self.arrays.memory, (1, 2, 1, 1)))
             self.arrays.stores["as_happened"] = self.channels
         for channel, values in enumerate(channels):
@@ -80,11 +87,11 @@ class HistoricalScenarios:
     def foresee(self, draw: int, channels: list[Array]) -> None:
         """Note one forecast of the horizon."""
         for channel, values in enumerate(channels):
-            self.arrays.memory[:, channel, : values.shape[1], 1 + draw] = values
+            self._memory[:, channel, : values.shape[1], 1 + draw] = values
 
     def pass_midnight(self) -> None:
         """Every remembered day grows a day older."""
-        in_one_row = self.arrays.memory.reshape(-1)
+        in_one_row = self._memory.reshape(-1)
         in_one_row[:-1] = in_one_row[1:]
         self.arrays.memory[..., -1] = np.nan  # the columns after today's are empty too
 
@@ -97,7 +104,7 @@ class HistoricalScenarios:
         steps["charge_kwh"] = steps["discharge_kwh"] = power_kwh[:, None]
         steps["grid_up"] = stores["grid_up"] = True
         steps["shift_kwh"] = 0
-        known = arrays.memory[:, RESIDUAL, : None if self.today else length]
+        known = self._memory[:, RESIDUAL, : None if self.today else length]
         arrays.complete[:, : self.count] = np.isfinite(np.einsum("rpc->rc", known)[:, 1 : 1 + self.count])
         stores["steps"], stores["has_history"] = length, arrays.complete.any(axis=1)
         stores["is_replayed"] = stores["is_weighed"] = False

@@ -67,6 +67,7 @@ class Forest:
         ends = np.arange(2 * len(links))
         self.up = ends[(parent[links.owner] == links.owner[ends ^ 1]) & usable[ends // 2]]
         self.down = self.up ^ 1
+        self.both_ways = np.bincount(np.append(self.up, self.down), minlength=len(ends))  # bundles, by end
         self.least_fee, self.least_loss = least = np.full((2, agents), np.inf)
         for by_agent, by_link in zip(least, (links.gross_fee_per_kwh, links.loss), strict=True):
             np.minimum.at(by_agent, links.owner, np.repeat(np.where(usable, by_link, np.inf), 2))
@@ -90,11 +91,14 @@ class Pool(Clearing):
     def clear(self, rows: Indices, number: int, occasion: int) -> None:
         links, channel, book = self.links, self.community.channel, self.agents.report(Book)
         forest, price = self._current_forest(book.ports["talks"]), self._price
-        arrived = channel.along_links("orders", self.slot, forest.up, partial(self._bundle, book, forest))
         pools, down, price[:], has_traded = forest.pools, forest.down, np.nan, False
-        if np.count_nonzero(arrived) < len(arrived):
-            down = down[arrived]
-            pools = Forest(links, np.isin(np.arange(len(links)), down // 2)).pools
+        if is_plain := channel.is_plain:
+            channel.count_bundles(forest.both_ways)
+        else:
+            arrived = channel.along_links("orders", self.slot, forest.up, partial(self._bundle, book, forest))
+            if not arrived.all():
+                down = down[arrived]
+                pools = Forest(links, np.isin(np.arange(len(links)), down // 2)).pools
         for members in pools:
             own = members if len(members) < len(rows) else slice(None)
             positions = book.positions[own]
@@ -113,7 +117,10 @@ class Pool(Clearing):
         if has_traded:
             self.is_idle = False
             self.agents.notify(PoolTrades(book.positions, book.ports))
-        channel.along_links("allotment", self.slot, down, partial(self._answer, book, price), reliable=True)
+        if not is_plain:
+            channel.along_links(
+                "allotment", self.slot, down, partial(self._answer, book, price), reliable=True
+            )
 
     def _current_forest(self, talks: Mask) -> Forest:
         if (stamp := talks.tobytes()) != self._stamp:

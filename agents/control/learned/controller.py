@@ -109,6 +109,9 @@ class Learned(Controller):
 
         in_chunks(price, len(rows), ROWS_FOR_A_THREAD)
 
+    def release(self) -> None:
+        del self.scenarios.arrays
+
     def learn(self) -> None:
         self._peaks.note_draws(self.rows)
 
