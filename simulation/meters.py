@@ -74,15 +74,13 @@ class Meters:
             self._note_cohort(cohort, offer)
         self._any_fades = world.equipment.fading_battery
         self._scheduled_names: dict[str, int] = {}
-        places = [
-            (self._scheduled_names.setdefault(name, len(self._scheduled_names)), row, place)
-            for row, site in enumerate(sites)
-            for name, place in site.columns.items()
-        ]
+        scheduled = []
         for row, site in enumerate(sites):
-            for name in site.columns:
+            for name, place in site.columns.items():
+                number = self._scheduled_names.setdefault(name, len(self._scheduled_names))
+                scheduled.append((number, row, place))
                 self.first_with.setdefault(name, (1, row))
-        self._scheduled_places = np.array(places).T.copy()
+        self._scheduled_places = np.array(scheduled).T.copy()
         self._none_scheduled = np.array([absent(name, agents) for name in self._scheduled_names])
         self.has_columns = self._any_fades or bool(self._columns or self._scheduled_names)
 
