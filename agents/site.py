@@ -50,15 +50,17 @@ from .planning.problem import Plan, Problem
 from .planning.thresholds import Thresholds
 
 OWN_LOST_LOAD_FACTOR = 10  # an agent holds its own load at least this much dearer than its own devices
+_NOTHING: frozenset[str] = frozenset()
 
 
 class Site:
     """One agent's private data, as a problem to plan and as blocks to run."""
 
-    # Past 30 attributes in its dictionary, Python would give each site a far larger one.
+    # Sites share their dictionaries' keys only while those are few, and all set as a site is made.
     __slots__ = (
-        "__dict__", "_as_it_began", "_has_looked_ahead", "_lost_load_is_stated", "bids", "bill_terms",
-        "cohort_key", "columns", "keeps_account", "key", "keys", "known", "limits", "may_be_capped", "name",
+        "__dict__", "_as_it_began", "_has_looked_ahead", "_lost_load_is_stated", "battery", "bids",
+        "cohort_key", "forecaster", "history", "key", "may_be_capped", "name", "posted", "row", "rules",
+        "signal", "solver",
     )  # fmt: skip
 
     # From the group that it joins
@@ -75,20 +77,18 @@ class Site:
     posted: Prices  # with VAT, and scaled to its devices
     weighs_thresholds = shaves_peak = False  # whether these parts of its bill bear on anything that it does
     marginal_bill: MarginalBill | None = None  # once it has taken up its plan
-    dearest_price = math.nan
-    has_forecast = False
-    negotiating: SolverPart | None = None  # its place in the group's solvers, while they negotiate
-    alone: Plan | None = None  # with no contracts
-    together: Plan | None = None  # around the contracts that it has negotiated
-    plan: Plan | None = None  # that it keeps
-    advice: Advice | None = None  # from the feeder's operator
-    operating_envelope: OperatingEnvelope | None = None  # its battery's part of that
+    negotiating: SolverPart | None  # its place in the group's solvers, while they negotiate
+    alone: Plan | None  # with no contracts
+    together: Plan | None  # around the contracts that it has negotiated
+    plan: Plan | None  # that it keeps
+    advice: Advice | None  # from the feeder's operator
+    operating_envelope: OperatingEnvelope | None  # its battery's part of that
     parts_called: frozenset[str] = frozenset()  # so far in the run
-    _problem: Problem | None = None
-    _prices: Prices | None = None
+    _problem: Problem | None
+    _prices: Prices | None
     _later: tuple[Array, Array] | None = None  # the prices after today, where they are posted
     later_slots = 0  # how many those are
-    _ahead: Prices | None = None
+    _ahead: Prices | None
 
     def __init__(self, spec: AgentSpec, scenario: Scenario, clock: Clock) -> None:
         """`spec` is without its series, as `settings_of` leaves it."""
@@ -103,10 +103,13 @@ class Site:
         names = (name for device in self.scheduled for name in device.columns)
         self.columns = {name: place for place, name in enumerate(names)}  # that those devices report
         self.keys: list[str] = []  # of the series that its meters read
-        self.known = frozenset(key for device in self.devices for key in device.known)  # its owner's settings
+        self.known = frozenset(key for device in self.devices for key in device.known) or _NOTHING  # settings
         self.expected: dict[str, Array] = {}  # by key, once it has looked ahead
         self._lost_load_is_stated = scenario.grid.lost_load_price is not None
         self.cohort_key = self._cohort_key()
+        self._problem = self._prices = self._ahead = self.advice = self.operating_envelope = None
+        self.alone = self.together = self.plan = self.negotiating = None
+        self.dearest_price, self.has_forecast = math.nan, False
 
     def join(self, row: int, rules: MarketRules, battery: Batteries, history: MeterHistory) -> None:
         """Take its place in a group."""

@@ -38,7 +38,7 @@ def main(count: int) -> None:
     missed = 1 - ours["planned_gain"] / (ours["cost_alone"] - clarabel["cost"])
     print(f"{count} homes: {ours['iterations']} iterations, {missed:.4%} of the gain missed (target 0.02%)")
     for clock in ("cpu", "wall"):
-        report(f"Plans, ADMM and bargaining against Clarabel, {clock}", ours[clock], clarabel[clock], "100")
+        report(f"Plans, ADMM and bargaining against Clarabel, {clock}", ours[clock], clarabel[clock], "120")
         report(f"Against HiGHS on the lossless LP, {clock}", ours[clock], highs[clock], "40")
     report("As whole processes, CPU", ours["process_cpu"], clarabel["process_cpu"], "10")
     report("As whole processes, wall", ours["process_wall"], clarabel["process_wall"], "10")

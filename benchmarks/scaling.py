@@ -11,7 +11,7 @@ import peerwatt
 from common import cpu_seconds, homes, in_child
 
 STUDIES = {  # homes, days, minutes in a slot, and any other mechanism
-    "homes": ((10_000, 1, 60), (100_000, 1, 60), "at most 12 times; under 8 GB"),
+    "homes": ((10_000, 1, 60), (100_000, 1, 60), "at most 12 times; at most 3,715 MiB"),
     "days": ((100, 36, 15), (100, 365, 15), "about 10 times; under 1 GB"),
     "central": ((100, 365, 15), (100, 365, 15, "central"), "at most 3 times; under 2 GB"),
 }
@@ -34,7 +34,7 @@ def main(names: list[str]) -> None:
             print(
                 f"{size[0]} homes, {size[1]} days: {run['cpu']:.1f} s of CPU, "
                 f"{run['process_wall']:.1f} s in all, "
-                f"{run['iterations']:.0f} iterations a day, {run['megabytes']:.0f} MB"
+                f"{run['iterations']:.0f} iterations a day, {run['megabytes']:.0f} MiB"
             )
         print(f"  {runs[1]['cpu'] / runs[0]['cpu']:.1f} times the CPU (target {target})")
 

@@ -22,6 +22,7 @@ def expand(scenario: Scenario) -> list[AgentSpec]:
     room_km2 = sum(group.count for group in scenario.groups.values()) / AGENTS_PER_KM2
     listed = {agent.name for agent in scenario.agents}
     members = []
+    stated: dict[tuple[str, ...], set[str]] = {}  # Pydantic's set of a member's keys is as large as the rest
     for name, group in scenario.groups.items():
         where = f"{scenario._label}: groups.{name}"
         blocks: dict[tuple[str, str], object] = {}  # members that draw the same device share its keys
@@ -35,6 +36,8 @@ def expand(scenario: Scenario) -> list[AgentSpec]:
             except ValidationError as error:
                 problem = first_problem(error, f"{where}.agent")
                 raise ScenarioError(f"{problem} (as drawn for {keys['name']})") from None
+            shared = stated.setdefault(tuple(keys), members[-1].model_fields_set)
+            object.__setattr__(members[-1], "__pydantic_fields_set__", shared)
             blocks.update((block, getattr(members[-1], key)) for key, block in drawn.items())
     return members
 

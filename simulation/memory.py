@@ -77,23 +77,24 @@ def is_very_large(inputs: Inputs) -> bool:
 
 
 def spooled(inputs: Inputs, spool: Spool) -> Inputs:
-    """If they are very large, with the agents' load and PV on disk. There a day of all lies together."""
-    if not is_very_large(inputs):
-        return inputs
-    arrays = {
-        id(own.series[key]): own.series[key] for own in inputs.agents for key in DEFERRED if key in own.series
-    }
-    table, listed = spool.zeros((len(inputs.clock.timeline), len(arrays))), list(arrays.values())
-    for start in range(0, len(listed), 512):
-        table[:, start : start + 512] = np.transpose(listed[start : start + 512])
+    """If they are very large, with the agents' load and PV on disk."""
+    if is_very_large(inputs):
+        inputs = replace(inputs, agents=_on_disk(inputs.agents, len(inputs.clock.timeline), spool))
+        spool.let_go()
+        release_memory()
+    return inputs
+
+
+def _on_disk(agents: list[AgentInputs], entries: int, spool: Spool) -> list[AgentInputs]:
+    """Each series is a column, so that one day of them all lies together."""
+    stated = [{key: own.series[key] for key in DEFERRED if key in own.series} for own in agents]
+    distinct = list({id(values): values for own in stated for values in own.values()}.values())
+    table = spool.zeros((entries, len(distinct)))
+    for start in range(0, len(distinct), 512):
+        table[:, start : start + 512] = np.transpose(distinct[start : start + 512])
     table.flags.writeable = False
-    spool.let_go()
-    moved = dict(zip(arrays, table.T, strict=True))
-
-    def on_disk(own: AgentInputs) -> AgentInputs:
-        return replace(
-            own,
-            series=own.series | {key: moved[id(own.series[key])] for key in DEFERRED if key in own.series},
-        )
-
-    return replace(inputs, agents=list(map(on_disk, inputs.agents)))
+    moved = dict(zip(map(id, distinct), table.T, strict=True))
+    return [
+        replace(own, series=own.series | {key: moved[id(values)] for key, values in series.items()})
+        for own, series in zip(agents, stated, strict=True)
+    ]

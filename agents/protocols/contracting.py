@@ -42,6 +42,7 @@ class Contracting:
         return negotiation
 
     def close(self, closing: CloseAdmm) -> None:
+        vars(self.negotiation).pop("mail", None)  # it is large
         if self._rehearsal:
             self._end_rehearsal(self._rehearsal.number)
         elif not closing.is_trial and self.sites[0].signal.day.stop < self.state.clock.slots:

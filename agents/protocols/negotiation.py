@@ -157,7 +157,9 @@ class Negotiation(Protocol):
             problems.each(lambda own: own.may_run_short), SHORTAGE_PRECISION * crowded, 1
         )
         self.everyone.spread[:] = (bought - sold) * has_grid[:, None]
-        link_series[:, OWN_END_PRICE] = np.where(has_grid[:, None], bought + sold, scale[:, None])[holder] / 2
+        link_series[:, OWN_END_PRICE] = (np.where(has_grid[:, None], bought + sold, scale[:, None]) / 2)[
+            holder
+        ]
         if start is not None:
             goes_on = (start.usable & talks)[holder]
             link_series[goes_on, PAST_FLOW], link_series[goes_on, OWN_END_PRICE] = (
@@ -238,7 +240,6 @@ class Negotiation(Protocol):
             self.everyone.link_series,
             self.everyone._replace(link_series=np.zeros((0, 0, 0))),
         )
-        vars(self).pop("mail", None)
         return series[:, FLOW].copy(), series[:, FEE].copy()
 
     def terms(self, agreed: Mask) -> Terms:

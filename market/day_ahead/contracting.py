@@ -77,9 +77,10 @@ class DayAhead(Scheduler):
     def _bargain(self, day: slice, tariff: Tariff) -> tuple[Deal, Indices]:
         """Each agent values its drafts, the settlement posts its terms, and those who trade bargain."""
         community, links = self.community, self.community.links
-        drafts = community.agents.report(Drafts).flow_kwh[links.port_of_end]
-        used = np.count_nonzero(drafts, axis=1).reshape(-1, 2).sum(axis=1) > 0
-        deal = Deal(community, day, tariff, drafts[::2], links.groups(used))
+        drafts = community.agents.report(Drafts).flow_kwh
+        used = drafts.any(axis=1)[links.port_of_end].reshape(-1, 2).any(axis=1)
+        drafts = drafts[links.port_of_end[::2]]
+        deal = Deal(community, day, tariff, drafts, links.groups(used))
         conversation = community.conversation(BARGAINING, 0)
         conversation.open(Stage.OPEN_BARGAINING, "bargaining", day.start, deal.group)
         community.agents.notify(SETTLEMENTS[community.scenario.market.settlement](deal))
