@@ -103,8 +103,8 @@ def reproduce(request: Request) -> Reproduction:
     if not request.full:
         notes.append(
             f"Model 3 has the paper's swarm of 50 by 20. Each point of the sensitivity studies has one of "
-            f"{SWARM[0]} by {SWARM[1]}, started from the best tariff so far, moved tier by tier; --full "
-            "gives them 50 by 20. These searches may find more profit than model 3's."
+            f"{SWARM[0]} by {SWARM[1]}, started from the grid's tariff and the best so far, moved tier by "
+            "tier; --full gives them 50 by 20. These searches may find more profit than model 3's."
         )
     summaries = [result.summary for result in models.values()]
     summaries += [answer.summary for each in by_gas.values() for answer in each.answers]

@@ -99,7 +99,11 @@ class Tariffs:
         # Cut to the new limits, an earlier tariff is judged as if the buildings' answer stayed the same.
         earlier = [each._replace(price=allowed.nearest(each.price)) for each in self.answers]
         rehearsed = [each for each in self._rehearsed if allowed.holds(each.price)]
-        rehearsed.append(self._moved_by_tier(rehearsed, setting))
+        starts = (
+            rehearsed,
+            [self._rehearse(allowed.nearest(self.usual.price))],
+        )  # the profit has several peaks
+        rehearsed += [self._moved_by_tier(each, setting) for each in starts]
         known = [
             each.price
             for answers in (rehearsed, earlier)
