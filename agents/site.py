@@ -58,9 +58,9 @@ class Site:
 
     # Sites share their dictionaries' keys only while those are few, and all set as a site is made.
     __slots__ = (
-        "__dict__", "_as_it_began", "_has_looked_ahead", "_lost_load_is_stated", "battery", "bids",
-        "cohort_key", "forecaster", "history", "key", "may_be_capped", "name", "posted", "row", "rules",
-        "signal", "solver",
+        "__dict__", "__weakref__", "_as_it_began", "_has_looked_ahead", "_lost_load_is_stated", "battery",
+        "bids", "cohort_key", "forecaster", "history", "key", "may_be_capped", "name", "posted", "row",
+        "rules", "signal", "solver",
     )  # fmt: skip
 
     # From the group that it joins
