@@ -81,6 +81,7 @@ class Decomposition:
         flow_kwh, price = negotiation.contract_kwh[links.port_of_end[::2]], negotiation.planners.price
         contracts = Contracts.at(flow_kwh, np.where(flow_kwh >= 0, price[links.a], price[links.b]))
         plans = negotiation.plan(community.rows, links.net_import_kwh(flow_kwh))
+        vars(negotiation).clear()  # it is large, and its cycles would keep it for several windows
         return [plans[site.row] for site in sites], contracts, bool(admm.agreed.all())
 
     def _unheard(self) -> Community:
