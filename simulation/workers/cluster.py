@@ -6,17 +6,22 @@ import subprocess
 import sys
 import tempfile
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
+from numbers import Integral
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ... import __version__
 from ...kernels.threads import cores
 from ...scenarios.errors import ScenarioError
 
 _CONNECT_SECONDS = 10
+_WORKER_MIB = 300
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 PROCESS = str(Path(__file__).with_name("process.py"))
 
@@ -110,6 +115,11 @@ class OwnCluster(Cluster):
     """Processes of this machine, which listen only to it. They start while the run reads its data."""
 
     def __init__(self, count: int, warn: Callable[[str], None], stack: ExitStack) -> None:
+        if count * _WORKER_MIB * 2**20 > psutil.virtual_memory().total:
+            raise ScenarioError(
+                f"workers: {count:,} would not fit in this machine's memory, at {_WORKER_MIB} MiB each "
+                f"before any agent; it has {cores()} cores"
+            )
         self.warn, self._stack, self._address = warn, stack, ""
         self._folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-"))
         self._threads = str(max(cores() // count, 1))
@@ -120,8 +130,8 @@ class OwnCluster(Cluster):
     def _start(self) -> subprocess.Popen[bytes]:
         names = ("PEERWATT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
         environment = dict.fromkeys(names, self._threads) | dict(os.environ) | {"PYTHONSAFEPATH": "1"}
-        code = "import runpy, sys; runpy.run_path(sys.argv[1])['serve'](int(sys.argv[2]), sys.argv[3])"
-        command = [sys.executable, "-c", code, PROCESS, str(os.getpid()), self._folder]
+        code = "import runpy, sys; runpy.run_path(sys.argv[1])['serve'](int(sys.argv[2]), *sys.argv[3:])"
+        command = [sys.executable, "-c", code, PROCESS, str(os.getpid()), self._folder, uuid.uuid4().hex]
         return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment)
 
     def _start_scheduler(self) -> None:
@@ -154,11 +164,12 @@ class OwnCluster(Cluster):
             if process.stdin and not process.stdin.closed:
                 with suppress(OSError), process.stdin:
                     process.stdin.write(self._address.encode())
+        names = [each.args[-1] for each in self.processes]  # type: ignore[index]
         while True:
             known = self.client.scheduler_info(n_workers=-1)["workers"]
             addresses = {worker["name"]: address for address, worker in known.items()}
-            if all(each.pid in addresses for each in self.processes):
-                return [addresses[each.pid] for each in self.processes]
+            if addresses.keys() >= set(names):
+                return [addresses[name] for name in names]
             for process in (each for each in self.processes if each.poll() is not None):
                 raise WorkerLost(f"a worker process ended with code {process.returncode} as it started")
             time.sleep(0.05)
@@ -177,7 +188,9 @@ class WorkerLost(Exception):
 @contextmanager
 def cluster_of(workers: int | None, scheduler: Any, warn: Callable[[str], None]) -> Iterator[Cluster]:
     """The scheduler's, or else so many processes, which end with the block."""
-    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    ):
         raise ScenarioError(f"workers is {workers!r}; give a whole number from 1")
     with ExitStack() as stack:
         if scheduler is None:

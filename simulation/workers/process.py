@@ -39,7 +39,7 @@ def set_up(parent: int) -> None:
     _import_package()
 
 
-def serve(parent: int, folder: str) -> None:
+def serve(parent: int, folder: str, name: str) -> None:
     """Be a Dask worker of the scheduler whose address comes on standard input."""
     set_up(parent)
     importlib.import_module("peerwatt.simulation.workers.actor")
@@ -49,7 +49,7 @@ def serve(parent: int, folder: str) -> None:
     async def work(scheduler: str) -> None:
         local: dict = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
         local |= {"nthreads": 1, "memory_limit": 0, "death_timeout": 120}
-        async with Worker(scheduler, name=os.getpid(), **local) as worker:
+        async with Worker(scheduler, name=name, **local) as worker:
             await worker.finished()
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

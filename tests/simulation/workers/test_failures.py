@@ -125,6 +125,13 @@ def test_a_wrong_number_of_workers_is_refused(workers):
         peerwatt.run(workers=workers)
 
 
+def test_more_workers_than_the_machine_could_hold_are_refused(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster.OwnCluster, "_start", lambda self: pytest.fail("a process was started"))
+    with pytest.raises(peerwatt.ScenarioError, match="would not fit in this machine's memory"):
+        peerwatt.run(workers=10**6)
+
+
 @pytest.mark.parametrize("option", [["--workers", "2"], ["--scheduler", "tcp://127.0.0.1:8786"]])
 def test_without_dask_the_command_says_what_to_install(monkeypatch, option):
     monkeypatch.setitem(sys.modules, "distributed", None)

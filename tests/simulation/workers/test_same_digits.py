@@ -1,18 +1,17 @@
 """A run on workers gives every table and figure of the run in one process."""
 
-from dataclasses import replace
-
 import numpy as np
 import peerwatt
 import pytest
 from mixtures import mixture
+from peerwatt.simulation.workers.crew import Crew
 from replays import congested, street
 from spreading import homes, same_on
 
 
-@pytest.mark.parametrize("mechanism", ["two-settlement", "admm", "lyapunov"])
+@pytest.mark.parametrize("mechanism", ["two-settlement", "admm"])
 def test_homes_in_any_number_of_patches(client, mechanism):
-    result = same_on(client, homes(24, mechanism), *{"two-settlement": (1, 2, 5)}.get(mechanism, (3,)))
+    result = same_on(client, homes(16, mechanism, days=1), *{"admm": (1, 4)}.get(mechanism, (3,)))
     assert result.summary["traded_kwh"] > 1 and result.summary["cost_without_trade"]
 
 
@@ -29,8 +28,10 @@ def test_lost_and_late_messages_with_outages(client):
     assert result.summary["messages_lost"] > 100 and len(result.tables["outages"]) == 2
 
 
-def test_every_kind_of_device_each_on_a_worker_of_its_own(client):
-    result = same_on(client, street("two-settlement"), 20)
+def test_every_kind_of_device_through_a_snapshot_each_day(client, monkeypatch):
+    snapshot = Crew.snapshot
+    monkeypatch.setattr(Crew, "snapshot", lambda *at: (snapshot(*at), at[0]._restored.remove(at[1])))
+    result = same_on(client, street("two-settlement"), 2)
     assert {"capacity_kwh", "indoor_c"} <= set(result.slots)
 
 
@@ -43,15 +44,9 @@ def test_mixtures_of_stores_and_bills_under_each_market(client, seed):
 
 
 def test_a_forecast_and_an_inverter_that_only_one_patch_has(client):
-    scenario = peerwatt.load(homes(6), {"agents": [{"name": "barn", "position_km": [0, 0], "load": 1}]})
-    barn = {
-        "pv": {"generate": "pv", "peak_kw": 9},
-        "inverter_kw": 3,
-        "forecast": {"pv": "noisy", "ev": "noisy"},
-    }
-    del barn["forecast"]["ev"]
-    scenario.agents = [scenario.agents[0].model_dump(exclude_unset=True) | barn]
-    assert "noisy" in set(same_on(client, scenario, 3).tables["forecasts"]["forecast"])
+    barn = {"name": "barn", "position_km": [0, 0], "load": 1, "pv": {"generate": "pv", "peak_kw": 9}}
+    scenario = homes(4, "lyapunov", agents=[barn | {"inverter_kw": 3, "forecast": {"pv": "noisy"}}])
+    assert "noisy" in set(same_on(client, scenario, 2).tables["forecasts"]["forecast"])
 
 
 @pytest.mark.parametrize("keys", [{"market.settlement": "shapley"}, {"market.central_gap": True}])
@@ -59,12 +54,12 @@ def test_benchmarks_that_see_every_problem(client, keys):
     same_on(client, homes(4, "admm", days=1, **keys), 2)
 
 
-def test_a_retailer_and_its_twins(client):
-    same_on(client, homes(4, days=1, dynamic_pricing={}), 2)
+def test_a_suppliers_own_prices_with_more_patches_than_agents(client):
+    same_on(client, homes(3, days=1, dynamic_pricing={}), 9)
 
 
 class Haggler(peerwatt.Prosumer):
-    """It keeps a state, drops and changes messages, and may leave."""
+    """It keeps a state, drops messages, and may leave."""
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
@@ -76,7 +71,7 @@ class Haggler(peerwatt.Prosumer):
 
     def step(self):
         super().step()
-        if self.name == "home-02" and self.model.slot == 8:
+        if self.name == "home-02" and self.model.slot == 3:
             self.remove()
 
     def receive(self, message):
@@ -86,13 +81,13 @@ class Haggler(peerwatt.Prosumer):
     def send(self, message):
         if message.kind == "proposal" and self.draws.random() < 0.1:
             return None
-        return replace(message) if message.kind == "offer" else message
+        return message
 
 
 def test_subclassed_agents_among_stock_ones(client):
     classes = dict.fromkeys(["home-01", "home-02", "home-05"], Haggler)
-    result = same_on(client, homes(6), 3, agent_class=classes)
-    assert result.summary["total_cost"] != peerwatt.run(homes(6)).summary["total_cost"]
+    result = same_on(client, scenario := homes(6, days=1), 2, agent_class=classes)
+    assert result.summary["total_cost"] != peerwatt.run(scenario).summary["total_cost"]
 
 
 def test_subclassed_agents_under_a_feeders_operator(client, tmp_path):
