@@ -75,6 +75,8 @@ def _in_a_market(inputs: Inputs, mechanism: str) -> Iterator[str]:
     scenario = inputs.scenario
     yield from _changed(scenario.market, "market.", ("sharing",))
     yield from _changed(scenario, "", ("community",))
-    yield from _of_agents(inputs, "serves")
+    # In a market the community's own plant serves it by trading, for the community's account.
+    if any(own.spec.serves == "community" and own.spec.owner != "community" for own in inputs.agents):
+        yield "an agent's serves"
     if mechanism in _WITHOUT_CONTRACTS:
         yield from _changed(scenario.market, "market.", ("settlement",))

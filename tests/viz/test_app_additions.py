@@ -33,11 +33,13 @@ def words_of(run, tab, agent=0):
 @pytest.mark.parametrize("mechanism", ["two-settlement", "sharing"])
 def test_the_command_on_the_page_writes_the_figures_on_the_page(mechanism, tmp_path):
     with opened(f"{ALL}&market.mechanism={mechanism}&slot=24&tab=imbalance", DAY) as bench:
-        state = settled(bench)
+        state, results = settled(bench), after(bench, "tab", "results")
     app([*shlex.split(state.choice.command())[1:], "--out", str(tmp_path / "out")], standalone_mode=False)
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     agents, slots = (pd.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("agents", "slots"))
     frame = state.frame
+    assert "serves" not in str(summary["notices"])
+    assert "own plant is in the saving" in words(results)
     for key in ("total_cost", "saving", "imbalance_cost"):
         assert frame.figures[key] == pytest.approx(summary[key])
     for key in ("cost", "gain", "imbalance_cost"):
@@ -141,6 +143,21 @@ def test_a_key_with_no_effect_is_named_only_to_a_user_who_wrote_it():
     for given, is_named in (({}, False), ({"market.price_steps": 4}, True)):
         with opened("market.mechanism=sharing&slot=24", DAY.changed(given)) as bench:
             assert ("no effect" in words(settled(bench), "messages")) == is_named
+
+
+def test_a_members_battery_that_cannot_serve_in_a_market_is_still_named():
+    agents = {"roof": {"pv": [4]}, "flat": {"load": [4], "serves": "community", "battery": BATTERY}}
+    assert "serves has no effect" in str(peerwatt.run(community(agents, "lyapunov", 1)).summary["notices"])
+
+
+def test_tabs_explain_prices_beyond_the_grids_and_a_pooled_charge_and_show_no_gas_without_any():
+    run = live(controls.entered(DAY, dict(parse_qsl(f"{ALL}&grid.imbalance.party=community"))).scenario(), 20)
+    assert "only what is left is charged" in words_of(run, "imbalance")
+    assert "Heat pump's electricity" in (heat := words_of(run, "heat")) and not re.search("Gas|CO₂", heat)
+    for link, is_said in (("grid.imbalance=on", True), ("", False)):
+        run = live(controls.entered(DAY, dict(parse_qsl(link))).scenario(), 24)
+        assert (run.history["real_time_price"] > run.history["import_price"]).any() == is_said
+        assert ("beyond the grid's prices" in words_of(run, "market")) == is_said
 
 
 def test_bad_sizes_and_prices_are_refused_under_their_labels():

@@ -118,6 +118,22 @@ def test_a_lie_pays_as_worked_by_hand_until_it_ends_the_trade():
     assert "operator keeps" in lesson.study(Choice.of_lesson(lesson, 4).read()).sentence
 
 
+def test_a_row_is_named_for_what_it_ran_and_every_tab_owns_up_to_a_lie():
+    shade = "agents.bakery.misreport.price_shade"
+    with opened(f"lesson=lying&guess=1&try=1&{shade}=0.2&tab=follow&agent=bakery") as bench:
+        assert list(settled(bench).findings) == ["Price shade 0.2"] and "It lies" in words(settled(bench))
+        after(bench, "set", shade, "")
+        for attempt in (0, 4):  # the truth, and a lie in the truthful auction
+            after(bench, "try", attempt)
+            said = words(after(bench, "tab", "follow"))
+            assert ("It lies" in said) == ("What it sends to an operator" in said) == bool(attempt)
+        after(bench, "tab", "compare")
+        said = words(after(bench, "compare"))
+        assert "the lies of 'bakery'" in said and "price shade has no effect" in said
+    with opened("lesson=day-ahead&guess=1&try=2&market.forecast_error=40&slot=0") as bench:
+        assert list(settled(bench).findings) == ["Contracts, Forecast error 40%"]
+
+
 def test_near_plant_steps_in_when_the_long_link_is_taken_out():
     run = live(LESSONS["distance"].source, 3)
     assert np.isnan(run.history["real_time_price"]).all()
@@ -220,6 +236,7 @@ def lying_as_told(state, frame):
     return {
         "Two roofs make more than three buyers need": made.sum() > used.sum()
         and ((made > 0).sum(), (used > 0).sum()) == (2, 3),
+        "ask the 0.08 EUR": np.allclose(book.asks.price, 0.08),
         "it bids just that": book.bids.price[book.bids.agent == 0] == pytest.approx([0.30]),
         "priced midway": frame.trades["real_time"].price == pytest.approx((0.29 + 0.08) / 2, abs=0.002),
     }

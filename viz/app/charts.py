@@ -81,7 +81,11 @@ def prices(frame: Frame) -> Markup:
         plot.line(*recent.stairs(np.minimum(paid, reach)), colour, label)
         plot.tell(*recent.stairs(paid), colour, label)
     cut = hint(f"Cut off at {short(reach)}; the peak is {short(peak)}.") if peak > reach else None
-    return join([cut, plot.html()])
+    paid, done = history["real_time_price"][recent.done], recent.done
+    beyond = (paid > history["import_price"][done]) | (paid < history["export_price"][done])
+    charged = frame.setting.scenario.grid.imbalance and beyond.any()
+    why = "To avoid imbalance charges, agents may trade beyond the grid's prices."
+    return join([cut, hint(why) if charged else None, plot.html()])
 
 
 @chart("What meets the load", lambda _: "kW")

@@ -201,10 +201,13 @@ def changed(scenario: Scenario, choice: Choice, base: Choice) -> list[Control]:
 
 
 def row_label(scenario: Scenario, choice: Choice) -> str:
-    """What was tried in a lesson, with the student's own settings."""
+    """What was tried in a lesson, with the student's own settings. They may leave nothing of the try."""
     assert choice.lesson
-    own = changed(scenario, choice, choice.without_own())
-    return ", ".join([choice.lesson.tries[choice.attempt].short, *(each.said for each in own)])
+    tried, own = choice.lesson.tries[choice.attempt], changed(scenario, choice, choice.without_own())
+    implied = [pair for each in own for pair in each.implies.items()]
+    said = [each.said for each in own if (each.key, each.value) not in implied]
+    is_replaced = tried.changes and set(tried.changes) <= {each.target for each in own}
+    return ", ".join(said if is_replaced else [tried.short, *said])
 
 
 def _community(scenario: Scenario) -> Iterator[Control]:

@@ -242,9 +242,9 @@ _COURSE = [
     Lesson(
         name="day-ahead",
         question="Why agree a day ahead?",
-        story="Each tells the grid a day ahead what it will draw, on a forecast with an error of 20%. A kWh "
-        "above that schedule costs 0.10 EUR extra, and one below it 0.05. For now they trade only in real "
-        "time, so the bakery cannot count on its neighbours' sun.",
+        story="Three solar homes and two shops each tell the grid a day ahead what they will draw, on a "
+        "forecast with an error of 20%. A kWh above that schedule costs 0.10 EUR extra, and one below it "
+        "0.05. For now they trade only in real time, so the bakery cannot count on its neighbours' sun.",
         prediction=Prediction(
             "They also agree contracts a day ahead. What happens to the street's cost?",
             [
@@ -253,9 +253,9 @@ _COURSE = [
                 "Nothing, since the same energy flows",
             ],
             1,
-            "A trade that nobody planned puts both its ends off schedule, while a contract is in both "
-            "schedules. That is all the gain here: with no charge contracts save nothing, and they save less "
-            "on a forecast from past days, which errs for all at once.",
+            "A trade that nobody planned puts buyer and seller off schedule, while a contract is in both "
+            "schedules. That is all the gain here: with no charge contracts save nothing. They save less on "
+            "a forecast from past days, which misses the day's weather.",
         ),
         tries=[
             Try("Trade in real time only", "Real time", {"market.mechanism": "lyapunov"}),
@@ -280,8 +280,9 @@ _COURSE = [
     Lesson(
         name="lying",
         question="Does lying pay?",
-        story="Two roofs make more than three buyers need. A kWh is worth 0.30 EUR to the bakery, the grid's "
-        "price, and for now it bids just that. Each trade is priced midway between bid and ask.",
+        story="Two roofs make more than three buyers need, and ask the 0.08 EUR that the grid pays. A "
+        "kWh is worth 0.30 to the bakery, the grid's price, and for now it bids just that. Each trade is "
+        "priced midway between bid and ask.",
         prediction=Prediction(
             "The bakery bids 0.10 less than a kWh is worth to it. What happens?",
             [
@@ -290,12 +291,12 @@ _COURSE = [
                 "Nothing: the market sees through it",
             ],
             1,
-            "Its bid still beats the grid's 0.08, so it gets the same energy for less. This market rewards "
-            "a lie, until the lie is so large that it ends the trade. The truthful auction does not, but "
-            "here it leaves the street far less.",
+            "Its bid still beats the roofs' ask of 0.08, so it gets the same energy for less. This market "
+            "rewards a lie, until the lie is so large that it ends the trade. In the truthful auction no bid "
+            "sets its own price, so the lie gains nothing; but here it leaves the street far less.",
         ),
         tries=[
-            Try("Tell the truth", "Truth", {}),
+            Try("Tell the truth", "Truth", {_SHADE: 0}),
             Try("Bid 0.10 less", "0.10 less", {_SHADE: 0.1}),
             Try("Bid 0.25 less", "0.25 less", {_SHADE: 0.25}),
             Try(
@@ -311,8 +312,9 @@ _COURSE = [
         ],
         columns=["Bakery", "By its lie", "To others"],
         read=findings.lying,
-        further="Pick the truth, and find the lie that pays best. Could the bakery find it without knowing "
-        "the others' prices? What if the sellers lied too?",
+        further="The price shade is how much less the bakery bids. Pick the truth, and find the shade that "
+        "pays best. Could the bakery find it without knowing the others' prices? What if the sellers lied "
+        "too?",
         settings=[_SHADE],
         charts=("gains", "book"),
     ),

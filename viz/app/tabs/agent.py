@@ -140,7 +140,10 @@ def bids(frame: Frame, row: int) -> Markup:
         return blank("It has no neighbour to bid to.")
     if not frame.clearings:
         return blank("No bids were collected in this slot.")
-    return order_book(frame, frame.clearings[0], row)
+    lie, is_played = frame.setting.specs[row].misreport, frame.scoreboard and frame.scoreboard.row == row
+    lies = lie and lie.in_orders and not is_played  # a player's own orders go out as they were typed
+    said = hint("It lies: these are not its true values.") if lies else None
+    return join([said, order_book(frame, frame.clearings[0], row)])
 
 
 def _bill(frame: Frame, row: int) -> Markup:

@@ -3,6 +3,7 @@
 import pandas as pd
 from markupsafe import Markup
 
+from ....scenarios.text import listing
 from ....studies.compare import Comparison
 from ... import feeder, wording
 from ..choice import Choice
@@ -39,6 +40,9 @@ def draw(state: State, frame: Frame) -> Markup:
     notices = []
     if left_out := stepping_in(state.script):
         notices.append(f"These runs are of the scenario and its settings, without {left_out}.")
+    lies = {spec.name: spec.misreport for spec in frame.setting.specs if spec.misreport}
+    if liars := [name for name, lie in lies.items() if lie.in_orders or lie.hidden_saving_per_day]:
+        notices.append(f"These runs include the lies of {listing(liars, 5)}.")
     if subject in SWEEPS and (reason := without_effect(frame.setting).get(SWEEPS[subject].key)):
         notices.append(f"Every row will be the same. {reason}")
     subjects = tag("div.toolbar", switcher(SUBJECTS, subject, "subject", "pills"))

@@ -18,6 +18,7 @@ from ..timeline import Focus
 from .agent import bids, chooser, marginal_value
 
 MOST_LETTERS = MOST_DEALS = 40
+UNLISTED = "What it sends to an operator, a pool or a retailer is not listed."
 
 
 def focus(view: Viewpoint) -> Focus:
@@ -38,7 +39,7 @@ def draw(state: State, frame: Frame) -> Markup:
         controls += [*stepper(at, len(rounds), "exchange", "Round"), where]
         body = _round(frame, day, view, rounds, at)
     elif heard:
-        body = blank("It sent and received no message in this slot.")
+        body = blank("It exchanged no message with a neighbour in this slot.")
     else:
         fetch = button("Fetch them", act("time", frame.slot), "lead")
         body = (
@@ -48,13 +49,16 @@ def draw(state: State, frame: Frame) -> Markup:
     if day.contracted_kwh.any() and frame.slot > day.slots.start + 1:
         go = button("Go to that slot", act("time", day.slots.start + 1), "small")
         earlier = hint("Today's contracts were agreed as the day began. ", go)
-    unit = price_unit(frame.setting.scenario)
+    scenario = frame.setting.scenario
+    unit, has_party = price_unit(scenario), scenario.market.mechanism in ("sharing", "truthful-auction")
+    has_party |= bool(scenario.retailer or (scenario.feeder and scenario.feeder.limits == "keep"))
     cards = [
         card(
             "Its messages in this slot",
             _deals(frame, day, row, rounds, at) if heard else None,
             body,
             earlier,
+            hint(UNLISTED) if has_party else None,
             kind="network",
         ),
         card("Marginal value", marginal_value(frame, row), unit=f"of charge, {unit}"),

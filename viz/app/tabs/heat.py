@@ -39,11 +39,13 @@ TOTALS = {
     "heat_pump_kwh": "Heat pump's electricity (kWh)",
     "heating_kwh": "Room heating (kWh)",
     "cooling_kwh": "Cooling (kWh)",
+    "discomfort_degree_hours": "Outside comfort (°C h)",
+}
+GAS_TOTALS = {
     "gas_kwh": "Gas burnt (kWh)",
     "gas_cost": "Cost of gas",
-    "emissions_kg": "CO₂ emitted (kg)",
+    "emissions_kg": "CO₂ emitted on site (kg)",
     "captured_kg": "CO₂ captured (kg)",
-    "discomfort_degree_hours": "Outside comfort (°C h)",
 }
 
 
@@ -56,9 +58,12 @@ def draw(state: State, frame: Frame) -> Markup:
     if not frame.slot or not buildings:
         return tag("section.card.fill", blank(NOT_STARTED))
     row = state.view.agent if state.view.agent in buildings else next(iter(buildings))
+    building = frame.setting.specs[row].building
+    assert building
+    is_electric = building.heat_pump and not (building.cchp or building.boiler or building.gas_load)
     totals = [
         [label, number(frame.columns[name][: frame.slot, row].sum())]
-        for name, label in TOTALS.items()
+        for name, label in (TOTALS if is_electric else TOTALS | GAS_TOTALS).items()
         if name in frame.columns
     ]
     cards = [
@@ -69,8 +74,7 @@ def draw(state: State, frame: Frame) -> Markup:
         card("Heat in the tank", _tank(frame, row), unit="kWh"),
         card("Totals", table(["", ""], totals), unit="so far"),
     ]
-    building = frame.setting.specs[row].building
-    if building and building.heat_pump and not (building.cchp or building.boiler or building.gas_load):
+    if is_electric:
         cards[2] = card("Electricity drawn", draws(frame, row), unit="kW")
     chooser = select(buildings, row, act("agent"), aria_label="Building")
     return join([tag("div.toolbar.narrow", chooser), tag("div.gallery", *cards)])

@@ -35,9 +35,13 @@ def draw(state: State, frame: Frame) -> Markup:
             card("Imbalance charge", _charge(frame, rows), unit=f"{scenario.currency} a slot".strip()),
             card("So far", _totals(frame, rows)),
         ]
-    pooled = scenario.grid.imbalance and scenario.grid.imbalance.party == "community"
-    toolbar = tag("div.toolbar.narrow", chooser(frame, row), hint(RULE, f" {POOLED}" if pooled else None))
+    toolbar = tag("div.toolbar.narrow", chooser(frame, row), hint(RULE, f" {POOLED}" * _is_pooled(frame)))
     return join([toolbar, tag("div.gallery.by-rows", *cards)])
+
+
+def _is_pooled(frame: Frame) -> bool:
+    terms = frame.setting.scenario.grid.imbalance
+    return terms is not None and terms.party == "community"
 
 
 def _schedule(frame: Frame, rows: slice) -> Markup:
@@ -71,5 +75,6 @@ def _totals(frame: Frame, rows: slice) -> Markup:
         [tag("b", with_currency("Paid", setting.scenario)), tag("b", money(so_far["imbalance_cost"]))],
         [f"With {setting.baseline.phrase}", money(so_far["imbalance_cost_without_market"])],
     ]
-    apart = "Each agent's deviation counts here, though in the chart they partly cancel."
+    apart = "Short and long add up each agent's own deviations. In the chart they partly cancel"
+    apart += ", and only what is left is charged." if _is_pooled(frame) else "."
     return join([table(["", ""], lines), hint(apart) if rows == slice(None) else None])

@@ -46,7 +46,7 @@ def draw(state: State, frame: Frame) -> Markup:
     mid_day = all(done != day.stop for day in frame.setting.clock.days)
     cards = [
         outcome,
-        _fairness(result, mid_day, _so_far(frame, result)),
+        _fairness(frame, result, mid_day),
         _talk(result),
         _feeder(result),
         _outages(result),
@@ -61,8 +61,8 @@ def _so_far(frame: Frame, result: Result) -> Markup | None:
     if frame.finished or frame.slot != result.summary["slots"] or money(saving.in_store) == money(0):
         return None
     return hint(
-        f"The Market tab's saving so far is {money(saving.total)}, of which {money(saving.by_trade)} from "
-        "trade. Both count that charge."
+        f"The Market tab's saving so far is {money(saving.total)}, with {money(saving.by_trade)} from trade "
+        f"and {money(saving.by_control)} from control. These count that charge."
     )
 
 
@@ -72,7 +72,7 @@ def _feeder(result: Result) -> Markup | None:
     return card("Feeder", tag("p", said[0]), table(*feeder.headline(result)), kind="wide")
 
 
-def _fairness(result: Result, mid_day: bool, so_far: Markup | None) -> Markup:
+def _fairness(frame: Frame, result: Result, mid_day: bool) -> Markup:
     summary, money = result.summary, wording.money_format(result)
     rows = [
         ["Worst-off agent", summary["worst_off_agent"]],
@@ -83,7 +83,9 @@ def _fairness(result: Result, mid_day: bool, so_far: Markup | None) -> Markup:
     said = hint(" ".join(wording.outcome(result)))
     early = hint("The day is not over: an agent that is behind may yet catch up.")
     caution = early if mid_day and summary["losers"] else None
-    return card("Fairness", table(["", ""], rows), said, so_far, caution, unit=result.scenario.currency)
+    plant = hint("The community's own plant is in the saving, but not among those who gain or lose.")
+    remarks = said, plant if frame.setting.is_plant.any() else None, _so_far(frame, result), caution
+    return card("Fairness", table(["", ""], rows), *remarks, unit=result.scenario.currency)
 
 
 def _talk(result: Result) -> Markup:

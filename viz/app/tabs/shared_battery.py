@@ -13,8 +13,12 @@ from ..plot import Plot
 from ..rounding import money_format
 from ..state import State
 
+IDLE_KW = 1e-3
 SERVES = "It follows the community's surplus and need, whatever the shared price."
-TRADES = "It trades like any agent, for its own account."
+TRADES = (
+    "It trades like any agent, for its own account. It also changes the links and the negotiation, which "
+    "can move money among members even while it is idle."
+)
 
 
 def applies(frame: Frame) -> bool:
@@ -69,7 +73,7 @@ def _flows(frame: Frame) -> Markup:
         x, height = recent.stairs(sign * kwh / frame.setting.clock.hours)
         plot.band(x, bases[sign], bases[sign] + height, colour, label)
         bases[sign] = bases[sign] + height
-    return plot.html() if any(base.any() for base in bases.values()) else blank("It has been idle.")
+    return plot.html() if np.ptp(list(bases.values())) > IDLE_KW else blank("It has been idle.")
 
 
 def _charge(frame: Frame) -> Markup:
