@@ -88,7 +88,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(arguments, words):
 
 
 def test_a_users_file_in_the_way_is_found_before_the_run(monkeypatch):
-    monkeypatch.delattr(runner, "simulate")
+    monkeypatch.setattr(runner, "simulate", None)
     Path("agents.csv").write_text("mine")
     assert "agents.csv is in the way" in peerwatt("run", "--out", ".", code=2)
 

@@ -3,8 +3,8 @@
 In a sweep each store in turn makes its best plan against the meter's curve, less what the others draw. That
 alone would stall at a kink, such as the one between import and export, where no store can gain unless
 another gives way. So the meter lends and borrows energy around its last price, and after each sweep takes
-the price at which it then stands. What is lent is the penalty of an augmented Lagrangian, and falls to nothing
-as the price settles. The split into devices follows Kraning, Chu, Lavaei and Boyd (2014).
+the price at which it then stands. What is lent is the penalty of an augmented Lagrangian, and falls to
+nothing as the price settles. The split into devices follows Kraning, Chu, Lavaei and Boyd (2014).
 """
 
 from typing import NamedTuple
