@@ -114,7 +114,7 @@ class WorkerPatch(Patch):
                 "seed every draw in an agent's own code, and let it read no clock or file"
             )
         measurements = self.measure(slot)
-        self.model.slot, self._checksum = slot + 1, zlib.crc32(measurements[0], checksum)
+        self.model.slot, self._checksum = slot + 1, zlib.crc32(measurements[0].data, checksum)
         return measurements, self.meters.first_with, self._checksum
 
     def disclose(self) -> bytes:

@@ -77,6 +77,8 @@ class Placement:
 class SpreadModel(MarketModel):
     """It keeps its long tables on disk, and has its workers take a snapshot before each day but the first."""
 
+    _spool: Spool
+
     def __init__(self, placement: Placement, inputs: Inputs, agent_class: AgentClasses) -> None:
         self._placement, self._spool = placement, Spool()
         self._allocate = self._spool.zeros
