@@ -42,13 +42,12 @@ def joint_optimum(
 ) -> Optimum:
     """Solve the agents' problems, one for each row of `links`, as one, trading over the `open_slots`.
 
-    A loss that is bounded only from below would be used to waste energy when the grid pays for taking it.
+    A loss that is bounded only from below would be used to waste energy that is dear to be rid of.
     In slots where that could pay, the loss is instead its tangent at the last answer's flow, until it
     settles; and where energy had no positive price in that answer, the loss at that flow, so that more of it
     is no gain. The limits of a `feeder` are made linear at the last answer in the same way.
     """
-    paid_to_import = any(problem.forecast.prices.import_price.min() < 0 for problem in problems)
-    wasteful = np.sum([problem.may_waste for problem in problems], axis=0) * paid_to_import > 0
+    wasteful = np.sum([problem.may_waste for problem in problems], axis=0) > 0
     flow_kwh, price = np.zeros((2, *open_slots.shape))
     for _ in range(MOST_SOLVES if feeder else TANGENTS):
         optimum = _solve_together(problems, links, open_slots, wasteful, (flow_kwh, price), feeder)

@@ -3,6 +3,7 @@
 import numpy as np
 import peerwatt
 import pytest
+from communities import community
 from peerwatt.market.benchmarks import decomposition, windows
 from peerwatt.market.benchmarks.peaks import level_kwh
 from peerwatt.scenarios.inputs import resolve
@@ -97,6 +98,18 @@ def test_heat_pumps_and_vehicles_are_decomposed_and_else_solved_whole_after_all(
     solve = decomposition.Decomposition.solve
     monkeypatch.setattr(decomposition.Decomposition, "solve", lambda *terms: (*solve(*terms)[:2], False))
     assert result(ELECTRIFIED).summary["total_cost"] == whole
+
+
+def test_a_whole_solve_wastes_nothing_on_links_where_export_costs_money():
+    """The battery must keep its room for the second hour, so the first hour's output can only be exported."""
+    battery = {"capacity_kwh": 4, "power_kw": 4, "initial_soc": 0, "charge_efficiency": 1}
+    agents = {
+        "mill": {"meter": {"export": [4, 4]}, "position_km": [0, 0]},
+        "store": {"battery": battery, "position_km": [0.01, 0]},
+    }
+    grid, network = {"export_price": [-0.1, -0.2]}, {"ohm_per_km": 0.4}
+    summary = peerwatt.run(community(agents, "central", 2, grid=grid, network=network)).summary
+    assert summary["total_cost"] == pytest.approx(4 * 0.1, abs=1e-3)
 
 
 def test_windows_that_cut_a_charged_month_say_that_they_may_miss_more():
