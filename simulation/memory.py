@@ -19,6 +19,7 @@ from ..scenarios.series import DEFERRED
 
 WORTH_COLLECTING = 400_000  # agent-slots
 MANY_AGENTS = 20_000
+LEAST_IN_A_FILE = 2**20  # bytes; each file stays open, and a process may have few
 AGENT_ROOM = 200  # an agent itself takes about the room of so many of its slots
 
 
@@ -47,13 +48,14 @@ def no_room(error: OSError) -> ScenarioError:
 
 
 class Spool:
-    """Makes arrays that live in temporary files. A file has no name, and goes with its array."""
+    """Makes arrays, all but small ones in temporary files. A file has no name, and goes with its array."""
 
     def __init__(self) -> None:
         self._maps: WeakSet[mmap.mmap] = WeakSet()
 
     def zeros(self, shape: Any, dtype: Any = float) -> np.ndarray:
-        if not (size := math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize):
+        size = math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize
+        if size < LEAST_IN_A_FILE:
             return np.zeros(shape, dtype)
         try:
             with tempfile.TemporaryFile(prefix="peerwatt-") as file:

@@ -31,7 +31,8 @@ def common_part(inputs: Inputs) -> Inputs:
     scenario = inputs.scenario
     faults = scenario.network.model_dump(include={"message_loss", "message_delay_rounds"})
     hidden = dict.fromkeys(("feeder", "appraisal", "uncertainty", "community"))
-    common = hidden | {"agents": [], "groups": {}, "network": NetworkSpec(**faults)}
+    market = scenario.market.model_copy(update={"sharing": None})  # it has each member's key
+    common = hidden | {"agents": [], "groups": {}, "network": NetworkSpec(**faults), "market": market}
     return Inputs(scenario.model_copy(update=common), inputs.clock, {}, [])
 
 
@@ -49,10 +50,11 @@ class RemotePatch:
         self.channel, self.is_stock, self.cut = channel, is_stock, Cut(channel.links, patch_of)
         self.population = self.world = self
         self._checksums = (0,) * crew.size
-        self.shares, self._ports, calls = [], [], []
+        self.shares, self._ports, calls, common = [], [], [], common_part(inputs)
+        rules = rules._replace(market=common.scenario.market)
         for patch in range(crew.size):
             rows, graph = np.flatnonzero(patch_of == patch), self.cut.subgraph(patch)
-            calls.append(packed("_build", *numbers, common_part(inputs), is_stock, rows, rules, graph))
+            calls.append(packed("_build", *numbers, common, is_stock, rows, rules, graph))
             self._ports.append(ports := self.cut.ports(patch, graph))
             self.shares.append(Share(rows, ports[: graph.links.first_port[len(rows)]], rows[:0]))
         crew.post(self._model, calls)

@@ -28,6 +28,7 @@ def test_all_that_spares_a_very_large_run_memory_moves_no_digit(monkeypatch, key
     scenario = peerwatt.load("neighbourhood", SMALL | keys)
     usual = peerwatt.run(scenario)
     monkeypatch.setattr(memory, "MANY_AGENTS", 1)
+    monkeypatch.setattr(memory, "LEAST_IN_A_FILE", 1)
     monkeypatch.setattr(memory, "WORTH_COLLECTING", 1)
     monkeypatch.setattr(memory.gc, "collect", lambda: 0)  # it is slow
     monkeypatch.setattr(scenarios, "_TABLE_BYTES", 0)
@@ -39,6 +40,16 @@ def test_all_that_spares_a_very_large_run_memory_moves_no_digit(monkeypatch, key
     assert frugal.summary == usual.summary
     for name in ("slots", "trades", "agents"):
         pd.testing.assert_frame_equal(getattr(frugal, name), getattr(usual, name), check_exact=True)
+
+
+def test_a_very_large_run_opens_no_file_for_each_subclassed_agent(monkeypatch):
+    class Own(peerwatt.Prosumer):
+        pass
+
+    monkeypatch.setattr(memory, "MANY_AGENTS", 1)
+    monkeypatch.setattr(memory.tempfile, "TemporaryFile", lambda **_: pytest.fail("a file was opened"))
+    keys = SMALL | {"time.days": 1, "time.step_minutes": 360, "market.mechanism": "mid-market"}
+    peerwatt.run(peerwatt.load("neighbourhood", keys), agent_class=Own)
 
 
 def test_a_figure_table_gives_each_agent_its_own_figure_in_each_slot():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import peerwatt
 import pytest
+from peerwatt.simulation import memory
 from peerwatt.simulation.workers import crew, remote, spread
 from spreading import assert_same, homes
 
@@ -30,12 +31,13 @@ def scenario():
         }
         for name in NAMES
     ]
+    keys = {name: random.uniform(0, 0.25) for name in NAMES}
     return peerwatt.load(
         {
             "time": {"start": "2024-06-03 00:00", "slots": 4, "step_minutes": 360},
             "grid": {"import_price": 0.3, "export_price": 0.1},
             "network": {"links": [["a", "b"], ["b", "c"], ["c", "d"]]},
-            "market": {"forecast": "perfect"},
+            "market": {"forecast": "perfect", "sharing": {"rule": "fixed", "keys": keys}},
             "agents": agents,
         }
     ), table
@@ -62,6 +64,7 @@ def known_to_each_worker(client, scenario, monkeypatch):
 
     def is_known(agent, data):
         figures = [*table[agent.name], *agent.pv, agent.battery.capacity_kwh]
+        figures.append(scenario.market.sharing.keys[agent.name])
         return any(struct.pack(order, figure) in data for figure in figures for order in ("<d", ">d"))
 
     return sorted("".join(agent.name for agent in scenario.agents if is_known(agent, data)) for data in held)
@@ -88,7 +91,8 @@ def is_in_a_file(values):
     return isinstance(values, mmap.mmap)
 
 
-def test_long_tables_are_in_files_and_save_as_in_one_process(client, tmp_path):
+def test_long_tables_are_in_files_and_save_as_in_one_process(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "LEAST_IN_A_FILE", 1)
     scenario = homes(6, days=1)
     alone, result = peerwatt.run(scenario), peerwatt.run(scenario, scheduler=client)
     assert_same(result, alone)
