@@ -204,7 +204,7 @@ class Prosumer(Stages, CellAgent):
     @property
     def spec(self) -> AgentSpec:
         """Its part of the scenario, for an onlooker: listed series hold the future. `site.spec` has none."""
-        return self.model.inputs.agents[self.model.population.row_of[self.name]].spec
+        return self.model.spec_of(self)
 
     @property
     def plan(self) -> Plan | None:

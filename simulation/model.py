@@ -34,6 +34,7 @@ from ..scenarios.arrays import Allocator, Array
 from ..scenarios.errors import ScenarioError
 from ..scenarios.inputs import Inputs
 from ..scenarios.ownership import as_run
+from ..scenarios.schema.agent import AgentSpec
 from ..scenarios.schema.bill import BillTerms
 from ..scenarios.schema.scenario import Scenario
 from .copying import forked, pickled, unpickled
@@ -331,6 +332,10 @@ class MarketModel(mesa.Model):
                 agent.cell = space[row]
         self._graphs.append(WatchedGraph(space.G, range(len(self.prosumers)), self.links))
         return space
+
+    def spec_of(self, agent: Prosumer) -> AgentSpec:
+        """An agent's part of the scenario."""
+        return self.inputs.agents[self.population.row_of[agent.name]].spec
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Number agents here, since Mesa 3.3's own counter would keep every model alive."""

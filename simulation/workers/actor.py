@@ -24,6 +24,7 @@ from ...network.partition import Subgraph
 from ...scenarios.arrays import Indices
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import AgentInputs, Inputs, drawn
+from ...scenarios.schema.agent import AgentSpec
 from ..copying import pickled, read_snapshot, write_snapshot
 from ..memory import free_finished_models
 from ..mesa_parts import classes_of
@@ -48,11 +49,13 @@ class Disclosed(NamedTuple):
 class WorkerModel:
     """What an agent on a worker has as its `model`. Anything more would depend on where the agent is."""
 
-    population: Any
-
     def __init__(self, inputs: Inputs, rows: Indices) -> None:
-        self.inputs, self.clock, self.slot = inputs, inputs.clock, 0
+        self.clock, self.slot = inputs.clock, 0
         self._numbers = (rows[::-1] + 1).tolist()
+        self._specs = {own.spec.name: own.spec for own in inputs.agents}
+
+    def spec_of(self, agent: Prosumer) -> AgentSpec:
+        return self._specs[agent.name]
 
     def register_agent(self, agent: mesa.Agent) -> None:
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -88,7 +91,6 @@ class WorkerPatch(Patch):
         self.model, self.graph = WorkerModel(inputs, rows), graph
         channel = Channel(graph.links, inputs.scenario.network, inputs.scenario.seed)
         super().__init__(self.model, inputs, rules, channel, classes, False)
-        self.model.population = self.population
         self._rounds: dict[Topic, PatchRounds] = {}
 
     def is_repeatable(self) -> bool:

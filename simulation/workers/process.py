@@ -5,6 +5,7 @@ import gc
 import importlib.util
 import logging
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -14,12 +15,14 @@ from pathlib import Path
 import psutil
 
 
-def _end_with(parent: int) -> None:
+def _end_with(parent: int, folder: str | None) -> None:
     """When its parent is killed, so is this process, even in mid-run."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             threading.Event().wait(0.5)
+    if folder:
+        shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
 
@@ -31,17 +34,17 @@ def _import_package() -> None:
     spec.loader.exec_module(package)
 
 
-def set_up(parent: int) -> None:
-    """Make this a worker of the process `parent`."""
+def set_up(parent: int, folder: str | None = None) -> None:
+    """Make this a worker of the process `parent`. It removes the `folder` if that process no longer can."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends its workers
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(parent, folder), daemon=True).start()
     os.dup2(2, 1)  # what a user's strategy prints is no part of the command's output
     _import_package()
 
 
 def serve(parent: int, folder: str, name: str) -> None:
     """Be a Dask worker of the scheduler whose address comes on standard input."""
-    set_up(parent)
+    set_up(parent, folder)
     importlib.import_module("peerwatt.simulation.workers.actor")
     import dask
     from distributed import Worker

@@ -43,7 +43,8 @@ class Placement:
     def __init__(self, cluster: Cluster, patches: int | None, scenario: Scenario, agent_class: Any) -> None:
         refuse_central_plans(scenario)
         self._cluster, self._patches, self._numbers = cluster, patches, count()
-        self._parts, self._agent_class = [pack(*named) for named in own_names(scenario)], agent_class
+        self._parts = [pack(kind, name) for kind, name in own_names(scenario) if kind != "mechanism"]
+        self._agent_class = agent_class
         self._loaded: list[tuple[list[AgentInputs], Indices]] = []  # with each agent's patch
         self._crew: Crew | None = None
 

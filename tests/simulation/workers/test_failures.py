@@ -1,6 +1,7 @@
 """Workers that die, agents that fail, and runs that are refused."""
 
 import os
+import subprocess
 import sys
 
 import peerwatt
@@ -47,6 +48,15 @@ def test_ctrl_c_stops_the_workers(processes, monkeypatch):
 
     monkeypatch.setattr("peerwatt.simulation.runner.resolve", interrupted)
     assert CliRunner().invoke(app, ["run", "--workers", "2", "--no-save"]).exit_code == 130
+
+
+def test_a_worker_whose_run_is_killed_removes_the_folder_and_ends(tmp_path):
+    (folder := tmp_path / "cluster").mkdir()
+    with subprocess.Popen([sys.executable, "-c", ""]) as run:
+        pass
+    code = "import runpy, sys; runpy.run_path(sys.argv[1])['_end_with'](int(sys.argv[2]), sys.argv[3])"
+    subprocess.run([sys.executable, "-P", "-c", code, cluster.PROCESS, str(run.pid), folder], check=True)
+    assert not folder.exists()
 
 
 @pytest.mark.parametrize("mechanism", ["central", "planner"])
@@ -110,9 +120,19 @@ class Drawing(peerwatt.Prosumer):
         self.random.random()
 
 
+class Prying(peerwatt.Prosumer):
+    def step(self):
+        assert self.spec.name == self.name
+        self.fee = self.model.inputs.scenario.network.fee_per_kwh
+
+
 @pytest.mark.parametrize(
     ("agent_class", "error", "words"),
-    [(Failing, ZeroDivisionError, "in send"), (Drawing, peerwatt.ScenarioError, "reads model.random")],
+    [
+        (Failing, ZeroDivisionError, "in send"),
+        (Drawing, peerwatt.ScenarioError, "reads model.random"),
+        (Prying, peerwatt.ScenarioError, "reads model.inputs"),
+    ],
 )
 def test_an_agents_error_ends_the_run_while_others_wait_for_it(client, agent_class, error, words):
     with pytest.raises(error, match=words):
