@@ -74,6 +74,8 @@ class LocalGroup:
             is_operated or bool(batteries.least_kwh.any()) or any(site.limits.any for site in sites)
         )
         state.has_limits |= any(site.connection.imports_beside_battery for site in sites)
+        if rules.control is told.ControlRule.SELF_CONSUMPTION and rules.orders_are_read:
+            me["as_if_alone"] = [not (state.has_limits or site.keeps_account) for site in sites]
 
         makers = [
             (controllers or {}).get(site.name)

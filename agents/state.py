@@ -45,6 +45,7 @@ AGENT = record_type(
     flags="has_plan deficit_only "
     "has_pv "  # behind its inverter
     "stale "  # its position has changed since it last bid
+    "as_if_alone "  # its devices have so far run just as they would with no market
     "by_hand",  # its orders were given as an `Action`, and hold for one clearing
 )
 

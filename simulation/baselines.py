@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..scenarios.arrays import Array
-from ..scenarios.ownership import as_run, has_community_plant
+from ..scenarios.ownership import as_run
 from ..scenarios.run_data import Inputs
 from ..scenarios.sharing import PREFIX
 from .indicators import add_gains, add_trade_gains
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..market.mechanisms import Mechanism
     from .mesa_parts import AgentClasses
     from .model import MarketModel
+    from .record import RunRecord
 
 ModelMaker = Callable[[Inputs, "AgentClasses | None"], "MarketModel"]
 KEPT = 16  # the baselines that a study remembers
@@ -109,7 +110,7 @@ def _digest(inputs: Inputs, idle: dict[str, set[str]]) -> bytes:
 class Twins:
     """The two baselines of one model's run. Each is run only if no other run has its figures.
 
-    It keeps hold of the model only where they depend on its run: under a retailer, and under sharing.
+    It keeps hold of the model only under a retailer, whose prices they depend on.
     """
 
     def __init__(
@@ -120,33 +121,41 @@ class Twins:
         build: ModelMaker,
     ) -> None:
         """What is `known` does not hold at a retailer's prices, which the twins post after it."""
+        from .tables import has_moved_nothing
+
         self._inputs, self._mechanism = model.inputs, model.mechanism
         self._agent_class, self._build = agent_class, build
         self._retailer = model.supplier if model.supplier.sets_prices else None
-        self._shared = model.record if model.pool else None
+        self._shares = bool(model.pool)
         self._known = None if self._retailer else known
         self._is_stock, self._is_repeatable = model.population.is_stock, model.population.is_repeatable
         self._is_none = self._is_stock and model.inputs.scenario.market.mechanism == "none"
         self._is_passive = self._is_stock and model.mechanism.keeps_to_self_consumption
         self._trades = bool(len(model.links) or model.pool)
+        self._may_be_on_record = (
+            self._is_passive and not isinstance(known, Result) and has_moved_nothing(model.record)
+        )
 
     def run_ahead(self) -> None:
         """Run those that owe nothing to the market's run."""
-        if not (self._retailer or self._is_none or self._is_on_paper):
+        if not (self._retailer or self._is_none or self._may_be_on_record):
             _ = self._without_market
         if not (self._retailer or self._is_passive) and self._trades:
             _ = self._without_trade
 
+    def read_off(self, record: "RunRecord", result: Result) -> None:
+        """Take the run with no market from the market's own record, if that holds it."""
+        from .tables import has_moved_nothing, without_market
+
+        if self._may_be_on_record and has_moved_nothing(record):
+            self._known = without_market(record, result)
+
     def add_to(self, result: Result) -> None:
         """Set the market's result beside them."""
-        from .tables import without_sharing
-
         if self._is_none:
             baseline = result
             if isinstance(self._known, Baselines):
                 self._known.without_market(self._inputs, lambda: result)
-        elif self._shared and self._is_on_paper:
-            baseline = without_sharing(self._shared, result)
         else:
             baseline = self._without_market
         add_gains(result, baseline)
@@ -154,13 +163,6 @@ class Twins:
             add_trade_gains(result, (baseline if self._is_passive else result).agents["cost"].to_numpy())
         else:
             add_trade_gains(result, self._without_trade)
-
-    @property
-    def _is_on_paper(self) -> bool:
-        """Whether sharing has moved no device, so that its own record holds the run with no market."""
-        if not (self._shared and (pool := self._shared.pool) and self._is_stock and self._known is None):
-            return False
-        return not (pool.stores or pool.has_called_output or has_community_plant(self._inputs))
 
     @cached_property
     def _without_market(self) -> Result:
@@ -175,7 +177,7 @@ class Twins:
     @cached_property
     def _without_trade(self) -> Array | None:
         """A user's bidding function may keep a state of its own, so it is not called for a second run."""
-        inputs = _twin_inputs(self._inputs, "none" if self._shared else None, linked=False)
+        inputs = _twin_inputs(self._inputs, "none" if self._shares else None, linked=False)
         run = partial(self._run, inputs, self._agent_class, lambda twin: twin.ledger.cost)
         if self._is_repeatable and self._is_stock and isinstance(self._known, Baselines):
             return self._known.without_trade(self._inputs, self._mechanism, run)

@@ -150,14 +150,12 @@ def _with_thresholds(record: RunRecord, groups: Mask, held: Array, worth: Array)
     """The members' gains and the groups' worth, with what netting, caps and tiers make of them."""
     pool, billing, readings = record.pool, record.billing, record.readings()
     assert pool is not None
-    before, statements = readings.metered, billing.close(readings, record.slot)
+    before = readings.metered
     with_vat, is_member = np.array([1 + own.vat for own in billing.terms]), pool.books.is_member
     periods, wanted, spare = pool.rule.periods, before["import_kwh"], before["export_kwh"]
 
     def added(import_kwh: Array, export_kwh: Array) -> Array:
-        bills = billing.unshared(
-            {**before, "import_kwh": import_kwh, "export_kwh": export_kwh}, statements
-        ).bills
+        bills = billing.unshared({**before, "import_kwh": import_kwh, "export_kwh": export_kwh}).bills
         by_slot = (import_kwh * before["import_price"]).sum(axis=0) + (bills.standing + bills.capacity).sum(
             axis=0
         )

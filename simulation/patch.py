@@ -47,6 +47,7 @@ class AgentStatus(NamedTuple):
     plans_exactly: ByAgent[Mask]
     dearest_price: ByAgent[Array]
     battery: ByAgent[Records]
+    as_if_alone: ByAgent[Mask]  # no trade has moved its devices
 
 
 class Patch:
@@ -119,6 +120,7 @@ class Patch:
             np.array([site.plan.exact if site.plan else True for site in sites]),
             np.array([site.dearest_price for site in sites]),
             self.population.batteries.records,
+            self.population.records("me")["as_if_alone"],
         )
 
     def read_first_net_loads(self, day: slice) -> int:

@@ -93,7 +93,9 @@ def simulate(
     if twins and not models_outweigh_tables(agents, slots):  # so that the larger is never held twice
         twins.run_ahead()
     result, long_tables = _run_to_end(model, progress)
-    shared = model.record if model.pool else None  # its gains and its fairness are read from that
+    if twins:
+        twins.read_off(model.record, result)
+    shared = model.record if model.pool else None  # its fairness is read from that
     if not shared:
         model.record.release()
     del model

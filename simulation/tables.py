@@ -139,14 +139,32 @@ def sum_up(record: RunRecord) -> tuple[Result, LongTables]:
     )
 
 
-def without_sharing(record: RunRecord, result: Result) -> Result:
-    """The figures of `none`, from a run that shared on paper: its devices and flows were the same."""
-    readings, billing = record.readings(), record.billing
-    statements = billing.unshared(readings.metered, billing.close(readings, record.slot))
+def has_moved_nothing(record: RunRecord) -> bool:
+    """Whether every device has so far run as under `none`, so that the record holds that run too."""
+    scenario = record.inputs.scenario
+    if has_community_plant(record.inputs):
+        return False
+    if record.pool:
+        return not (record.pool.stores or record.pool.has_called_output)
+    if scenario.feeder or scenario.grid.imbalance or scenario.grid.substation or record.supplier.sets_prices:
+        return False
+    if any(own.spec.meter for own in record.inputs.agents):  # trade makes room for both registers
+        return False
+    return bool(record.patch.status().as_if_alone.all())
+
+
+def without_market(record: RunRecord, result: Result) -> Result:
+    """The figures of `none`, from a whole run that `has_moved_nothing`: the grid takes the peers' place."""
+    columns = dict(record.readings().metered)
+    if not record.pool:
+        net_kwh = (
+            columns["import_kwh"] - columns["export_kwh"] + (columns["received_kwh"] - columns["sent_kwh"])
+        )
+        columns["import_kwh"], columns["export_kwh"] = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
+        columns["received_kwh"] = columns["sent_kwh"] = np.broadcast_to(0.0, net_kwh.shape)
+    statements = record.billing.unshared(columns)
     cost = statements.bills.total.sum(axis=0) + record.community.ledger.operating_cost
-    physical = physical_indicators(
-        _with_emissions(record, dict(readings.metered)), record.community.clock.hours
-    )
+    physical = physical_indicators(_with_emissions(record, columns), record.community.clock.hours)
     return replace(
         result,
         summary=result.summary | physical | {"total_cost": float(cost.sum())},

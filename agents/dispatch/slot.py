@@ -191,10 +191,22 @@ def unnetted_kwh(registers_kwh: tuple[Any, Any], drawn_kwh: Any, room_kwh: Any) 
     return np.maximum(np.minimum(both, room_kwh), 0.0)
 
 
+@jitable
+def _devices_kwh(blocks: Records) -> float:
+    """The net supply of all that is behind the meter."""
+    return total_used(blocks, OUTPUT | 1 << DISCHARGE | 1 << UNSERVED) - total_used(
+        blocks, 1 << USE | 1 << CHARGE
+    )
+
+
 @inline
 def _settle(own: Own, out: Array) -> None:
     if own.me.stale:
+        as_bid_kwh = _devices_kwh(own.blocks[: own.me.blocks]) if own.me.as_if_alone else 0.0
         balance(own)
+        if own.me.as_if_alone:  # in merit order all move the same way, so none has moved if their sum has not
+            moved_kwh = _devices_kwh(own.blocks[: own.me.blocks]) - as_bid_kwh
+            own.me.as_if_alone = abs(moved_kwh) <= 1e-6 * own.me.tolerance_kwh
     me, metered, blocks = own.me, own.metered, own.blocks[: own.me.blocks]
     for block in metered:
         block.used_kwh = 0.0

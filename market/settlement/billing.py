@@ -90,9 +90,9 @@ class Billing:
         ledger.bill_monthly((bills.monthly_lines + usage.tier_charge).sum(axis=0))
         return Statements(months, usage, bills, self._has_tiers)
 
-    def unshared(self, metered: Columns, statements: Statements) -> Statements:
-        """The bills if nothing had been shared."""
-        readings, months = Readings.of(metered), statements.months
+    def unshared(self, metered: Columns) -> Statements:
+        """The whole run's bills for these flows, with nothing paid to peers."""
+        readings, months = Readings.of(metered), self._months
         usage = Usage(*np.stack([self._measure(readings, span) for span in months.spans], axis=1))
         nothing = Payments(*np.zeros((len(Payments._fields), *usage.charge.shape)))
         return Statements(months, usage, draw_up(usage, nothing, self.terms, months), self._has_tiers)

@@ -3,6 +3,8 @@ from collections import Counter
 import pandas as pd
 import peerwatt
 import pytest
+from communities import random_community
+from mixtures import mixture
 from peerwatt.scenarios.inputs import resolve
 from peerwatt.simulation.baselines import Baselines
 from peerwatt.simulation.runner import simulate
@@ -35,7 +37,8 @@ def unlinked(built):
     [
         ("none", {}, 1),
         ("sharing", {}, 1),
-        ("mid-market", {}, 2),
+        ("mid-market", {}, 1),
+        ("mid-market", {"grid.export_limit_kw": 0.2}, 2),
         ("lyapunov", {"network.links": "none"}, 2),
         ("lyapunov", {}, 3),
     ],
@@ -102,3 +105,31 @@ def test_a_baseline_on_file_is_the_one_that_the_run_would_make(keys):
     shared, alone = simulate(changed, baseline=baselines), simulate(changed)
     pd.testing.assert_frame_equal(shared.agents, alone.agents, check_exact=True)
     assert shared.summary == alone.summary
+
+
+def passive_market(seed):
+    """A pool of self-consumers: by turns with basic devices, with awkward limits, and with every store."""
+    mechanism = ["mid-market", "supply-demand-ratio"][seed % 2]
+    if seed % 3:
+        return random_community(seed, mechanism, awkward=seed % 3 == 2)
+    scenario = mixture(seed)
+    scenario["market"] |= {"mechanism": mechanism, "battery_to_battery": seed % 4 > 0}
+    if seed % 9:
+        scenario["grid"] |= {"netting": "slot", "credit_cap": "none", "capacity": None, "tiers": None}
+        for agent in scenario["agents"]:
+            agent["connection"] = None
+    return scenario
+
+
+def test_a_baseline_read_off_the_markets_record_is_that_of_a_run_with_no_market(built):
+    read_off = []
+    for seed in range(24):
+        inputs, before = resolve(peerwatt.load(passive_market(seed))), built["none", True]
+        result = simulate(inputs)
+        read_off.append(built["none", True] == before)
+        expected = simulate(inputs, baseline=simulate(inputs, "none"))
+        pd.testing.assert_frame_equal(result.agents, expected.agents, rtol=0, atol=1e-9)
+        pd.testing.assert_frame_equal(result.tables["bills"], expected.tables["bills"], rtol=0, atol=1e-9)
+        assert result.summary["without_market"] == pytest.approx(expected.summary["without_market"], abs=1e-9)
+        assert result.summary["stored_value_change"] == pytest.approx(expected.summary["stored_value_change"])
+    assert 4 < sum(read_off) < 20
