@@ -24,6 +24,8 @@ def _consume_own_output(arrays: AgentArrays, rows: Indices) -> None:
 class SelfConsumption(Controller):
     """Stores the agent's own surplus and serves its own deficit at once."""
 
+    sloping_blocks = 0
+
     def price(self) -> None:
         _consume_own_output(self.state.arrays, self.rows)
 
