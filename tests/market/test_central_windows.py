@@ -100,12 +100,20 @@ def test_heat_pumps_and_vehicles_are_decomposed_and_else_solved_whole_after_all(
     assert result(ELECTRIFIED).summary["total_cost"] == whole
 
 
-def test_a_whole_solve_wastes_nothing_on_links_where_export_costs_money():
+LEAKY_TANK = {"capacity_kwh": 1e-3, "power_kw": 20, "charge_efficiency": 0.5, "discharge_efficiency": 0.5}
+
+
+@pytest.mark.parametrize(
+    "building",
+    [None, {"heat_pump": {"max_kw": 20, "cop": 1}, "heat_storage": LEAKY_TANK}],
+    ids=["link", "tank"],
+)
+def test_a_whole_solve_wastes_nothing_where_export_costs_money(building):
     """The battery must keep its room for the second hour, so the first hour's output can only be exported."""
     battery = {"capacity_kwh": 4, "power_kw": 4, "initial_soc": 0, "charge_efficiency": 1}
     agents = {
         "mill": {"meter": {"export": [4, 4]}, "position_km": [0, 0]},
-        "store": {"battery": battery, "position_km": [0.01, 0]},
+        "store": {"battery": battery, "building": building, "position_km": [0.01, 0]},
     }
     grid, network = {"export_price": [-0.1, -0.2]}, {"ohm_per_km": 0.4}
     summary = peerwatt.run(community(agents, "central", 2, grid=grid, network=network)).summary

@@ -84,7 +84,7 @@ class Building(ScheduledDevice):
         plant, pump = self.plant, self.plant.pump
         vented = program.variables(forecast.slots, 0, 0 if pump and not plant.cchp else np.inf)
         heat = program.equal([(vented, -1)], plant.load.demand_kwh(forecast))
-        may_waste = (forecast.prices.import_price < 0) & bool(pump)
+        may_waste = (forecast.prices.export_value < 0) & bool(pump)
         best_cop = max(float(pump.cop(forecast).max()), 1.0) if pump else 1.0
         lasting = self._lasting(forecast)
         statement = BuildingProgram(program, forecast, heat, fuel_price, may_waste, best_cop, lasting)

@@ -44,7 +44,7 @@ class BuildingProgram:
     forecast: Forecast
     heat: Indices  # rows in which heat supplied, less heat taken, equals the heat load
     fuel_price: Array  # of a kWh of gas, with the price of its CO2
-    may_waste: Mask  # slots in which a heat pump would be paid to make heat that is not needed
+    may_waste: Mask  # slots in which it could pay to pump heat that is not needed
     best_cop: float  # of its heat pump, or 1
     lasting: float  # slots over which a kWh of heat keeps its room warmer
     burnt: list[Term] = field(default_factory=list)  # gas whose flue may be led through capture
