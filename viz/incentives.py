@@ -29,8 +29,8 @@ _COLOURS = dict(
     )
 )
 MEANING = (
-    "Efficiency is the share of the attainable saving that honest members get. The liar's extra gain, and "
-    "the loss of all the others together, are against that honest run."
+    "The share is that of the attainable saving, with all members honest. The liar's extra gain, and the "
+    "loss of all the others together, are against that honest run."
 )
 
 
@@ -51,7 +51,7 @@ def _gains(study: Incentives, row: dict[Any, Any]) -> list[str]:
 
 
 def best_lies(study: Incentives) -> wording.Table:
-    """Each market's efficiency, and the best lie that was found in it."""
+    """Each market's share of the attainable saving, and the best lie that was found in it."""
     rows = [
         [
             str(MarketRule(row["mechanism"], row["settlement"])),
@@ -61,7 +61,7 @@ def best_lies(study: Incentives) -> wording.Table:
         ]
         for row in study.markets.to_dict("records")
     ]
-    return ["Market", "Efficiency", "Best lie found", "Honest gain", "Extra gain", "Others' loss"], rows
+    return ["Market", "Share", "Best lie found", "Honest gain", "Extra gain", "Others' loss"], rows
 
 
 def remarks(study: Incentives) -> list[str]:

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from peerwatt.cli.app import app
+from peerwatt.cli.app import COMMANDS, app
 from peerwatt.simulation import runner
 from typer.testing import CliRunner
 
@@ -33,6 +33,10 @@ def test_run_with_no_input_shows_the_table_and_saves_a_report():
     for words in ("Self-sufficiency", "Curtailed", "Peak import", "gained", f"{summary['total_cost']:,.2f}"):
         assert words in shown
     assert Path("results/neighbourhood/report.html").exists()
+
+
+def test_help_shows_no_value_after_a_flag_that_takes_none():
+    assert [name for name in ("", *COMMANDS) if "<bool>" in peerwatt(*name.split(), "--help")] == []
 
 
 def test_the_default_folder_is_always_new_and_no_save_writes_nothing():
