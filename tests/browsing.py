@@ -148,7 +148,7 @@ class App:
 
     @property
     def hidden(self):
-        """Figures that are cut off, and cards that cover another."""
+        """Figures that are cut off, also in any but the wide tables, and cards that cover another."""
         return self.page.evaluate(
             """() => {
               const box = (part) => part.getBoundingClientRect();
@@ -162,7 +162,9 @@ class App:
                 && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1;
               const covered = cards.filter((card) => card.scrollHeight > card.clientHeight + 4
                 || cards.some((other) => other !== card && meet(box(card), box(other))));
-              return [...cut, ...covered].map((part) => part.innerText.slice(0, 30));
+              const narrow = [...document.querySelectorAll("main .card:not(.wide, .ranking) > .scroll")]
+                .filter((part) => part.scrollWidth > part.clientWidth + 1);
+              return [...cut, ...covered, ...narrow].map((part) => part.innerText.slice(0, 30));
             }"""
         )
 

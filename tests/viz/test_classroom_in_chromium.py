@@ -309,6 +309,7 @@ def test_dropped_exports_are_corrected_run_and_downloaded(app, tmp_path):
 
 @pytest.mark.parametrize(("tab", "title"), [("Results", "Outcome"), ("Agent", "Bill")])
 def test_no_figure_of_a_short_table_is_hidden_on_a_laptop(app, tab, title):
+    app.open("grid.imbalance=on&slot=13")  # which adds a row to each
     app.press(tab)
     table = app.page.locator(f".card:has(h2:has-text('{title}')) .scroll")
     hidden = table.evaluate("box => [box.scrollWidth - box.clientWidth, box.scrollHeight - box.clientHeight]")
