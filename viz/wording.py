@@ -286,7 +286,16 @@ def against_the_tariff(baseline: Result) -> str:
 
 
 def benchmark(comparison: "Comparison") -> str:
-    """What the shares in a ranking are shares of."""
+    """What the shares in a ranking are shares of, and what besides trade is in them."""
+    said = [_whole_saving(comparison)]
+    if comparison.attainable_saving and comparison.baseline.scenario.grid.imbalance:
+        said.append("The planner pays no imbalance, so a market's share also falls with its forecast errors.")
+    if any(len(only_members(each.agents)) < len(each.agents) for each in comparison.results.values()):
+        said.append("Savings include what the community's own plant earns, and leave out its price.")
+    return " ".join(said)
+
+
+def _whole_saving(comparison: "Comparison") -> str:
     baseline, saving = comparison.baseline, comparison.attainable_saving
     if baseline.scenario.retailer:
         return f"{against_the_tariff(baseline)} There is no central optimum; the order is by total cost."

@@ -15,10 +15,13 @@ import pytest
 from apps import SMALL, after, dropped, live, opened, pages, refusal, settled, words
 from communities import community
 from peerwatt.cli.app import app
+from peerwatt.scenarios.countries import COUNTRIES, example_prices
 from peerwatt.viz.app import controls
+from peerwatt.viz.app.additions import HEAT_PUMP
 from peerwatt.viz.app.choice import Choice
 from peerwatt.viz.app.effects import without_effect
 from peerwatt.viz.app.state import State, Viewpoint
+from peerwatt.viz.wording import benchmark
 
 DAY = Choice("neighbourhood", SMALL | {"time.days": 1})
 ALL = "groups.home.shares.building=40&groups.home.shares.ev=60&grid.imbalance=on&community.battery_kwh=20"
@@ -96,6 +99,18 @@ def test_a_vehicle_bids_what_it_would_pay_later_and_its_card_says_so():
     assert "car: deficit of 2.00 kWh, vehicle draws 2.0 kWh" in said
 
 
+def test_orders_name_a_vehicle_only_while_it_is_plugged_in_and_say_when_it_discharges():
+    ev = {"arrival": "00:00", "departure": "02:00", "energy_kwh": 1, "power_kw": 5}
+    home = {"ev": ev | {"discharge_kw": 2, "spare_kwh": 3}, "building": HEAT_PUMP | {"heat_load": 1}}
+    scenario = community({"home": home, "flat": {"load": 1}}, "lyapunov", 5, grid={"import_price": 0.3})
+    run = live(peerwatt.load(scenario, {"time.start": "2025-06-02 00:00"}), 1)
+    assert "For its heat pump or vehicle," in words_of(run, "agent")
+    assert "From its vehicle Sell" in words_of(run, "agent")
+    for _ in range(2):
+        run.step()
+    assert "For its heat pump, sooner" in words_of(run, "agent")
+
+
 def test_imbalance_keeps_its_terms_while_it_is_off_and_a_scenarios_own_come_back():
     with opened("slot=0", DAY) as bench:
         for key, typed in (("", "on"), (".short_per_kwh", "0,2"), (".party", "community"), ("", "off")):
@@ -160,6 +175,21 @@ def test_tabs_explain_prices_beyond_the_grids_and_a_pooled_charge_and_show_no_ga
         assert ("beyond the grid's prices" in words_of(run, "market")) == is_said
 
 
+def test_a_ranking_says_that_its_shares_hold_imbalance_and_a_free_battery():
+    for link, is_said in (("grid.imbalance=on&community.battery_kwh=9", True), ("", False)):
+        scenario = controls.entered(DAY, dict(parse_qsl(link))).scenario()
+        said = benchmark(peerwatt.compare(scenario, ["sharing"]))
+        assert ("pays no imbalance" in said, "leave out its price" in said) == (is_said, is_said)
+
+
+def test_an_ask_that_is_off_the_chart_is_told_in_words():
+    engine = {"generator": {"max_kw": 2, "linear": 7}}
+    run = live(
+        community({"engine": engine, "flat": {"load": 1}}, "lyapunov", 1, grid={"import_price": 0.3}), 1
+    )
+    assert "the lowest ask is 7" in words_of(run, "agent")
+
+
 def test_bad_sizes_and_prices_are_refused_under_their_labels():
     with opened("grid.imbalance=on&slot=0", DAY) as bench:
         assert refusal(bench, "community.battery_kwh", "-3") == "Shared battery: got -3; give at least 0"
@@ -202,6 +232,27 @@ def test_own_data_takes_a_battery_and_imbalance_into_its_download(tmp_path):
     assert result.agents["agent"].tolist() == ["anna", "shared-battery-01"]
     for key in ("total_cost", "imbalance_cost"):
         assert state.frame.figures[key] == pytest.approx(result.summary[key])
+
+
+def test_every_example_price_of_a_country_has_a_box():
+    keys = {key for country in COUNTRIES.values() for key in example_prices(country)}
+    assert keys <= {each.key for each in controls.offered(DAY.scenario())}
+    assert "Rest of the bill" not in controls.sections(DAY.scenario())
+
+
+def test_a_planner_replaces_a_countrys_whole_bill_and_the_warning_goes():
+    typed = {"grid.import_price": "0,3", "grid.export_price": "0,05", "network.fee_per_kwh": "0,1"}
+    typed |= {"market.sharing.price": "0,12", "grid.vat": "5,5", "grid.standing_per_day": "0,5"}
+    with opened("slot=0", DAY) as bench:
+        dropped(bench, ("bert.csv", portals.table({"Consumption (kWh)": portals.OTHER})))
+        after(bench, "data", "country", "BE")
+        state = after(bench, "run_data")
+        assert re.search("Capacity charge 4.2, .* Standing charge 0.2,", words(state, "messages"))
+        for key, text in (typed | {"grid.capacity.per_kw_month": "0"}).items():
+            after(bench, "set", key, text)
+        state = after(bench, "finish")
+    assert "Example" not in words(state, "messages") and "Capacity charge" in words(state, "side")
+    assert state.frame.figures["total_cost"] == pytest.approx(1.055 * (0.3 * portals.OTHER.sum() + 4 * 0.5))
 
 
 @pytest.mark.parametrize("mechanism", DAY.scenario().mechanisms())

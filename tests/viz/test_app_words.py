@@ -229,6 +229,7 @@ def test_a_refusal_is_in_the_pages_words_and_goes_when_the_box_is_right(link, ke
 
 OWN_TARIFF = {"import_price": 0.33, "export_price": 0.07}
 OTHERWISE = {
+    "market.sharing.premium_per_kwh": "0.07",
     "grid.import_price": "0.9",
     "market.strategy": "zhu",
     "market.settlement": "marginal",
@@ -274,7 +275,7 @@ def test_the_settings_that_are_disabled_change_no_bill(changes):
         outcome(choice)
     )
     if changes == {"market.mechanism": "two-settlement"}:
-        assert idle.keys() == {"market.sharing.rule", "market.sharing.price"}
+        assert idle.keys() == {"market.sharing.rule", "market.sharing.price", controls.PREMIUM_KEY}
 
 
 def test_a_negotiation_that_is_stopped_leaves_the_run_whole(monkeypatch):

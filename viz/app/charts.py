@@ -188,6 +188,9 @@ def order_book(frame: Frame, clearing: MatchingRecord, agent: int | None = None)
     offered, reach = np.r_[asks[1], bids[1], tariff, 0.0], 3 * max(frame.day.price_scale, *np.abs(tariff))
     usual = offered[np.abs(offered) <= reach]
     most_kwh = max(asks[0][asks[1] <= reach].max(initial=0), bids[0].max(initial=0))
+    if not most_kwh:
+        least = short(asks[1].min())
+        return blank(f"Nothing was bid, and the lowest ask is {least}, far above the grid's price.")
     amount = number_axis(0, 1.03 * most_kwh, "kWh on offer")
     plot = Plot(amount, number_axis(1.1 * usual.min(), 1.1 * usual.max()))
     plot.line(*bids, palette.DEFICIT, "Bids to buy")

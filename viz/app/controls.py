@@ -28,6 +28,7 @@ HOME_DEVICES = {
     "ev": ("With a vehicle", additions.VEHICLE),
 }
 BATTERY_KEY, IMBALANCE_KEY = "community.battery_kwh", "grid.imbalance"
+PREMIUM_KEY = "market.sharing.premium_per_kwh"
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ def sections(scenario: Scenario) -> dict[str, list[Control]]:
             Control("network.fee_per_kwh", "Fee", network.fee_per_kwh),
             *_imbalance(scenario)[: None if scenario.grid.imbalance else 1],
         ],
+        **({"Rest of the bill": stated} if (stated := _stated(scenario, _bill(scenario))) else {}),
         "Network and faults": [
             *_lines(scenario),
             Control("network.message_loss", "Messages lost", network.message_loss, share=True),
@@ -135,7 +137,7 @@ def sections(scenario: Scenario) -> dict[str, list[Control]]:
 
 def offered(scenario: Scenario) -> list[Control]:
     """With those that are on show only beside another's choice, so that their order never matters."""
-    lists = *sections(scenario).values(), _sharing(scenario), _imbalance(scenario)
+    lists = *sections(scenario).values(), _sharing(scenario), _imbalance(scenario), _bill(scenario)
     return list({each.key: each for listed in lists for each in listed}.values())
 
 
@@ -280,6 +282,38 @@ def _imbalance(scenario: Scenario) -> list[Control]:
         ),
         Control(f"{IMBALANCE_KEY}.party", "Charged on", terms.party, options=("agent", "community")),
     ]
+
+
+def _bill(scenario: Scenario) -> list[Control]:
+    """The further lines that a country's template has."""
+    grid, sharing, money = scenario.grid, scenario.market.sharing or SharingSpec(), scenario.currency
+    per_kw = grid.capacity.per_kw_month if grid.capacity else None
+    return [
+        Control(
+            "grid.vat",
+            "VAT",
+            round(100 * grid.vat, 6),
+            "%, on top of the prices",
+            least=0,
+            most=100,
+            as_value=lambda percent: round(percent / 100, 8),
+        ),
+        Control("grid.standing_per_day", "Standing charge", grid.standing_per_day, f"{money} a day".strip()),
+        Control("grid.capacity.per_kw_month", "Capacity charge", per_kw, f"{money} a kW and month".strip()),
+        Control(PREMIUM_KEY, "Premium", _flat(sharing.premium_per_kwh), price_unit(scenario), blank="varies"),
+    ]
+
+
+def _stated(scenario: Scenario, listed: list[Control]) -> list[Control]:
+    """Those whose keys the scenario gives."""
+
+    def is_given(block: Any, key: str) -> bool:
+        name, _, inner = key.partition(".")
+        return name in getattr(block, "model_fields_set", ()) and (
+            not inner or is_given(getattr(block, name), inner)
+        )
+
+    return [each for each in listed if is_given(scenario, each.key)]
 
 
 def _flat(price: object) -> float | None:

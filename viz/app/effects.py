@@ -2,7 +2,7 @@
 
 from ...scenarios.schema.agent import AgentSpec
 from ...scenarios.schema.scenario import Scenario
-from .controls import BATTERY_KEY, IMBALANCE_KEY
+from .controls import BATTERY_KEY, IMBALANCE_KEY, PREMIUM_KEY
 from .frame import Setting
 from .glossary import term
 
@@ -15,7 +15,7 @@ _QUEUES = ("lyapunov", "zhu", "zhu-running-cost", "zero-intelligence")
 _MESSAGES = ("network.message_loss", "network.message_delay_rounds")
 _LINKS = ("network.ohm_per_km", "network.link_outages")
 _FORECAST = ("market.forecast", "market.forecast_error")
-_SHARING = ("market.sharing.rule", "market.sharing.price")
+_SHARING = ("market.sharing.rule", "market.sharing.price", PREMIUM_KEY)
 
 
 def without_effect(setting: Setting) -> dict[str, str]:

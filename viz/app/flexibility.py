@@ -19,19 +19,19 @@ DRAWS = {"heat pump": ("heat_pump_kwh", palette.VERMILION), "vehicle": ("ev_char
 BIDS = {
     Kind.UNSERVED: "Load would go unserved",
     Kind.IMPORT: "In place of the grid's energy",
-    Kind.USE: "For its {}, sooner than later",
+    Kind.USE: "For its {loads}, sooner than later",
     Kind.CHARGE: "To charge its battery",
     Kind.DISCHARGE: "To spare its battery",
-    Kind.GENERATION: "In place of its own output",
+    Kind.GENERATION: "To spare its {source}",
 }
 ASKS = {
     Kind.MUST_RUN: "Output that would be spilled",
     Kind.RENEWABLE: "Output that would be curtailed",
     Kind.EXPORT: "In place of exporting",
-    Kind.USE: "Its {} can wait",
+    Kind.USE: "Its {loads} can wait",
     Kind.CHARGE: "Its battery would charge less",
     Kind.DISCHARGE: "From its battery",
-    Kind.GENERATION: "From more output",
+    Kind.GENERATION: "From its {source}",
     Kind.UNSERVED: "It would shed load",
 }
 
@@ -74,20 +74,28 @@ def needs(frame: Frame, row: int) -> Markup:
     return join([hint(" ".join(said)), _orders(frame, row) if frame.clearings else None])
 
 
-def _stay(frame: Frame, row: int) -> str:
+def _plugged_in(frame: Frame, row: int) -> list[list[float]]:
+    """The arrival, departure and need of each stay that touches the slot."""
     ev, clock = frame.setting.specs[row].ev, frame.setting.clock
+    if not (ev and ev.count):
+        return []
+    stays, began = stays_of(ev, clock), clock.times[frame.slot - 1].timestamp()
+    here = (stays.arrival < began + 3600 * clock.hours) & (stays.departure > began)
+    return np.column_stack(stays)[here].tolist()
+
+
+def _stay(frame: Frame, row: int) -> str:
+    ev, clock, here = frame.setting.specs[row].ev, frame.setting.clock, _plugged_in(frame, row)
     assert ev
-    stays, start, seconds = stays_of(ev, clock), clock.times[0].timestamp(), 3600 * clock.hours
-    end = start + frame.slot * seconds
-    here = np.flatnonzero((stays.arrival < end) & (stays.departure > end - seconds))
+    start, seconds = clock.times[0].timestamp(), 3600 * clock.hours
     charged = frame.columns["ev_charge_kwh"][: frame.slot, row]
-    if not len(here) or not ev.count:
+    if not here:
         return "No vehicle is plugged in."
     if len(here) * ev.count > 1:
         return (
             f"{count(len(here) * ev.count, 'vehicle')} drew {energy(round(charged[-1], 6), 2)} in this slot."
         )
-    arrival, departure, need_kwh = (float(part[here[0]]) for part in stays)
+    arrival, departure, need_kwh = here[0]
     came, leaves = (f"{datetime.fromtimestamp(each, clock.times.tz):%H:%M}" for each in (arrival, departure))
     stay = f"Its vehicle is plugged in from {came} to {leaves}"
     drawn = energy(round(charged[max(int((arrival - start) // seconds), 0) :].sum(), 6), 2)
@@ -108,13 +116,24 @@ def _heat(frame: Frame, row: int) -> str:
     return said
 
 
+def _bidders(frame: Frame, row: int) -> dict[str, str]:
+    """The `loads` and the `source` that can stand behind its orders in this slot. An order names neither."""
+    spec, is_here = frame.setting.specs[row], bool(_plugged_in(frame, row))
+    cools = spec.building and spec.building.indoor and spec.building.indoor.cooling_kw
+    others = spec.elastic_load or spec.flexible_demand or spec.shiftable_load or spec.reducible_load or cools
+    loads = [name for name in flexible_loads(frame, row) if is_here or name != "vehicle"]
+    lends = bool(is_here and spec.ev and spec.ev.discharge_kw)
+    sources = ["generator"] * bool(spec.generator or not lends) + ["vehicle"] * lends
+    return {
+        "loads": "flexible load" if others or not loads else " or ".join(loads),
+        "source": " or ".join(sources),
+    }
+
+
 def _orders(frame: Frame, row: int) -> Markup:
     """The orders of the slot's first clearing, by what they stand for."""
     book, lines = frame.clearings[0], []
-    spec = frame.setting.specs[row]
-    flexible = flexible_loads(frame, row)
-    others = spec.elastic_load or spec.flexible_demand or spec.shiftable_load or spec.reducible_load
-    loads = "flexible load" if others or not flexible else " or ".join(flexible)
+    devices = _bidders(frame, row)
     for verb, quotes, why in (("Buy", book.bids, BIDS), ("Sell", book.asks, ASKS)):
         for kind in dict.fromkeys(quotes.kind[quotes.agent == row].tolist()):
             own = (quotes.agent == row) & (quotes.kind == kind)
@@ -122,7 +141,8 @@ def _orders(frame: Frame, row: int) -> Markup:
                 prices = dict.fromkeys(
                     short(each, frame.today.price_scale) for each in quotes.price[own][[0, -1]]
                 )
-                lines.append([why[kind].format(loads), f"{verb} {short(kwh, digits=2)}", " to ".join(prices)])
+                reason = why[kind].format_map(devices)
+                lines.append([reason, f"{verb} {short(kwh, digits=2)}", " to ".join(prices)])
     return (
         table(["Why", "kWh", price_unit(frame.setting.scenario)], lines)
         if lines

@@ -282,7 +282,7 @@ _COURSE = [
         question="Does lying pay?",
         story="Two roofs make more than three buyers need, and ask the 0.08 EUR that the grid pays. A "
         "kWh is worth 0.30 to the bakery, the grid's price, and for now it bids just that. Each trade is "
-        "priced midway between bid and ask.",
+        "priced midway between bid and ask, after a fee of 0.01.",
         prediction=Prediction(
             "The bakery bids 0.10 less than a kWh is worth to it. What happens?",
             [
@@ -293,7 +293,7 @@ _COURSE = [
             1,
             "Its bid still beats the roofs' ask of 0.08, so it gets the same energy for less. This market "
             "rewards a lie, until the lie is so large that it ends the trade. In the truthful auction no bid "
-            "sets its own price, so the lie gains nothing; but here it leaves the street far less.",
+            "sets its own price, so the lie gains nothing. But that auction leaves the street far less.",
         ),
         tries=[
             Try("Tell the truth", "Truth", {_SHADE: 0}),

@@ -35,11 +35,12 @@ def draw(state: State, frame: Frame) -> Markup:
             card("Imbalance charge", _charge(frame, rows), unit=f"{scenario.currency} a slot".strip()),
             card("So far", _totals(frame, rows)),
         ]
-    toolbar = tag("div.toolbar.narrow", chooser(frame, row), hint(RULE, f" {POOLED}" * _is_pooled(frame)))
+    toolbar = tag("div.toolbar.narrow", chooser(frame, row), hint(RULE, f" {POOLED}" * is_pooled(frame)))
     return join([toolbar, tag("div.gallery.by-rows", *cards)])
 
 
-def _is_pooled(frame: Frame) -> bool:
+def is_pooled(frame: Frame) -> bool:
+    """Whether only the sum of all deviations is charged."""
     terms = frame.setting.scenario.grid.imbalance
     return terms is not None and terms.party == "community"
 
@@ -76,5 +77,5 @@ def _totals(frame: Frame, rows: slice) -> Markup:
         [f"With {setting.baseline.phrase}", money(so_far["imbalance_cost_without_market"])],
     ]
     apart = "Short and long add up each agent's own deviations. In the chart they partly cancel"
-    apart += ", and only what is left is charged." if _is_pooled(frame) else "."
+    apart += ", and only what is left is charged." if is_pooled(frame) else "."
     return join([table(["", ""], lines), hint(apart) if rows == slice(None) else None])

@@ -18,6 +18,7 @@ from ..plot import Plot
 from ..rounding import energy, money_format, price_unit, short
 from ..state import State
 from .agent import chooser
+from .imbalance import is_pooled
 
 PLAYERS = {
     "you": ("You", palette.ORANGE, "line"),
@@ -161,7 +162,8 @@ def _meters(frame: Frame, board: Scoreboard, coming: Readings) -> list[list[Part
         due = "made as the day begins"
         if kwh is not None:
             due = f"a net import of {energy(round(kwh, 3), 2)}"
-        rows.append(["Your schedule", f"{due}; a kWh above costs {above}, below {below}"])
+        costs = "costs up to" if is_pooled(frame) else "costs"
+        rows.append(["Your schedule", f"{due}; a kWh above {costs} {above}, below {below}"])
     if frame.setting.has_battery[board.row]:
         room = [short(round(kwh, 6), digits=2) for kwh in (coming.charge_room_kwh, coming.discharge_room_kwh)]
         held = f"{short(round(coming.stored_kwh, 6), digits=2)} of {energy(coming.capacity_kwh, 2)}"
