@@ -54,7 +54,7 @@ def test_the_commands_of_a_page_have_their_options(page):
         assert CliRunner().invoke(app, [*words, "--help"]).exit_code == 0, words
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/results.md", "docs/api.md"])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
