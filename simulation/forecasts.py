@@ -19,7 +19,7 @@ from ..scenarios.arrays import Array
 from ..scenarios.clock import Clock
 from ..scenarios.equipment import OUTDOOR
 from ..scenarios.errors import ScenarioError, within
-from ..scenarios.forecasts import FORECAST, is_remembering
+from ..scenarios.forecasts import FORECAST
 from ..scenarios.inputs import REACTIVE, Inputs
 from ..scenarios.randomness import stream
 
@@ -51,9 +51,7 @@ class ForecastService:
         for row, own in enumerate(inputs.agents):
             if own.spec.forecast or not (self.market.foresees or self.market.forecast == "history"):
                 self._subscribe(row)
-        if self.issued and is_remembering(self.market, [own.spec for own in inputs.agents]):
-            for day in self.days_before(0):
-                self.issue(day)
+        self._lacks_past = bool(self.issued)
 
     def _subscribe(self, row: int) -> None:
         site, own, default = self._sites[row], self.inputs.agents[row], self.market.forecast
@@ -101,6 +99,12 @@ class ForecastService:
             dates.searchsorted(np.arange(today - self.market.memory_days, today + 2)) - clock.past
         ).tolist()
         return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
+
+    def issue_past(self) -> None:
+        """Before the first day's, make the forecasts of the remembered days."""
+        for day in self.days_before(0) if self._lacks_past else ():
+            self.issue(day)
+        self._lacks_past = False
 
     def issue(self, day: slice) -> None:
         """Make a day's forecasts. Days come in their order."""

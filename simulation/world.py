@@ -14,7 +14,7 @@ from ..agents.planning.problem import Problem
 from ..agents.site import Site
 from ..scenarios.arrays import Array, Mask
 from ..scenarios.errors import within
-from ..scenarios.forecasts import FORECAST
+from ..scenarios.forecasts import FORECAST, is_remembering
 from ..scenarios.inputs import Inputs
 from .arrivals import stays_in_run
 from .forecast_errors import ForecastErrors
@@ -29,6 +29,7 @@ class Equipment(NamedTuple):
     store: bool
     inverter: bool
     own_forecast: bool
+    memory: bool  # a controller that replays past days
 
 
 class World:
@@ -63,6 +64,7 @@ class World:
             any(site.spec.battery or site.scheduled for site in self.sites),
             any(site.spec.inverter_kw is not None for site in self.sites),
             bool(self.forecasts.issued),
+            is_remembering(self.market, [own.spec for own in inputs.agents]),
         )
 
     def _expect_vehicles(self, row: int, are_foreseen: bool) -> None:
@@ -105,6 +107,8 @@ class World:
         """What has happened before a day, its first slot, and whatever is known of the rest."""
         now = self.clock.past + day.start
         table, self._shown = self.table(slice(min(self._shown, now), now + 1)), max(self._shown, now)
+        if self.equipment.memory:
+            self.forecasts.issue_past()
         self.forecast_errors.begin_day(day)
         self.forecasts.issue(day)
         ahead = [self._ahead(row, key, day) for row, site in enumerate(self.sites) for key in site.keys]

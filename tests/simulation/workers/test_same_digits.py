@@ -49,6 +49,13 @@ def test_a_forecast_and_an_inverter_that_only_one_patch_has(client):
     assert "noisy" in set(same_on(client, scenario, 2).tables["forecasts"]["forecast"])
 
 
+def test_a_learner_in_one_patch_hears_the_past_forecasts_of_all(client):
+    battery = {"capacity_kwh": 20, "power_kw": 5}
+    barn = {"name": "barn", "position_km": [0, 0], "battery": battery, "strategy": "learned"}
+    keys = {"market.strategy": "lyapunov", "market.forecast": "calendar", "market.memory_days": 4}
+    same_on(client, homes(4, "lyapunov", days=1, agents=[barn], **keys), 2)
+
+
 @pytest.mark.parametrize("keys", [{"market.settlement": "shapley"}, {"market.central_gap": True}])
 def test_benchmarks_that_see_every_problem(client, keys):
     same_on(client, homes(4, "admm", days=1, **keys), 2)
