@@ -8,7 +8,7 @@ QUICK := tests/test_structure.py tests/released tests/market/sharing tests/marke
 	$(addprefix tests/simulation/test_,invariants.py replay.py subclass.py no_leak.py) \
 	$(addprefix tests/market/test_,day_ahead.py matching.py rivals.py) tests/agents/test_control.py \
 	tests/agents/test_learned_value.py tests/scenarios/test_loading.py
-COMPILED := tests/kernels/test_simd.py tests/agents/solvers/test_sweeps.py \
+COMPILED := tests/kernels/test_simd.py $(addprefix tests/agents/solvers/test_,sweeps.py active_set.py) \
 	$(addprefix tests/agents/test_,local_solvers.py draw_limits.py learned_value.py) \
 	$(addprefix tests/agents/devices/test_,heat_pump.py groups.py) \
 	$(addprefix tests/market/test_,matching.py bad_network.py) tests/network/test_channel.py \

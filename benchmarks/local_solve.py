@@ -42,8 +42,10 @@ def main() -> None:
     offers = [(target[row : row + 1], slope[row : row + 1]) for target, slope in asked]
     planner, first = Planners([model.prosumers[row].site.problem]).fast, np.zeros(1, dtype=np.int64)
 
+    value = np.zeros_like(offers[0][0])
+
     def answer(target: np.ndarray, slope: np.ndarray) -> np.ndarray:
-        price, value = np.empty((2, *target.shape))
+        price = np.empty(target.shape)
         planner.respond(first, target, slope, price, value)
         return price[0]
 

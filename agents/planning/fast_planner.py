@@ -14,6 +14,7 @@ from ..dispatch.offer_table import OfferTable, read_blocks
 from .branches import Branches
 from .cohort import Problems
 from .problem import LAST_RESORTS, Plan
+from .solvers.active_set import ActiveSets
 from .solvers.storage import SMOOTHING, STORAGE, Curves, plan_storage
 
 
@@ -76,9 +77,17 @@ class FastPlanner:
 
     def _trace_curves(self, problems: Problems) -> None:
         self.curves = Curves(*supply_curves(self.table))
+        is_alone = ~self.branches.fits if self.branches else np.ones(len(problems), dtype=bool)
+        self.active_sets = ActiveSets(self.curves, self.figures, is_alone)
 
     def respond(self, rows: Indices, target_kwh: Array, slope: Array, price: Array, value: Array) -> None:
         """Fill in marginal prices and the value of charge, if peers supply `target + slope * price`."""
+        rows = self.active_sets.adjust(rows, target_kwh, slope, price, value)
+        self._plan_stores(rows, self.curves, (target_kwh, slope), False, price, value, None)
+
+    def revalue(self, rows: Indices, target_kwh: Array, slope: Array, value: Array) -> None:
+        """Where a range of values of charge fits these terms, take the one that owes nothing to the past."""
+        rows, price = rows[self.active_sets.fits[rows]], np.empty_like(value)
         self._plan_stores(rows, self.curves, (target_kwh, slope), False, price, value, None)
 
     def _solve(self, rows: Indices, target_kwh: Array, slope: Array, price: Array, value: Array) -> None:

@@ -218,9 +218,10 @@ class Bargaining(CompiledProtocol):
             alone |= negotiation.plan(rows, np.zeros_like(net_kwh), unbound=trading.tolist())
         for row, plan in alone.items():
             sites[row].alone = plan
+        value = negotiation.stored_values(trading)
         for row, plan in negotiation.plan(trading, net_kwh).items():
             if negotiation.has_responded[row]:  # fixed contracts leave this open; the market has priced it
-                plan.stored_value = negotiation.planners.value[row].copy()
+                plan.stored_value = value[row].copy()
             sites[row].together, savings[row] = plan, alone[row].cost - plan.cost
         told = savings.copy()
         for row in filter(self.state.followed.__contains__, trading.tolist()):

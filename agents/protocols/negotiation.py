@@ -215,6 +215,15 @@ class Negotiation(Protocol):
         terms = CongestionPrice(np.where(unbound, price, offset), np.where(unbound, 0.0, stiffness))
         return self.planners.priced_plans(rows, net_import_kwh, terms, price)
 
+    def stored_values(self, rows: Indices) -> Array:
+        """By agent and slot. These agents' rows are the value of charge at their last terms."""
+        planners, everyone = self.planners, self.everyone
+        if planners.fast:
+            planners.fast.revalue(
+                rows[planners.is_plain[rows]], everyone.target, everyone.slope, planners.value
+            )
+        return planners.value
+
     def flags(self) -> AdmmFlags:
         me, has_choices = self.everyone.me, np.zeros_like(self.committed)
         has_choices[[row for row, planner in self.planners.general.items() if planner.has_choices]] = True
