@@ -83,10 +83,12 @@ class Control:
             raise ScenarioError(f"{self.label}: {typed!r} is not a number; write it like 12 or 0.25")
         if value < self.least:
             raise ScenarioError(f"{self.label}: got {value:g}; give at least {self.least:g}")
-        if value > self.most:
+        if value > self.most and self.redraws:
             raise ScenarioError(
                 f"{self.label}: the page takes up to {self.most:,}; use `peerwatt run` for more"
             )
+        if value > self.most:
+            raise ScenarioError(f"{self.label}: got {value:g}; give at most {self.most:g}")
         return round(value / 100, 6) if self.share else value
 
 
