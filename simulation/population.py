@@ -18,7 +18,7 @@ from ..agents.group import LocalGroup
 from ..agents.prosumer import Prosumer
 from ..network.links import Links
 from ..network.mail import BUSY, Mail, part_of, take_back
-from ..scenarios.arrays import Array, Indices, Records
+from ..scenarios.arrays import Array, Indices, Records, copied
 from .memory import Spool
 from .world import World
 
@@ -121,6 +121,8 @@ class Population:
         return self._in_order([getattr(group.state.arrays, name) for group in self.groups])
 
     def _in_order(self, by_group: list[Records]) -> Records:
+        if self._whole:
+            return copied(by_group[0])
         return np.concatenate(by_group)[np.argsort(np.concatenate([share.agents for share in self.shares]))]
 
     def observe(self, readings: Readings) -> None:
