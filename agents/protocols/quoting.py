@@ -88,8 +88,8 @@ def appraise(own: Own, state: TraderState, rules: MatchingRules, place: int) -> 
     else:
         price = np.inf
     trader, before = state.trader, state.delivered_price[at]
-    if price != before and min(price, before) <= trader.runner_up:
-        trader.least, trader.is_chosen = min(trader.least, price), False
+    stands = (price == before) | (min(price, before) > trader.runner_up)  # too often either way for a branch
+    trader.least, trader.is_chosen = min(trader.least, np.inf if stands else price), trader.is_chosen & stands
     state.delivered_price[at] = price
 
 
@@ -97,16 +97,16 @@ def appraise(own: Own, state: TraderState, rules: MatchingRules, place: int) -> 
 def _choose_source(own: Own, state: TraderState, rules: MatchingRules) -> None:
     """The cheapest neighbour; of equals the nearer, and then by a random draw."""
     best, runner_up, source = np.inf, np.inf, -1
-    for place in range(len(state.delivered_price)):
-        price = state.delivered_price[place]
-        if price < runner_up or price == best < np.inf:
-            better = price < best
-            if price == best:
-                port, other = own.ports[place], own.ports[source]
-                better = (
-                    draws_lower(rules, port, other) if port.loss == other.loss else port.loss < other.loss
-                )
-            best, runner_up, source = (price, best, place) if better else (best, price, source)
+    for place, price in enumerate(state.delivered_price):
+        source = place if price < best else source
+        best, runner_up = min(best, price), min(runner_up, max(best, price))
+    for place in range(source + 1, len(state.delivered_price) if runner_up == best < np.inf else 0):
+        port, other = own.ports[unsigned(place)], own.ports[unsigned(source)]
+        is_equal = state.delivered_price[unsigned(place)] == best
+        if is_equal & (port.loss == other.loss):
+            source = place if draws_lower(rules, port, other) else source
+        else:
+            source = place if is_equal & (port.loss < other.loss) else source
     trader = state.trader
     trader.cheapest, trader.least, trader.runner_up, trader.is_chosen = source, best, runner_up, True
 
