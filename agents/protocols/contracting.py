@@ -37,8 +37,8 @@ class Contracting:
         start = _carried_over(like.terms, rehearsal) if like and rehearsal else self.last_terms
         self.negotiation = negotiation = Negotiation(self.state, self.sites, opening, start)
         for row, point in like.points.items() if like else ():
-            planner = negotiation.planners.general[row]
-            planner.start, planner.rough = point, bool(negotiation.everyone.me["degree"][row])
+            if planner := negotiation.planners.general.get(row):  # the tariff may have made its bill simple
+                planner.start, planner.rough = point, bool(negotiation.everyone.me["degree"][row])
         return negotiation
 
     def close(self, closing: CloseAdmm) -> None:

@@ -37,6 +37,13 @@ def test_the_nearest_allowed_tariff_is_scipys(seed):
     )
 
 
+def test_a_netted_bill_may_have_a_step_under_one_tariff_and_none_under_the_next():
+    homes = {"roof": {"pv": [0, 1.5, 1, 0], "load": 0.5}, "home": HOMES["home"]}
+    scenario = priced(homes, particles=4, iterations=3, min_price=0.1, max_price=0.5)
+    scenario["grid"] |= {"export_price": 0.3, "netting": "month"}
+    assert peerwatt.run(scenario).slots["import_price"].between(0.1 - 1e-9, 0.5 + 1e-9).all()
+
+
 def test_against_fixed_demand_it_finds_the_tariff_that_a_hand_calculation_does():
     scenario = priced(
         {"home": {"load": [1, 2, 4, 3]}}, particles=15, iterations=15, min_price=0.1, max_price=0.5
