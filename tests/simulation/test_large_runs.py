@@ -47,7 +47,7 @@ def test_a_very_large_run_opens_no_file_for_each_subclassed_agent(monkeypatch):
         pass
 
     monkeypatch.setattr(memory, "MANY_AGENTS", 1)
-    monkeypatch.setattr(memory.tempfile, "TemporaryFile", lambda **_: pytest.fail("a file was opened"))
+    monkeypatch.setattr(memory, "tempfile", None)  # so that opening one fails
     keys = SMALL | {"time.days": 1, "time.step_minutes": 360, "market.mechanism": "mid-market"}
     peerwatt.run(peerwatt.load("neighbourhood", keys), agent_class=Own)
 
