@@ -31,8 +31,10 @@ _OF_TRADE = {
     "network": {"message_loss", "message_delay_rounds", "link_outages", "silences"},
 }
 _OF_MARKET = {
-    "market": _OF_TRADE["market"] | {"tolerance", "max_iterations", "central_gap", "central_window_days"},
-    "network": _OF_TRADE["network"] | {"fee_per_kwh", "fee_per_kwh_km", "ohm_per_km", "capacity_kw"},
+    "market": _OF_TRADE["market"]
+    | {"strategy", "price_steps", "tolerance", "max_iterations", "central_gap", "central_window_days"},
+    "network": _OF_TRADE["network"]
+    | {"fee_per_kwh", "fee_per_kwh_km", "ohm_per_km", "voltage_kv", "capacity_kw"},
 }
 
 

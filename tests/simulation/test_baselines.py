@@ -60,12 +60,12 @@ def test_a_comparison_runs_each_baseline_once(built):
 
 def test_a_study_runs_each_baseline_once_for_each_seed(built):
     sweep = {"network.message_loss": [0, 0.2], "market.mechanism": ["lyapunov", "auction"]}
-    plan = make_plan("neighbourhood", 2, sweep, SMALL)
+    plan = make_plan("neighbourhood", 2, sweep | {"market.strategy": ["learned", "zhu"]}, SMALL)
     runner = TaskRunner(make_job(plan))
     outcomes = [runner.run(task) for bundle in plan.bundles() for task in bundle]
-    assert len(outcomes) == 8 and not any("error" in outcome for outcome in outcomes)
+    assert len(outcomes) == 16 and not any("error" in outcome for outcome in outcomes)
     assert built["none", True] == 2
-    assert unlinked(built) == {"lyapunov": 2}
+    assert unlinked(built) == {"lyapunov": 4}
 
 
 def test_an_appraisal_runs_the_applicants_alone_once_for_all_options_that_leave_them_so(built):
@@ -92,7 +92,7 @@ def test_an_appraisal_runs_the_applicants_alone_once_for_all_options_that_leave_
         {"network.silences": [{"per_day": 9, "hours": 4}], "market.battery_to_battery": False},
         {"network.grid_outages": [{"per_day": 9, "hours": 4}]},
         {"grid.import_price": 0.5},
-        {"market.strategy": "zhu"},
+        {"market.strategy": "zhu", "market.price_steps": 2, "network.voltage_kv": 0.23},
         {"groups.home.agent.battery.power_kw": 0.5},
         {"seed": 9},
     ],
