@@ -79,11 +79,9 @@ def is_very_large(inputs: Inputs) -> bool:
 
 
 def spooled(inputs: Inputs, spool: Spool) -> Inputs:
-    """If they are very large, with the agents' load and PV on disk."""
-    if is_very_large(inputs):
-        inputs = replace(inputs, agents=_on_disk(inputs.agents, len(inputs.clock.timeline), spool))
-        spool.let_go()
-        release_memory()
+    """With the agents' load and PV on disk."""
+    inputs = replace(inputs, agents=_on_disk(inputs.agents, len(inputs.clock.timeline), spool))
+    spool.let_go()
     return inputs
 
 

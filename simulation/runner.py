@@ -12,7 +12,14 @@ from ..scenarios.inputs import Inputs, resolve
 from ..scenarios.loading import load
 from ..scenarios.schema.scenario import Scenario
 from .baselines import Baselines, ModelMaker, Twins, local_model, with_mechanism
-from .memory import Spool, free_finished_models, models_outweigh_tables, release_memory, spooled
+from .memory import (
+    Spool,
+    free_finished_models,
+    is_very_large,
+    models_outweigh_tables,
+    release_memory,
+    spooled,
+)
 from .result import Result
 
 if TYPE_CHECKING:
@@ -53,7 +60,7 @@ def placed(
     """How to read a run's data, and to build its models: in this process, or with their agents on workers."""
     if workers is None and scheduler is None:
         spool = Spool()
-        yield lambda: spooled(resolve(scenario), spool), partial(local_model, spool=spool)
+        yield partial(_read, scenario, spool), partial(local_model, spool=spool)
         return
     from .workers.cluster import cluster_of
 
@@ -62,6 +69,14 @@ def placed(
 
         with closing(Placement(cluster, workers, scenario, agent_class)) as placement:
             yield partial(resolve, scenario, defer=True), placement.build
+
+
+def _read(scenario: Scenario, spool: Spool) -> Inputs:
+    inputs = resolve(scenario)
+    if is_very_large(inputs):
+        inputs = spooled(inputs, spool)
+        release_memory()
+    return inputs
 
 
 def check_classes(agent_class: "AgentClasses", inputs: Inputs, mechanisms: list[str]) -> None:

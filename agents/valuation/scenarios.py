@@ -12,7 +12,7 @@ from .backward_pass import NEAR_STEPS, VALUES_PER_STEP
 from .bid_curve import BANDS, BINS
 
 _LONGEST_DAY_HOURS = 25
-_TABLE_BYTES = 2**28  # past this, checkpoints lie further apart, which costs time and changes no result
+_TABLE_BYTES = 2**27  # past this, checkpoints lie further apart, which costs time and changes no result
 
 
 def scratch_for(learners: Learners) -> Scratch:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 import mesa
+import numpy as np
 
 from ...agents.boundary.group import MarketRules
 from ...agents.boundary.parts import ByAgent
@@ -26,7 +27,7 @@ from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import AgentInputs, Inputs, drawn
 from ...scenarios.schema.agent import AgentSpec
 from ..copying import pickled, read_snapshot, write_snapshot
-from ..memory import free_finished_models
+from ..memory import Spool, free_finished_models, release_memory, spooled
 from ..mesa_parts import classes_of
 from ..patch import Patch
 from .rounds import PatchRounds
@@ -87,10 +88,11 @@ class WorkerPatch(Patch):
         rules: MarketRules,
         graph: Subgraph,
         classes: list[type[Prosumer]],
+        spool: Spool | None,
     ) -> None:
         self.model, self.graph = WorkerModel(inputs, rows), graph
         channel = Channel(graph.links, inputs.scenario.network, inputs.scenario.seed)
-        super().__init__(self.model, inputs, rules, channel, classes, False)
+        super().__init__(self.model, inputs, rules, channel, classes, False, spool=spool)
         self._rounds: dict[Topic, PatchRounds] = {}
 
     def is_repeatable(self) -> bool:
@@ -139,6 +141,7 @@ class PatchActor:
         self._thread = ThreadPoolExecutor(1, "peerwatt-patch")
         self._data: dict[int, list[AgentInputs]] = {}
         self._agent_class: Any = None
+        self._spool: Spool | None = None  # in a very large run
         self._patches: dict[int, WorkerPatch] = {}  # by model
         self._snapshot_file = tempfile.TemporaryFile(prefix="peerwatt-")  # noqa: SIM115
 
@@ -178,21 +181,29 @@ class PatchActor:
     def _install(self, parts: list[PackedFunction]) -> None:
         self._agent_class = install(parts)
 
-    def _load(self, data: int, inputs: Inputs) -> None:
-        self._data[data] = drawn(inputs).agents
+    def _load(self, data: int, inputs: Inputs, is_very_large: bool) -> None:
+        self._data[data] = (inputs := drawn(inputs)).agents
+        if is_very_large:
+            self._spool = self._spool or Spool()
+            self._data[data] = (inputs := spooled(inputs, self._spool)).agents
+            release_memory()
 
     def _build(self, model: int, data: int, inputs: Inputs, is_stock: bool, *terms: Any) -> None:
         names, chosen = [own.spec.name for own in self._data[data]], {} if is_stock else self._agent_class
         by_name = {name: chosen.get(name, Prosumer) if isinstance(chosen, dict) else chosen for name in names}
-        patch = WorkerPatch(replace(inputs, agents=self._data[data]), *terms, classes_of(by_name, names))  # type: ignore[call-arg]
+        inputs = replace(inputs, agents=self._data[data])
+        patch = WorkerPatch(inputs, *terms, classes_of(by_name, names), self._spool)  # type: ignore[call-arg]
         patch.exchange, self._patches[model] = self._exchange, patch
 
     def _constants(self, data: int) -> list[object]:
         """What a snapshot leaves out, since an actor that takes over is given it anew."""
         agents = self._data[data]
-        series = (values for own in agents for values in own.series.values())
+        series = [values for own in agents for values in own.series.values()]
+        tables = [values.base for values in series if self._spool and isinstance(values.base, np.ndarray)]
         return [
             self._exchange,
+            *([self._spool] if self._spool else []),
+            *tables,
             agents,
             *(spec for own in agents for spec in (own.spec, own.settings)),
             *(own.series for own in agents),

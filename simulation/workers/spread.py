@@ -15,7 +15,8 @@ from ...scenarios.arrays import Indices
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import AgentInputs, Inputs
 from ...scenarios.schema.scenario import Scenario
-from ..memory import Spool
+from ..headless import HeadlessModel
+from ..memory import Spool, is_very_large
 from ..mesa_parts import AgentClasses
 from ..model import MarketModel
 from .cluster import Cluster
@@ -49,7 +50,7 @@ class Placement:
         self._crew: Crew | None = None
 
     def build(self, inputs: Inputs, agent_class: AgentClasses | None) -> MarketModel:
-        return SpreadModel(self, inputs, agent_class or Prosumer)
+        return SpreadModel(self, inputs, agent_class)
 
     def place(self, model: MarketModel, rules: MarketRules, is_stock: bool) -> RemotePatch:
         inputs = model.inputs
@@ -63,9 +64,8 @@ class Placement:
         if not any(known):
             self._loaded.append((inputs.agents, patch_of := partition(model.links, crew.size)))
             own = ([inputs.agents[row] for row in np.flatnonzero(patch_of == k)] for k in range(crew.size))
-            crew.post(
-                None, (packed("_load", data, replace(common_part(inputs), agents=each)) for each in own)
-            )
+            parts = (replace(common_part(inputs), agents=each) for each in own)
+            crew.post(None, (packed("_load", data, part, is_very_large(inputs)) for part in parts))
             crew.answers(None)
         numbers = next(self._numbers), data
         return RemotePatch(crew, numbers, inputs, rules, model.channel, self._loaded[data][1], is_stock)
@@ -75,16 +75,14 @@ class Placement:
             self._crew.close()
 
 
-class SpreadModel(MarketModel):
+class SpreadModel(HeadlessModel):
     """It keeps its long tables on disk, and has its workers take a snapshot before each day but the first."""
 
     _spool: Spool
 
-    def __init__(self, placement: Placement, inputs: Inputs, agent_class: AgentClasses) -> None:
-        self._placement, self._spool = placement, Spool()
-        self._allocate = self._spool.zeros
-        super().__init__(inputs, agent_class=agent_class)
-        self.collects = False
+    def __init__(self, placement: Placement, inputs: Inputs, agent_class: AgentClasses | None) -> None:
+        self._placement = placement
+        super().__init__(inputs, agent_class, Spool())
 
     def _place_agents(self, rules: MarketRules, classes: Sequence[type[Prosumer]]) -> Any:
         self._remote = self._placement.place(self, rules, all(each is Prosumer for each in classes))

@@ -60,7 +60,7 @@ def test_a_comparison_runs_each_baseline_once(built):
 
 def test_a_study_runs_each_baseline_once_for_each_seed(built):
     sweep = {"network.message_loss": [0, 0.2], "market.mechanism": ["lyapunov", "auction"]}
-    plan = make_plan("neighbourhood", 2, sweep | {"market.strategy": ["learned", "zhu"]}, SMALL)
+    plan = make_plan("neighbourhood", 2, sweep | {"market.strategy": ["lyapunov", "zhu"]}, SMALL)
     runner = TaskRunner(make_job(plan))
     outcomes = [runner.run(task) for bundle in plan.bundles() for task in bundle]
     assert len(outcomes) == 16 and not any("error" in outcome for outcome in outcomes)

@@ -8,6 +8,7 @@ import peerwatt
 import psutil
 import pytest
 from peerwatt.cli.app import app
+from peerwatt.simulation import memory
 from peerwatt.simulation.workers import cluster, crew
 from spreading import assert_same, homes
 from typer.testing import CliRunner
@@ -101,6 +102,17 @@ def test_a_snapshot_holds_the_state_of_subclassed_agents(client, monkeypatch):
     with pytest.warns(UserWarning, match="A worker was lost"):
         result = peerwatt.run(scenario, scheduler=client, agent_class=Counting)
     assert_same(result, peerwatt.run(scenario, agent_class=Counting))
+
+
+def test_a_snapshot_holds_what_a_very_large_run_keeps_on_disk(client, monkeypatch):
+    scenario = homes(6)
+    usual = peerwatt.run(scenario)
+    monkeypatch.setattr(memory, "MANY_AGENTS", 1)
+    monkeypatch.setattr(memory, "LEAST_IN_A_FILE", 1)
+    monkeypatch.setattr(memory.gc, "collect", lambda: 0)  # it is slow
+    lose_a_worker(monkeypatch, 12 + 12 + 8)
+    with pytest.warns(UserWarning, match="A worker was lost"):
+        assert_same(peerwatt.run(scenario, scheduler=client), usual)
 
 
 def test_agents_that_do_not_repeat_their_day_stop_the_run(client, monkeypatch):
