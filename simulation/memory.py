@@ -24,8 +24,13 @@ AGENT_ROOM = 200  # an agent itself takes about the room of so many of its slots
 
 
 def release_memory() -> None:
-    """Models linger until their cycles are collected, and glibc keeps their memory until asked for it."""
+    """Models linger until their cycles are collected."""
     gc.collect()
+    trim_heap()
+
+
+def trim_heap() -> None:
+    """glibc keeps freed memory until asked for it."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 

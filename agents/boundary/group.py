@@ -26,6 +26,7 @@ class MarketRules(NamedTuple):
     kvar_per_kw: float | None  # of a load, where an operator keeps a feeder's limits
     announces: bool  # whether the supplier asks for announcements
     shares_on_paper: bool  # whether a pool adds up the sums, and clears the stores that serve it
+    patches: int = 1  # among which workers divide the agents, and the room for their tables
 
 
 class AgentGroup(Protocol):

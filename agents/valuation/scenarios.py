@@ -12,7 +12,9 @@ from .backward_pass import NEAR_STEPS, VALUES_PER_STEP
 from .bid_curve import BANDS, BINS
 
 _LONGEST_DAY_HOURS = 25
-_TABLE_BYTES = 2**27  # past this, checkpoints lie further apart, which costs time and changes no result
+_TABLE_BYTES = (
+    2**28
+)  # of a run; past this, checkpoints lie further apart, which costs time and changes no result
 
 
 def scratch_for(learners: Learners) -> Scratch:
@@ -35,7 +37,9 @@ def mean_recalled(learners: Learners, row: int, channel: int, places: Indices) -
 class HistoricalScenarios:
     """A row for each owner: `count` days that it has seen or, with `are_forecasts`, foresees."""
 
-    def __init__(self, stores: Records, hours: float, count: int, channels: int, are_forecasts: bool) -> None:
+    def __init__(
+        self, stores: Records, hours: float, count: int, channels: int, are_forecasts: bool, patches: int = 1
+    ) -> None:
         rows, blocks, steps = len(stores), math.ceil(count / LANES), horizon_steps(hours)
         self.count, self.today = count, 0 if are_forecasts else count + 1  # today's column
         self.channels, self._is_untouched = channels, True
@@ -43,7 +47,7 @@ class HistoricalScenarios:
             steps if are_forecasts else round(24 / hours),
             math.ceil(_LONGEST_DAY_HOURS / hours) + NEAR_STEPS,
         )
-        checkpoints = min(_TABLE_BYTES // (4 * max(rows, 1) * blocks * LEVELS * LANES), 18)
+        checkpoints = min(_TABLE_BYTES // (4 * patches * max(rows, 1) * blocks * LEVELS * LANES), 18)
         self.arrays = Learners(
             stores,
             np.zeros((rows, steps), STEP),

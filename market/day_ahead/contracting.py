@@ -86,4 +86,5 @@ class DayAhead(Scheduler):
         community.agents.notify(SETTLEMENTS[community.scenario.market.settlement](deal))
         traders = np.union1d(links.a[used], links.b[used])
         conversation.hold(traders)
+        conversation.close()
         return deal, traders

@@ -60,7 +60,8 @@ class RealTime:
 
     def sum_supply(self) -> None:
         """Neighbours add up what they can draw on."""
-        self._sum(self.community.conversation(SUPPLY_SUM, 0), Stage.OPEN_SUPPLY_SUM)
+        self._sum(conversation := self.community.conversation(SUPPLY_SUM, 0), Stage.OPEN_SUPPLY_SUM)
+        conversation.close()
 
     def sum_net_load(self, slots: int) -> None:
         """And the net load that they have just read, in so many slots."""

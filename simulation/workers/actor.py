@@ -22,12 +22,12 @@ from ...network.channel import Channel
 from ...network.exchange import ExchangeBroken, PatchExchange
 from ...network.messages import Topic
 from ...network.partition import Subgraph
-from ...scenarios.arrays import Indices
+from ...scenarios.arrays import Array, Indices, Mask
 from ...scenarios.errors import ScenarioError
 from ...scenarios.inputs import AgentInputs, Inputs, drawn
 from ...scenarios.schema.agent import AgentSpec
 from ..copying import pickled, read_snapshot, write_snapshot
-from ..memory import Spool, free_finished_models, release_memory, spooled
+from ..memory import Spool, free_finished_models, release_memory, spooled, trim_heap
 from ..mesa_parts import classes_of
 from ..patch import Patch
 from .rounds import PatchRounds
@@ -109,6 +109,10 @@ class WorkerPatch(Patch):
 
     def end_conversation(self, topic: Topic) -> None:
         del self._rounds[topic]
+
+    def set_meters(self, contract_kwh: Array, grid_up: Mask) -> None:
+        super().set_meters(contract_kwh, grid_up)
+        trim_heap()  # the day's negotiation is over
 
     def end_slot(self, slot: int, checksum: int) -> tuple[Any, dict[str, tuple[int, int]], int]:
         """Its measurements, the order of their columns, and a `checksum` of all so far to be given back."""

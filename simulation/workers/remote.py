@@ -51,7 +51,7 @@ class RemotePatch:
         self.population = self.world = self
         self._checksums = (0,) * crew.size
         self.shares, self._ports, calls, common = [], [], [], common_part(inputs)
-        rules = rules._replace(market=common.scenario.market)
+        rules = rules._replace(market=common.scenario.market, patches=crew.size)
         for patch in range(crew.size):
             rows, graph = np.flatnonzero(patch_of == patch), self.cut.subgraph(patch)
             calls.append(packed("_build", *numbers, common, is_stock, rows, rules, graph))

@@ -61,7 +61,7 @@ class Learned(Controller):
         has_inverter = any(site.spec.inverter_kw is not None for site in self._owners)
         channels = 5 if is_scheduled.any() else 2 + has_inverter
         self.scenarios = HistoricalScenarios(
-            _stores(self._owners, state), hours, count, channels, self._foresees
+            _stores(self._owners, state), hours, count, channels, self._foresees, state.rules.patches
         )
         self._peaks = PeakShaving(state, self._owners, self.scenarios)
         self._learner_of = np.full(state.size, -1)  # by agent, as `price_each` takes it
