@@ -86,9 +86,8 @@ def figures(model, name):
     def text(value):
         if not isinstance(value, np.ndarray):
             return repr(value)
-        return (
-            [value[field].tobytes() for field in value.dtype.names] if value.dtype.names else value.tobytes()
-        )
+        # Field by field, at every depth: the padding between them holds whatever was in memory.
+        return [text(value[field]) for field in value.dtype.names] if value.dtype.names else value.tobytes()
 
     reached = within_reach(model, name)
     return {path: text(value) for path, value in reached if isinstance(value, (*PLAIN, np.ndarray))}
