@@ -50,21 +50,19 @@ def run(
     del inputs, build
     release_memory()  # the model and its data make room for the files and figures of a long run
 
-    terminal.say(f"{wording.name_of(scenario)}: {wording.setting(result)}", "bold")
-    examples, notes = wording.examples_apart(result.summary["notices"])
-    terminal.show_notices(examples)
-    terminal.show_table(*wording.headline(result))
-    money = cooperative.beside_the_bills, cooperative.books, cooperative.fair_price, cooperative.leaving
-    parts = wording.outcome, faults.fairness, *money, faults.sentences
-    for sentence in (sentence for part in parts for sentence in part(result)):
-        terminal.say(sentence)
-    if "outages" in result.tables:
-        terminal.show_table(*faults.outages(result))
-    if scenario.feeder:
-        terminal.show_table(*feeder.headline(result))
-        for sentence in feeder.sentences(result):
+    title = f"{wording.name_of(scenario)}: {wording.setting(result)}"
+    with terminal.answer(title, result.summary["notices"]):
+        terminal.show_table(*wording.headline(result))
+        money = cooperative.beside_the_bills, cooperative.books, cooperative.fair_price, cooperative.leaving
+        parts = wording.outcome, faults.fairness, *money, faults.sentences
+        for sentence in (sentence for part in parts for sentence in part(result)):
             terminal.say(sentence)
-    terminal.show_notices(notes)
+        if "outages" in result.tables:
+            terminal.show_table(*faults.outages(result))
+        if scenario.feeder:
+            terminal.show_table(*feeder.headline(result))
+            for sentence in feeder.sentences(result):
+                terminal.say(sentence)
     if folder:
         report = None if no_report else partial(_write_report, result)
         save_results(folder, partial(storage.save, result), report)
