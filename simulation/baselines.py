@@ -128,7 +128,6 @@ class Twins:
         self._inputs, self._mechanism = model.inputs, model.mechanism
         self._agent_class, self._build = agent_class, build
         self._retailer = model.supplier if model.supplier.sets_prices else None
-        self._shares = bool(model.pool)
         self._known = None if self._retailer else known
         self._is_stock, self._is_repeatable = model.population.is_stock, model.population.is_repeatable
         self._is_none = self._is_stock and model.inputs.scenario.market.mechanism == "none"
@@ -179,7 +178,7 @@ class Twins:
     @cached_property
     def _without_trade(self) -> Array | None:
         """A user's bidding function may keep a state of its own, so it is not called for a second run."""
-        inputs = _twin_inputs(self._inputs, "none" if self._shares else None, linked=False)
+        inputs = _twin_inputs(self._inputs, "none" if self._mechanism.shares_on_paper else None, linked=False)
         run = partial(self._run, inputs, self._agent_class, lambda twin: twin.ledger.cost)
         if self._is_repeatable and self._is_stock and isinstance(self._known, Baselines):
             return self._known.without_trade(self._inputs, self._mechanism, run)

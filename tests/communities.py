@@ -107,3 +107,10 @@ def random_community(seed, mechanism, awkward=False, slots=24, step_minutes=60):
             grid["import_price"] = random.uniform(-0.15, 0.45, slots).tolist()
             grid["export_price"] = random.uniform(-0.1, 0.2, slots).tolist()
     return community(agents, mechanism, slots, step_minutes, grid, network, seed=seed)
+
+
+def first_day_problems(scenario):
+    model = peerwatt.MarketModel(peerwatt.load(scenario))
+    day = model.clock.days[0]
+    model.community.post(day, model.supplier.post(day))
+    return [site.problem for site in model.world.sites]

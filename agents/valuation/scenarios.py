@@ -12,9 +12,8 @@ from .backward_pass import NEAR_STEPS, VALUES_PER_STEP
 from .bid_curve import BANDS, BINS
 
 _LONGEST_DAY_HOURS = 25
-_TABLE_BYTES = (
-    2**28
-)  # of a run; past this, checkpoints lie further apart, which costs time and changes no result
+# For a whole run. Past this, checkpoints lie further apart, which costs time and changes no result.
+_TABLE_BYTES = 2**28
 
 
 def scratch_for(learners: Learners) -> Scratch:

@@ -78,7 +78,8 @@ class DayAhead(Scheduler):
         """Each agent values its drafts, the settlement posts its terms, and those who trade bargain."""
         community, links = self.community, self.community.links
         drafts = community.agents.report(Drafts).flow_kwh
-        used = np.count_nonzero(drafts, axis=1)[links.port_of_end].reshape(-1, 2).sum(axis=1) > 0
+        by_end = np.asarray(drafts.any(axis=1))[links.port_of_end]
+        used = by_end[::2] | by_end[1::2]
         drafts = drafts[links.port_of_end[::2]]
         deal = Deal(community, day, tariff, drafts, links.groups(used))
         conversation = community.conversation(BARGAINING, 0)

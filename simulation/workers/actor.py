@@ -186,11 +186,12 @@ class PatchActor:
         self._agent_class = install(parts)
 
     def _load(self, data: int, inputs: Inputs, is_very_large: bool) -> None:
-        self._data[data] = (inputs := drawn(inputs)).agents
+        inputs = drawn(inputs)
         if is_very_large:
             self._spool = self._spool or Spool()
-            self._data[data] = (inputs := spooled(inputs, self._spool)).agents
+            inputs = spooled(inputs, self._spool)
             release_memory()
+        self._data[data] = inputs.agents
 
     def _build(self, model: int, data: int, inputs: Inputs, is_stock: bool, *terms: Any) -> None:
         names, chosen = [own.spec.name for own in self._data[data]], {} if is_stock else self._agent_class

@@ -1,18 +1,10 @@
 import cvxpy as cp
 import numpy as np
 import peers
-import peerwatt
 import pytest
-from communities import community, random_agent, random_community
+from communities import community, first_day_problems, random_agent, random_community
 from peerwatt.agents.planning.general_planner import GeneralPlanner
 from peerwatt.agents.planning.planners import Planners
-
-
-def first_day_problems(scenario):
-    model = peerwatt.MarketModel(peerwatt.load(scenario))
-    day = model.clock.days[0]
-    model.community.post(day, model.supplier.post(day))
-    return [site.problem for site in model.world.sites]
 
 
 def fast_plan(problem, contracts):

@@ -1,9 +1,8 @@
 import cvxpy as cp
 import numpy as np
 import peers
-import peerwatt
 import pytest
-from communities import community
+from communities import community, first_day_problems
 from peerwatt.agents.planning.planners import Planners
 from peerwatt.agents.planning.solvers.storage import plan_storage
 
@@ -43,17 +42,10 @@ def street(random, slots):
     return community(homes, "admm", slots, 1440 // slots, grid)
 
 
-def planners_of(scenario):
-    model = peerwatt.MarketModel(peerwatt.load(scenario))
-    day = model.clock.days[0]
-    model.community.post(day, model.supplier.post(day))
-    return Planners([site.problem for site in model.world.sites])
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_answers_that_go_on_from_the_last_are_the_exact_solvers(seed):
     random, slots, rows = np.random.default_rng(seed), (24, 96, 4, 1)[seed % 4], np.arange(HOMES)
-    planners = planners_of(street(random, slots))
+    planners = Planners(first_day_problems(street(random, slots)))
     fast, slope = planners.fast, 10 ** random.uniform(-0.5, 2.5, (HOMES, slots))
     target, adjusted = random.uniform(-2, 2, slope.shape) - 0.2 * slope, 0
     for step in range(150):  # the terms move by large steps and by small
@@ -73,7 +65,10 @@ def test_answers_that_go_on_from_the_last_are_the_exact_solvers(seed):
 def test_such_an_answer_is_that_of_cvxpy():
     random, rows = np.random.default_rng(3), np.arange(HOMES)
     scenario, slope = street(random, 24), random.uniform(1, 20, (HOMES, 24))
-    planners, target = planners_of(scenario), random.uniform(-2, 2, slope.shape) - 0.2 * slope
+    planners, target = (
+        Planners(first_day_problems(scenario)),
+        random.uniform(-2, 2, slope.shape) - 0.2 * slope,
+    )
     planners.respond(rows, target, slope)
     target += random.normal(0, 0.02, slope.shape)
     left = planners.fast.active_sets.adjust(rows, target, slope, planners.price, planners.value)
